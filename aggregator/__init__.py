@@ -1,0 +1,1 @@
+"""Splits a fleet target among devices and closes the loop on one meter. Private."""

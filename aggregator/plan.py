@@ -1,0 +1,104 @@
+"""Turns orders into one target. The order of precedence lives here and nowhere else.
+
+Release, then the operator's events, then OpenADR's, then pre-cooling and recovery around a shed,
+then regulation about the schedule (or about the baseline, if there is none), then the schedule,
+then the baseline. A capacity limit caps whatever ranks below its source.
+"""
+
+import math
+from typing import NamedTuple
+
+from aggregator.orders import Event, Orders
+from aggregator.snapshot import Driver
+
+# Aim a little under a cap, so that the loop's noise stays under it too.
+_CAP_HEADROOM = 0.02
+
+
+class Reach(NamedTuple):
+    """The fleet's sums for the period."""
+
+    min_kw: float
+    max_kw: float
+    baseline_kw: float
+
+
+class Plan(NamedTuple):
+    power_kw: float
+    driver: Driver
+    event_id: str | None = None
+    regulates: bool = False
+    """Whether a regulation signal may move the target about `power_kw`."""
+    limit_kw: float = math.inf
+
+
+def plan_at(orders: Orders, utc_s: float, reach: Reach, random_kw: float | None = None) -> Plan:
+    """The target at `utc_s`, before regulation. `random_kw` is the sum of random targets."""
+    if orders.released:
+        return Plan(reach.baseline_kw, "released")
+    active = sorted(
+        (e for e in orders.events if e.start_s <= utc_s < e.end_s and e.kind != "unsupported"),
+        key=lambda e: (e.source != "operator", e.kind != "limit", e.priority, -e.start_s),
+    )
+    limit: Event | None = None
+    for event in active:
+        if event.kind != "limit":
+            plan = Plan(_event_kw(event, reach.baseline_kw), event.source, event.id)
+            break
+        if limit is None or event.value < limit.value:
+            limit = event
+    else:
+        plan = _shoulder(orders, utc_s, reach) or _usual(orders, utc_s, reach, random_kw)
+    if limit is None:
+        return plan
+    limit_kw = limit.value * (1 - _CAP_HEADROOM)
+    if plan.power_kw <= limit_kw:
+        return plan._replace(limit_kw=limit_kw)
+    return Plan(limit_kw, limit.source, limit.id, limit_kw=limit_kw)
+
+
+def swing_kw(plan: Plan, baseline_kw: float, capacity: float) -> float:
+    """How far a full regulation signal moves the target."""
+    return baseline_kw * capacity if plan.regulates else 0.0
+
+
+def regulated_kw(power_kw: float, swing_kw: float, signal: float, limit_kw: float) -> float:
+    """A positive signal asks the grid for more supply, so the load goes down."""
+    return min(max(power_kw - swing_kw * min(max(signal, -1.0), 1.0), 0.0), limit_kw)
+
+
+def event_edges_s(orders: Orders) -> list[float]:
+    """The times at which an event opens a period of its own."""
+    acting = [event for event in orders.events if event.kind != "unsupported"]
+    return sorted({edge_s for event in acting for edge_s in (event.start_s, event.end_s)})
+
+
+def _event_kw(event: Event, baseline_kw: float) -> float:
+    if event.kind == "shed":
+        return baseline_kw * (1 - event.value)
+    return max(event.value + (baseline_kw if event.kind == "offset" else 0.0), 0.0)
+
+
+def _shoulder(orders: Orders, utc_s: float, reach: Reach) -> Plan | None:
+    """Recovery from a shed or pre-cooling for one; where they overlap, the lower cap."""
+    caps: list[tuple[float, Driver, str]] = []
+    for event in orders.events:
+        if event.end_s <= utc_s < event.end_s + event.shoulder_s:
+            caps.append((event.recover_cap, "recover", event.id))
+        elif event.start_s - event.shoulder_s <= utc_s < event.start_s and event.precool_cap > 1:
+            caps.append((event.precool_cap, "precool", event.id))
+    if not caps:
+        return None
+    cap, driver, event_id = min(caps)
+    power_kw = reach.baseline_kw * max(cap - _CAP_HEADROOM, 1.0)
+    return Plan(min(power_kw, reach.max_kw), driver, event_id)
+
+
+def _usual(orders: Orders, utc_s: float, reach: Reach, random_kw: float | None) -> Plan:
+    if orders.schedule and utc_s >= orders.schedule.time_s[0]:
+        scheduled_kw = float(orders.schedule.held(utc_s))
+        if not math.isnan(scheduled_kw):
+            return Plan(scheduled_kw, "schedule", regulates=True)
+    if random_kw is not None:
+        return Plan(random_kw, "random")
+    return Plan(reach.baseline_kw, "baseline", regulates=True)

@@ -1,0 +1,67 @@
+"""Where a broker is and how to sign in to it."""
+
+import functools
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from common.errors import InputError
+
+_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Broker:
+    host: str
+    port: int
+    tls: bool = False
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    ca_file: Path | None = None
+
+    @classmethod
+    def parse(
+        cls,
+        url: str,
+        username: str | None = None,
+        password: str | None = None,
+        ca_file: Path | None = None,
+    ) -> "Broker":
+        """Read `mqtt[s]://[USER:PASSWORD@]HOST[:PORT]`. Errors never repeat the password."""
+        shown = url.rpartition("@")[2]
+        try:
+            parts = urlsplit(url)
+            port = parts.port
+        except ValueError:
+            raise InputError(f"broker {shown!r} has no valid host and port") from None
+        if parts.scheme not in _DEFAULT_PORTS or not parts.hostname or parts.path.strip("/"):
+            raise InputError(f"broker {shown!r} is not mqtt://HOST:PORT or mqtts://HOST:PORT")
+        if ca_file and parts.scheme != "mqtts":
+            raise InputError(f"a CA file needs an mqtts:// broker, not {shown!r}")
+        broker = cls(
+            host=parts.hostname,
+            port=port or _DEFAULT_PORTS[parts.scheme],
+            tls=parts.scheme == "mqtts",
+            username=username or (parts.username and unquote(parts.username)),
+            password=password or (parts.password and unquote(parts.password)),
+            ca_file=ca_file,
+        )
+        broker.tls_context()
+        return broker
+
+    def tls_context(self) -> ssl.SSLContext | None:
+        """Always verifies the certificate and the host name."""
+        return _context(self.ca_file) if self.tls else None
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+
+@functools.cache
+def _context(ca_file: Path | None) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        raise InputError(f"cannot use the CA file {ca_file}: {error.strerror}") from None

@@ -1,0 +1,108 @@
+"""The real clock, and the sped-up one that an emulated fleet follows."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from typing import Literal, Protocol
+
+from common import messages
+from common.inbox import Inbox
+from common.link import Link, Packet
+from common.timing import STEP_S
+from common.topics import Topics
+
+
+class Clock(Protocol):
+    @property
+    def origin_s(self) -> float:
+        """The UTC time that periods are counted from."""
+
+    def now_s(self) -> float:
+        """Monotonic time, for every duration."""
+
+    def utc_s(self) -> float:
+        """The fleet's calendar time, for stamps and records only. It may jump."""
+
+    def ticks(self) -> AsyncIterator[float]:
+        """Yield `now_s` once a step. Steps that were missed are skipped, not made up."""
+
+
+class RealClock:
+    origin_s = 0.0
+
+    def now_s(self) -> float:
+        return time.monotonic()
+
+    def utc_s(self) -> float:
+        return time.time()
+
+    async def ticks(self) -> AsyncIterator[float]:
+        began_s = self.now_s()
+        while True:
+            yield self.now_s()
+            await asyncio.sleep(STEP_S - (self.now_s() - began_s) % STEP_S)
+
+
+class PlantClock:
+    """Follows the plant's `clock` topic, and tells the plant when each tick's work is sent.
+
+    Agents act on even seconds and the aggregator on odd ones, so a reading of the meter reaches
+    the relays one step later. The plant waits for every follower, so a slow machine gives the
+    same experiment, later.
+    """
+
+    def __init__(
+        self, link: Link, topics: Topics, name: str, role: Literal["agents", "aggregator", "meter"]
+    ) -> None:
+        self.origin_s = 0.0
+        self.time_s = 0
+        """Since the run began; negative during the lead-in."""
+        self.speed = 1.0
+        self._link, self._role = link, role
+        self._done_topic = topics.clock_done(name)
+        self._session = messages.Stamper().session
+        self._inbox = Inbox(link.drops)
+        self._last: messages.Clock | None = None
+        self._now_s = 0.0
+        self._due = asyncio.Event()
+        link.subscribe(topics.clock, self._on_clock)
+
+    @property
+    def started(self) -> bool:
+        return self._last is not None
+
+    def now_s(self) -> float:
+        return self._now_s
+
+    def utc_s(self) -> float:
+        return self.origin_s + self.time_s
+
+    async def ticks(self) -> AsyncIterator[float]:
+        worked_s = None
+        while True:
+            await self._due.wait()
+            self._due.clear()
+            time_s = self.time_s
+            if self._now_s != worked_s:  # The plant repeats a second whose answer was lost.
+                worked_s = self._now_s
+                yield worked_s
+            done = messages.ClockDone(time_s=time_s, role=self._role, session=self._session)
+            self._link.publish(self._done_topic, done.encode())
+
+    def _on_clock(self, packet: Packet) -> None:
+        tick = self._inbox.parse(messages.Clock, packet.topic, packet.payload)
+        if tick is None:
+            return
+        last = self._last
+        if last and last.session == tick.session:
+            if tick.seq <= last.seq or tick.time_s < last.time_s:
+                self._inbox.drops.note("out of order", packet.topic)
+                return
+            self._now_s += tick.time_s - last.time_s
+        else:
+            self._now_s += STEP_S  # A new plant: its calendar starts again, our durations go on.
+        self._last = tick
+        self.time_s, self.speed = tick.time_s, tick.speed
+        self.origin_s = tick.sent_s - tick.time_s
+        if tick.time_s % 2 == (self._role == "aggregator"):
+            self._due.set()

@@ -1,0 +1,103 @@
+"""The gate that every incoming message passes: bad ones are counted, logged and dropped."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+from pydantic import ValidationError
+
+from common.messages import MAX_LIFE_S, MAX_PAYLOAD_BYTES, Message, Stamped
+
+_log = logging.getLogger(__name__)
+_M = TypeVar("_M", bound=Message)
+
+_LOG_EVERY_S = 30.0
+_MAX_AHEAD_S = 120.0
+_MAX_STREAMS = 500_000
+
+
+class Drops:
+    """Counts what was dropped, and logs each cause at most twice a minute."""
+
+    def __init__(self, wall_s: Callable[[], float] = time.monotonic) -> None:
+        self.counts: Counter[str] = Counter()
+        self._wall_s = wall_s
+        self._quiet_until_s: dict[str, float] = {}
+
+    def note(self, cause: str, topic: str, detail: str = "") -> None:
+        self.counts[cause] += 1
+        now_s = self._wall_s()
+        if now_s >= self._quiet_until_s.get(cause, now_s):
+            self._quiet_until_s[cause] = now_s + _LOG_EVERY_S
+            _log.warning(
+                "dropped a message on %.200r: %s%.200s (%d such so far)",
+                topic,
+                cause,
+                detail and f", {detail}",
+                self.counts[cause],
+            )
+
+
+class _Last(NamedTuple):
+    session: str
+    seq: int
+    sent_s: float
+    expires_s: float
+
+
+class Inbox:
+    """Turns payloads into messages that are well formed, fresh and in order."""
+
+    def __init__(self, drops: Drops | None = None) -> None:
+        self.drops = drops or Drops()
+        self._last: dict[str, _Last] = {}
+
+    def parse(self, kind: type[_M], topic: str, payload: bytes) -> _M | None:
+        """The message, if it is well formed."""
+        if len(payload) > MAX_PAYLOAD_BYTES:
+            self.drops.note("oversized", topic, f"over {MAX_PAYLOAD_BYTES} bytes")
+            return None
+        try:
+            return kind.model_validate_json(payload)
+        except ValidationError as error:
+            first = error.errors(include_input=False, include_url=False)[0]
+            where = ".".join(map(str, first["loc"])) or "payload"
+            self.drops.note("malformed", topic, f"{where}: {first['msg']}")
+            return None
+
+    def admit(self, message: Stamped, topic: str, utc_s: float) -> bool:
+        """Whether the message is fresh, and newer than the last one on its topic."""
+        if cause := self._fault(message, self._last.get(topic), utc_s):
+            self.drops.note(cause, topic)
+            return False
+        if len(self._last) >= _MAX_STREAMS:
+            del self._last[next(iter(self._last))]
+        self._last[topic] = _Last(message.session, message.seq, message.sent_s, message.expires_s)
+        return True
+
+    def read(self, kind: type[_M], topic: str, payload: bytes, utc_s: float) -> _M | None:
+        """`parse`, then `admit`."""
+        message = self.parse(kind, topic, payload)
+        if isinstance(message, Stamped) and not self.admit(message, topic, utc_s):
+            return None
+        return message
+
+    @staticmethod
+    def _fault(message: Stamped, last: _Last | None, utc_s: float) -> str | None:
+        if message.expires_s <= utc_s:
+            return "expired"
+        if message.sent_s > utc_s + _MAX_AHEAD_S:
+            return "from the future"
+        if not 0 < message.expires_s - message.sent_s <= MAX_LIFE_S:
+            return "malformed"
+        # Once the last message has expired, a restarted sender or a clock that was set back is
+        # heard again.
+        if last is None or last.expires_s <= utc_s or last.sent_s > utc_s + _MAX_AHEAD_S:
+            return None
+        if message.session != last.session:
+            return "out of order" if message.sent_s < last.sent_s else None
+        if message.seq == last.seq:
+            return "duplicate"
+        return "out of order" if message.seq < last.seq else None

@@ -1,0 +1,171 @@
+"""Every payload on a fleet's topics. docs/protocol.md describes them for other languages."""
+
+import itertools
+import secrets
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+MAX_PAYLOAD_BYTES = 4096
+MAX_DEVICE_KW = 30.0
+MAX_FLEET_KW = 1e8
+MAX_LIFE_S = 7200.0
+
+_Time = Annotated[float, Field(ge=0, le=1e11)]
+_Count = Annotated[int, Field(ge=0, lt=2**53)]
+_Name = Annotated[str, Field(min_length=1, max_length=64)]
+_DeviceKw = Annotated[float, Field(ge=0, le=MAX_DEVICE_KW)]
+_FleetKw = Annotated[float, Field(ge=0, le=MAX_FLEET_KW)]
+_Celsius = Annotated[float, Field(ge=-90, le=90)]
+_Signed = Annotated[float, Field(ge=-1, le=1)]
+
+DeviceState = Literal["online", "offline", "opted_out", "fault"]
+
+
+class Message(BaseModel):
+    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False, extra="ignore")
+
+    v: Literal[1] = 1
+
+    def encode(self) -> bytes:
+        return self.__pydantic_serializer__.to_json(self, exclude_none=True)
+
+
+class Stamped(Message):
+    """A message that must be acted on at most once, in order, and in time."""
+
+    session: _Name
+    seq: _Count
+    sent_s: _Time
+    expires_s: _Time
+
+
+class Stamper:
+    """Numbers the messages of one run of one program."""
+
+    def __init__(self) -> None:
+        self.session = secrets.token_hex(6)
+        self._seq = itertools.count(1)
+
+    def __call__(self, utc_s: float, life_s: float) -> dict[str, Any]:
+        """The fields of `Stamped`, for a message sent now."""
+        return {
+            "session": self.session,
+            "seq": next(self._seq),
+            "sent_s": utc_s,
+            "expires_s": utc_s + life_s,
+        }
+
+
+class Period(Stamped):
+    """A period opens: report your range. Or, if `released`: be a thermostat."""
+
+    period: _Count
+    duration_s: Annotated[float, Field(gt=0, le=MAX_LIFE_S)]
+    released: bool = False
+
+
+class Range(Stamped):
+    """The mean power that a device can hold over a period without leaving its band."""
+
+    period: _Count
+    min_kw: _DeviceKw
+    max_kw: _DeviceKw
+    baseline_kw: _DeviceKw
+    rated_kw: Annotated[float, Field(gt=0, le=MAX_DEVICE_KW)]
+    last_mean_kw: _DeviceKw | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if not self.min_kw <= self.max_kw <= self.rated_kw or self.baseline_kw > self.rated_kw:
+            raise ValueError("needs min_kw <= max_kw <= rated_kw and baseline_kw <= rated_kw")
+        return self
+
+
+class Target(Stamped):
+    period: _Count
+    power_kw: _DeviceKw
+
+
+class Status(Message):
+    """Unstamped: a will is written long before it is sent, and a repeat changes nothing."""
+
+    state: DeviceState
+    session: _Name
+    via: _Name | None = None
+    """The host whose connection, and so whose will, this device shares."""
+
+
+class Trim(Stamped):
+    probability: _Signed
+
+
+class Dispatch(Stamped):
+    """What the fleet is asked for. It is also the leading aggregator's heartbeat."""
+
+    leading_since_s: _Time
+    baseline_kw: _FleetKw
+    target_kw: _FleetKw
+    shortfall_kw: float
+
+
+class Meter(Stamped):
+    power_kw: _FleetKw
+    feeder: bool = True
+    """Whether the total also counts devices that are offline or opted out."""
+
+
+class Switch(Stamped):
+    """A device's draw, for the summing meter alone. No power means: stop counting me."""
+
+    power_kw: _DeviceKw | None = None
+
+
+class Regulation(Stamped):
+    signal: float
+    """Positive asks for less load. Clipped to ±1."""
+
+
+class Weather(Stamped):
+    outdoor_c: _Celsius
+
+
+class Sensor(Stamped):
+    temp_c: _Celsius
+    on: bool
+    """The emulated relay's state, so that an agent that has just started learns it."""
+    held_s: Annotated[float, Field(ge=0)]
+
+
+class Relay(Stamped):
+    kind: Literal["command", "confirm"]
+    on: bool
+
+
+class Clock(Stamped):
+    """One second of emulated time. `sent_s` is the emulated UTC time."""
+
+    time_s: Annotated[int, Field(ge=-3600, lt=2**40)]
+    """Since the run began; negative during the lead-in, while the rooms stand still."""
+    speed: Annotated[float, Field(gt=0)]
+
+
+class ClockDone(Message):
+    """A follower has sent everything that it had to send for one second of emulated time."""
+
+    time_s: int
+    role: Literal["agents", "aggregator", "meter"]
+    session: _Name
+
+
+class Emulator(Stamped):
+    """How an emulated fleet is doing. No real fleet can know this."""
+
+    below: _Count
+    in_band: Annotated[list[_Count], Field(min_length=1, max_length=100)]
+    """Rooms in each equal slice of their comfort band, coolest first."""
+    above: _Count
+    starts: _Count
+    lockout_breaks: _Count
+    worst_excursion_c: Annotated[float, Field(ge=0)]
+    """The worst avoidable excursion since the previous message."""

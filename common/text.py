@@ -1,0 +1,25 @@
+"""Keeps users' text from becoming a topic level or a spreadsheet formula."""
+
+from common.errors import InputError
+
+MAX_NAME_CHARS = 64
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def check_name(name: str, what: str = "device id") -> str:
+    """Return `name` if it can stand for one topic level."""
+    if not name.strip() or len(name) > MAX_NAME_CHARS:
+        raise InputError(f"a {what} needs 1 to {MAX_NAME_CHARS} characters, not {name[:80]!r}")
+    if any(mark in name for mark in "/+#") or not name.isprintable():
+        raise InputError(f"{what} {name!r} may not hold '/', '+', '#' or control characters")
+    return name
+
+
+def to_cell(text: str) -> str:
+    """Mark text that a spreadsheet would run as a formula with a leading apostrophe."""
+    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
+
+
+def from_cell(cell: str) -> str:
+    """Undo `to_cell`."""
+    return cell[1:] if cell.startswith("'") and to_cell(cell[1:]) == cell else cell

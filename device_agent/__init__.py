@@ -1,0 +1,1 @@
+"""One air conditioner's controller. Private."""

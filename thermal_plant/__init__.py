@@ -1,0 +1,1 @@
+"""Emulated homes and weather: the ground truth of a run. Private."""

@@ -1,0 +1,1 @@
+"""Thermofleet: a fleet of on/off air conditioners as one controllable load."""

@@ -1,0 +1,5 @@
+"""`python -m thermofleet`."""
+
+from thermofleet.cli import main
+
+main()

@@ -1,0 +1,81 @@
+"""The `thermofleet` command.
+
+Each subcommand is a module with an `Options` model and a `run(options)` function. Only the one
+that was asked for is imported, so the agent never loads what the others need.
+"""
+
+import importlib
+import logging
+import sys
+
+import typer
+
+from common.errors import InputError
+from common.version import __version__
+from thermofleet.cli.options import as_command
+
+_COMMANDS = {
+    "demo": "Run a whole emulated fleet over MQTT, with the operator's page.",
+    "simulate": "Run a scenario in seconds, with no broker.",
+    "paper": "Redo the paper's case studies.",
+    "aggregator": "Split a fleet's target among its devices and close the loop.",
+    "agent": "Control one air conditioner, or host many emulated ones.",
+    "check": "Check an agent's config, sensor, relay, broker and clock, without switching.",
+    "plant": "Emulate homes and weather, and record the run.",
+    "meter": "Sum the agents' switch reports, for a fleet with no feeder meter.",
+    "enroll": "Issue or revoke a device's credentials.",
+}
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"thermofleet {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Turns a fleet of on/off air conditioners into one load that follows a grid's target."""
+
+
+def _app(asked: str) -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name, summary in _COMMANDS.items():
+        if name == asked:
+            module = importlib.import_module(f"{__name__}.{name}")
+            app.command(name, help=summary)(as_command(name, module.Options, module.run))
+        else:
+            app.command(name, help=summary)(lambda: None)
+    return app
+
+
+def main() -> None:
+    args = sys.argv[1:] or ["--help"]
+    logging.basicConfig(level=logging.INFO, format=f"thermofleet {args[0]}: %(message)s")
+    logging.getLogger("httpx").setLevel(logging.WARNING)
+    try:
+        sys.exit(_app(args[0])(args, prog_name="thermofleet", standalone_mode=False))
+    except InputError as error:
+        _fail(str(error), 2)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
+    except (KeyboardInterrupt, typer.Abort):
+        sys.exit(130)
+    except Exception as error:
+        # Typer's usage errors have no public class, but they all explain themselves this way.
+        if not hasattr(error, "format_message"):
+            raise
+        _fail(error.format_message(), 2)
+
+
+def _fail(cause: str, code: int) -> None:
+    print(f"thermofleet: error: {' '.join(cause.splitlines())}", file=sys.stderr)
+    sys.exit(code)

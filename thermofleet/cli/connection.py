@@ -1,0 +1,66 @@
+"""The options that every role has for reaching its brokers, and how a role is run."""
+
+import asyncio
+import contextlib
+import signal
+from collections.abc import Coroutine
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, SecretStr
+
+from common.broker import Broker
+from common.topics import Topics
+
+
+def _option(default: Any, description: str, metavar: str | None = None) -> Any:
+    extra = {"panel": "Connection", "metavar": metavar}
+    return Field(default, description=description, json_schema_extra=dict(extra))
+
+
+class GridOptions(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    broker: str = _option("mqtt://127.0.0.1:1883", "The fleet's broker; mqtts:// for TLS.", "URL")
+    username: str | None = _option(None, "The account on the broker.")
+    password: SecretStr | None = _option(None, "Better given in the config file or a variable.")
+    ca_file: Path | None = _option(None, "The authority that signed the broker's certificate.")
+    fleet_name: str = _option("default", "The fleet's level in every topic.", "NAME")
+
+    def grid(self) -> Broker:
+        return Broker.parse(self.broker, self.username, _reveal(self.password), self.ca_file)
+
+    def topics(self) -> Topics:
+        return Topics(self.fleet_name)
+
+
+class HomeOptions(GridOptions):
+    home_broker: str | None = _option(None, "A separate broker for sensors and relays.", "URL")
+    home_username: str | None = _option(None, "The account on the home broker.")
+    home_password: SecretStr | None = _option(None, "Its password.")
+    home_ca_file: Path | None = _option(None, "The authority of the home broker's certificate.")
+
+    def home(self) -> Broker | None:
+        if self.home_broker is None:
+            return None
+        password = _reveal(self.home_password)
+        return Broker.parse(self.home_broker, self.home_username, password, self.home_ca_file)
+
+
+def _reveal(secret: SecretStr | None) -> str | None:
+    return secret.get_secret_value() if secret else None
+
+
+def run_role(role: Coroutine[Any, Any, None]) -> None:
+    """Run until done. SIGTERM and Ctrl-C cancel the role once, so its `finally` blocks finish."""
+
+    async def main() -> None:
+        task = asyncio.ensure_future(role)
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            asyncio.get_running_loop().add_signal_handler(
+                number, lambda: task.cancelling() or task.cancel()
+            )
+        with contextlib.suppress(asyncio.CancelledError):
+            await task
+
+    asyncio.run(main())

@@ -1,0 +1,116 @@
+"""Gives each field of a Pydantic model a flag, a THERMOFLEET_* variable and a TOML key."""
+
+import inspect
+import os
+import tomllib
+import types
+import typing
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import typer
+from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
+
+from common.errors import InputError
+
+CONFIG_VERSION = 1
+
+_O = TypeVar("_O", bound=BaseModel)
+
+
+def as_command(name: str, model: type[_O], run: Callable[[_O], int | None]) -> Callable[..., None]:
+    """A Typer command. A flag beats a variable, which beats the config file."""
+
+    def command(config: Path | None, **flags: str | bool | None) -> None:
+        values = _from_file(config, name, model) if config else {}
+        for field in model.model_fields:
+            if variable := os.environ.get(f"THERMOFLEET_{field.upper()}"):
+                values[field] = variable
+        values |= {field: value for field, value in flags.items() if value is not None}
+        try:
+            options = model(**values)
+        except ValidationError as error:
+            raise InputError(explain(error)) from None
+        raise typer.Exit(run(options) or 0)
+
+    config = typer.Option(None, envvar="THERMOFLEET_CONFIG", help="A TOML file of these options.")
+    command.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+        [_parameter(field, info) for field, info in model.model_fields.items()]
+        + [_keyword("config", config, Path | None)]
+    )
+    command.__annotations__ = {}
+    return command
+
+
+def explain(error: ValidationError) -> str:
+    """The first problem, named by its flag."""
+    first = error.errors(include_url=False)[0]
+    cause = first["msg"].removeprefix("Value error, ")
+    if not first["loc"]:
+        return cause
+    flag = _flag(str(first["loc"][0]))
+    if first["type"] == "missing":
+        return f"{flag} is required"
+    if first["type"] == "value_error":
+        return f"{flag}: {cause}"
+    return f"{flag}: {cause[0].lower()}{cause[1:]}, not {first['input']!r}"
+
+
+def _flag(field: str) -> str:
+    return f"--{field.replace('_', '-')}"
+
+
+def _kinds(info: FieldInfo) -> tuple[Any, ...]:
+    union = typing.get_origin(info.annotation) in (typing.Union, types.UnionType)
+    return typing.get_args(info.annotation) if union else (info.annotation,)
+
+
+def _keyword(name: str, default: object, annotation: object) -> inspect.Parameter:
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
+    )
+
+
+def _parameter(field: str, info: FieldInfo) -> inspect.Parameter:
+    """`json_schema_extra` may give a field's `metavar`, its help `panel`, and `hidden`."""
+    kind = _kinds(info)[0]
+    extra = info.json_schema_extra if isinstance(info.json_schema_extra, dict) else {}
+    text = info.description or ""
+    if typing.get_origin(kind) is Literal:
+        text += f" One of: {', '.join(map(str, typing.get_args(kind)))}."
+    if not info.is_required() and info.default is not None and kind is not bool:
+        text += f" Default: {info.default}."
+    metavar = extra.get("metavar") or {int: "N", float: "X", Path: "PATH"}.get(kind, "TEXT")
+    negatable = kind is bool and info.default is True
+    option = typer.Option(
+        None,
+        _flag(field) + (f"/{_flag('no_' + field)}" if negatable else ""),
+        help=text,
+        metavar=None if kind is bool else str(metavar),
+        show_default=False,
+        hidden=bool(extra.get("hidden")),
+        rich_help_panel=str(extra.get("panel", "Options")),
+    )
+    return _keyword(field, option, bool | None if kind is bool else str | None)
+
+
+def _from_file(path: Path, command: str, model: type[BaseModel]) -> dict[str, Any]:
+    """Top-level keys, then the command's own table. Paths are relative to the file."""
+    try:
+        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is not TOML in UTF-8: {error}") from None
+    if (version := document.pop("version", CONFIG_VERSION)) != CONFIG_VERSION:
+        raise InputError(f"{path} has version {version!r}; this release reads {CONFIG_VERSION}")
+    tables = {key: value for key, value in document.items() if isinstance(value, dict)}
+    shared = {key: value for key, value in document.items() if key not in tables}
+    values = {}
+    for key, value in (shared | tables.get(command, {})).items():
+        field = key.replace("-", "_")
+        if field not in model.model_fields:
+            raise InputError(f"{path}: `thermofleet {command}` has no option {key!r}")
+        is_path = Path in _kinds(model.model_fields[field]) and isinstance(value, str)
+        values[field] = path.parent / Path(value).expanduser() if is_path else value
+    return values

@@ -1,0 +1,1 @@
+"""Runs the broker and the roles as processes on one machine."""

@@ -1,0 +1,23 @@
+"""A scenario with its files read and its homes drawn: what a run starts from."""
+
+from dataclasses import dataclass
+
+from aggregator.orders import Orders
+from common.series import Series
+from thermal_plant.homes import Homes
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Experiment:
+    """Every time here is in seconds since the run's start."""
+
+    homes: Homes
+    steps: int
+    outdoor_c: Series
+    weather_label: str
+    """For people: "35 °C, constant", a file's name, or "a generated hot day"."""
+    orders: Orders
+    """The schedule and the shed event."""
+    regulation: Series | None
+    start_of_day_s: float
+    """The local time of day at which the run starts."""
