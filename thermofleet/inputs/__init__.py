@@ -1,0 +1,1 @@
+"""Reads weather, schedules, regulation signals and fleet tables, as people save them."""

@@ -1,0 +1,64 @@
+"""The flags that settle what a file leaves open."""
+
+import codecs
+from typing import Any, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+
+def _hint(description: str, metavar: str) -> Any:
+    extra: dict[str, Any] = {"metavar": metavar, "panel": "If a file is ambiguous"}
+    return Field(None, description=description, json_schema_extra=extra)
+
+
+class Hints(BaseModel):
+    """None is needed until a reader asks for it."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    weather_column: str | None = _hint("The temperature column: its name or number.", "NAME")
+    weather_unit: Literal["C", "F", "K"] | None = _hint("The weather file's unit.", "UNIT")
+    target_column: str | None = _hint(
+        "The column of the schedule or regulation file: its name or number.", "NAME"
+    )
+    schedule_unit: Literal["W", "kW", "MW"] | None = _hint(
+        "The schedule's unit, if its header names none and it is not kW.", "UNIT"
+    )
+    date_order: Literal["dmy", "mdy"] | None = _hint("Whether day or month comes first.", "ORDER")
+    decimal: Literal["point", "comma"] | None = _hint("The decimal mark in numbers.", "MARK")
+    encoding: str | None = _hint("The code page of files that are not Unicode.", "NAME")
+    time_zone: str | None = _hint(
+        "The run's time zone, such as America/Chicago, for files in UTC or across a clock change.",
+        "ZONE",
+    )
+
+    @field_validator("weather_unit", "schedule_unit", mode="before")
+    @classmethod
+    def _any_case(cls, unit: object) -> object:
+        if not isinstance(unit, str):
+            return unit
+        return unit.upper().removeprefix("°").replace("KW", "kW")
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            if name is not None:
+                "a".encode(codecs.lookup(name).name)
+        except (LookupError, ValueError):
+            raise ValueError(f"{name!r} is not a code page such as cp1252 or shift_jis") from None
+        return name
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            if name is not None:
+                ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not a time zone such as America/Chicago") from None
+        return name
+
+
+NO_HINTS = Hints()

@@ -1,0 +1,217 @@
+"""What to run: the flags that `simulate` and `demo` share, and the Python API's arguments."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import Field, ValidationError, field_validator, model_validator
+
+from aggregator.orders import PRECOOL_CAP, RECOVER_CAP, Event, Orders
+from common.errors import InputError
+from common.series import Series
+from common.timing import DAY_S, HOUR_S, STEP_S
+from thermal_plant.homes import draw_homes
+from thermal_plant.weather import GENERATED_LABEL, hot_days
+from thermofleet.experiment import Experiment
+from thermofleet.inputs.fleet import read_fleet
+from thermofleet.inputs.hints import Hints
+from thermofleet.inputs.regulation import regulation_for_run
+from thermofleet.inputs.schedule import schedule_for_run
+from thermofleet.inputs.start import Start, clock_text, parse_window
+from thermofleet.inputs.weather import MAX_OUTDOOR_C, MIN_OUTDOOR_C, weather_for_run
+
+MAX_DEVICES = 2_000_000
+_DEFAULT_START = Start(None, 8, 1, 0.0)
+_ALTERNATIVES = (
+    ("devices", "fleet"),
+    ("outdoor_c", "weather"),
+    ("schedule", "regulation", "random_targets"),
+)
+
+
+def _option(default: object, panel: str, metavar: str, description: str, **bounds: Any) -> Any:
+    extra: dict[str, Any] = {"metavar": metavar, "panel": panel}
+    return Field(default, description=description, json_schema_extra=extra, **bounds)
+
+
+class Scenario(Hints):
+    """One run. Each field is the flag of the same name; a bad value raises `ValueError`.
+
+    Giving one of `devices` and `fleet`, of `outdoor_c` and `weather`, or of `schedule`,
+    `regulation` and `random_targets` sets the others to None.
+    """
+
+    devices: int | None = _option(
+        1000, "Fleet", "N", "How many ACs to draw from the paper's table.", ge=1, le=MAX_DEVICES
+    )
+    fleet: Path | None = _option(None, "Fleet", "FILE", "A table with the columns of devices.csv.")
+    house: Literal["etp", "two-mass"] = _option("etp", "Fleet", "MODEL", "The homes' physics.")
+    seed: int = _option(0, "Fleet", "N", "Fixes every random draw.", ge=0, lt=2**32)
+
+    start: str | None = _option(
+        None,
+        "Time and weather",
+        "MM-DDTHH:MM",
+        "Local start. Default: where the weather file begins, or else 08-01T00:00.",
+    )
+    hours: float = _option(24.0, "Time and weather", "H", "The run's length.", gt=0, le=366 * 24)
+    outdoor_c: float | None = _option(
+        35.0,
+        "Time and weather",
+        "X",
+        "A constant outdoor temperature, in °C.",
+        ge=MIN_OUTDOOR_C,
+        le=MAX_OUTDOOR_C,
+    )
+    weather: Path | Literal["generated"] | None = _option(
+        None, "Time and weather", "FILE", "An EPW or CSV file, or 'generated' for a hot day."
+    )
+
+    schedule: Path | None = _option(None, "Target", "FILE", "The fleet's power by time of day.")
+    regulation: Path | None = _option(None, "Target", "FILE", "A regulation signal, −1 to 1.")
+    capacity: float = _option(
+        0.25, "Target", "X", "The share of the baseline that a full signal moves.", ge=0, le=1
+    )
+    random_targets: Literal["independent", "common"] | None = _option(
+        None, "Target", "KIND", "Draw a level each period, for each AC or one for all."
+    )
+    shed: str | None = _option(None, "Target", "HH:MM-HH:MM", "Shed all load in this window.")
+    precool_cap: float = _option(
+        PRECOOL_CAP, "Target", "X", "Most power before a shed, × baseline; 1: none.", ge=1, le=10
+    )
+    recover_cap: float = _option(
+        RECOVER_CAP, "Target", "X", "Most power after a shed, × baseline.", ge=1, le=10
+    )
+
+    controller: Literal["managed", "paper", "thermostat", "priority-stack"] = _option(
+        "managed", "Control", "NAME", "The control law."
+    )
+    delay_s: float = _option(2.0, "Control", "S", "Seconds from meter to relay.", ge=0, le=120)
+    loss: float = _option(
+        0.0, "Control", "X", "Each agent's chance of missing a message.", ge=0, le=1
+    )
+    learn: bool = _option(False, "Control", "", "Agents learn their rooms from noisy sensors.")
+    max_starts_per_hour: float | None = _option(
+        None, "Control", "X", "Each owner's limit on starts, unless comfort needs one.", gt=0, le=60
+    )
+    meter: bool = _option(True, "Control", "", "Close the loop on the fleet's metered power.")
+
+    # Hidden from type checkers, which would otherwise lose the fields' signature.
+    if not TYPE_CHECKING:
+
+        def __init__(self, **values):
+            try:
+                super().__init__(**values)
+            except ValidationError as error:
+                from thermofleet.cli.options import explain
+
+                first = error.errors()[0]
+                if first["type"] == "extra_forbidden":
+                    raise InputError(f"a scenario has no {first['loc'][0]!r}") from None
+                raise InputError(explain(error)) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_of_each(cls, values: Any) -> Any:
+        if not isinstance(values, dict):
+            return values
+        values = dict(values)
+        for group in _ALTERNATIVES:
+            given = [name for name in group if values.get(name) is not None]
+            if len(given) > 1:
+                flags = " and ".join(f"--{name.replace('_', '-')}" for name in given)
+                raise ValueError(f"{flags} exclude each other; give one")
+            # A subclass's default, such as generated weather, displaces ours as a flag would.
+            defaults = [
+                name
+                for name in group
+                if name not in values and cls.model_fields[name].default is not None
+            ]
+            chosen = (given or defaults)[-1:]
+            values |= {name: None for name in group if name not in chosen}
+        for first, second in _ALTERNATIVES[:2]:
+            if values.get(first, ...) is None and values.get(second, ...) is None:
+                values[first] = Scenario.model_fields[first].default
+        return values
+
+    @field_validator("hours")
+    @classmethod
+    def _at_least_a_step(cls, hours: float) -> float:
+        if round(hours * HOUR_S / STEP_S) < 1:
+            raise ValueError(f"a run lasts at least one step of {STEP_S:g} s")
+        return hours
+
+    @field_validator("start")
+    @classmethod
+    def _is_a_start(cls, text: str | None) -> str | None:
+        return None if text is None else str(Start.parse(text))
+
+    @field_validator("shed")
+    @classmethod
+    def _is_a_window(cls, text: str | None) -> str | None:
+        if text is not None:
+            parse_window(text)
+        return text
+
+
+def prepare(scenario: Scenario) -> Experiment:
+    """Read the scenario's files and draw its homes."""
+    steps = round(scenario.hours * HOUR_S / STEP_S)
+    duration_s = steps * STEP_S
+    asked = Start.parse(scenario.start) if scenario.start else None
+    outdoor_c, weather_label, start = _weather(scenario, asked, duration_s)
+    events = (_shed(scenario.shed, scenario, start, duration_s),) if scenario.shed else ()
+    schedule = regulation = None
+    if scenario.schedule:
+        schedule = schedule_for_run(scenario.schedule, start, duration_s, scenario)
+    if scenario.regulation:
+        regulation = regulation_for_run(scenario.regulation, asked, duration_s, scenario)
+    first_c = float(outdoor_c.linear(0.0))
+    if scenario.fleet:
+        homes = read_fleet(scenario.fleet, scenario.seed, first_c, scenario)
+    else:
+        assert scenario.devices is not None
+        homes = draw_homes(scenario.devices, scenario.seed, first_c)
+    return Experiment(
+        homes=homes,
+        steps=steps,
+        outdoor_c=outdoor_c,
+        weather_label=weather_label,
+        orders=Orders(events=events, schedule=schedule),
+        regulation=regulation,
+        start_of_day_s=start.of_day_s,
+    )
+
+
+def _weather(
+    scenario: Scenario, asked: Start | None, duration_s: float
+) -> tuple[Series, str, Start]:
+    if isinstance(scenario.weather, Path):
+        outdoor_c, start = weather_for_run(scenario.weather, asked, duration_s, scenario)
+        return outdoor_c, scenario.weather.name, start
+    start = asked or _DEFAULT_START
+    if scenario.weather == "generated":
+        return hot_days(start.of_day_s, duration_s), GENERATED_LABEL, start
+    assert scenario.outdoor_c is not None
+    return Series.constant(scenario.outdoor_c), f"{scenario.outdoor_c:g} °C, constant", start
+
+
+def _shed(window: str, scenario: Scenario, start: Start, duration_s: float) -> Event:
+    open_s, length_s = parse_window(window)
+    start_s = (open_s - start.of_day_s) % DAY_S
+    if start_s + length_s > duration_s:
+        raise InputError(
+            f"--shed {window} does not lie inside the run, which starts at "
+            f"{clock_text(start.of_day_s)} and lasts {scenario.hours:g} h; "
+            "change --start or --hours"
+        )
+    return Event(
+        id="shed",
+        name=f"Shed {window}",
+        source="operator",
+        kind="shed",
+        start_s=start_s,
+        end_s=start_s + length_s,
+        value=1.0,
+        precool_cap=scenario.precool_cap,
+        recover_cap=scenario.recover_cap,
+    )
