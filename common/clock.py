@@ -14,6 +14,13 @@ from common.topics import Topics
 
 class Clock(Protocol):
     @property
+    def started(self) -> bool:
+        """Whether the time is known yet."""
+
+    @property
+    def speed(self) -> float: ...
+
+    @property
     def origin_s(self) -> float:
         """The UTC time that periods are counted from."""
 
@@ -28,6 +35,8 @@ class Clock(Protocol):
 
 
 class RealClock:
+    started = True
+    speed = 1.0
     origin_s = 0.0
 
     def now_s(self) -> float:
@@ -83,7 +92,8 @@ class PlantClock:
             await self._due.wait()
             self._due.clear()
             time_s = self.time_s
-            if self._now_s != worked_s:  # The plant repeats a second whose answer was lost.
+            # The plant repeats a second whose answer was lost.
+            if self._is_ours(time_s) and self._now_s != worked_s:
                 worked_s = self._now_s
                 yield worked_s
             done = messages.ClockDone(time_s=time_s, role=self._role, session=self._session)
@@ -104,5 +114,9 @@ class PlantClock:
         self._last = tick
         self.time_s, self.speed = tick.time_s, tick.speed
         self.origin_s = tick.sent_s - tick.time_s
-        if tick.time_s % 2 == (self._role == "aggregator"):
+        # In the lead-in, every second gets an answer: that is how the plant learns who is there.
+        if self._is_ours(tick.time_s) or tick.time_s < 0:
             self._due.set()
+
+    def _is_ours(self, time_s: int) -> bool:
+        return time_s % 2 == (self._role == "aggregator")

@@ -4,14 +4,17 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple
 
 from pydantic import ValidationError
 
-from common.messages import MAX_LIFE_S, MAX_PAYLOAD_BYTES, Message, Stamped
+from common.messages import MAX_LIFE_S, MAX_PAYLOAD_BYTES, M, Stamped
+
+if TYPE_CHECKING:
+    from common.clock import Clock
+    from common.link import Packet
 
 _log = logging.getLogger(__name__)
-_M = TypeVar("_M", bound=Message)
 
 _LOG_EVERY_S = 30.0
 _MAX_AHEAD_S = 120.0
@@ -54,7 +57,7 @@ class Inbox:
         self.drops = drops or Drops()
         self._last: dict[str, _Last] = {}
 
-    def parse(self, kind: type[_M], topic: str, payload: bytes) -> _M | None:
+    def parse(self, kind: type[M], topic: str, payload: bytes) -> M | None:
         """The message, if it is well formed."""
         if len(payload) > MAX_PAYLOAD_BYTES:
             self.drops.note("oversized", topic, f"over {MAX_PAYLOAD_BYTES} bytes")
@@ -77,10 +80,12 @@ class Inbox:
         self._last[topic] = _Last(message.session, message.seq, message.sent_s, message.expires_s)
         return True
 
-    def read(self, kind: type[_M], topic: str, payload: bytes, utc_s: float) -> _M | None:
-        """`parse`, then `admit`."""
-        message = self.parse(kind, topic, payload)
-        if isinstance(message, Stamped) and not self.admit(message, topic, utc_s):
+    def receive(self, kind: type[M], packet: "Packet", clock: "Clock") -> M | None:
+        """`parse`, then `admit`. Nothing can be judged fresh before the time is known."""
+        if not clock.started:
+            return None
+        message = self.parse(kind, packet.topic, packet.payload)
+        if isinstance(message, Stamped) and not self.admit(message, packet.topic, clock.utc_s()):
             return None
         return message
 

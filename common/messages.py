@@ -2,7 +2,7 @@
 
 import itertools
 import secrets
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -20,6 +20,7 @@ _Celsius = Annotated[float, Field(ge=-90, le=90)]
 _Signed = Annotated[float, Field(ge=-1, le=1)]
 
 DeviceState = Literal["online", "offline", "opted_out", "fault"]
+DEVICE_STATES: tuple[DeviceState, ...] = get_args(DeviceState)
 
 
 class Message(BaseModel):
@@ -29,6 +30,9 @@ class Message(BaseModel):
 
     def encode(self) -> bytes:
         return self.__pydantic_serializer__.to_json(self, exclude_none=True)
+
+
+M = TypeVar("M", bound=Message)
 
 
 class Stamped(Message):
@@ -113,6 +117,10 @@ class Meter(Stamped):
     power_kw: _FleetKw
     feeder: bool = True
     """Whether the total also counts devices that are offline or opted out."""
+
+
+class RollCall(Stamped):
+    """The summing meter asks for every device's draw, and for each switch until this expires."""
 
 
 class Switch(Stamped):

@@ -22,6 +22,7 @@ class Topics:
         self.trim = f"{self.root}/trim"
         self.dispatch = f"{self.root}/dispatch"
         self.meter = f"{self.root}/meter"
+        self.roll_call = f"{self.root}/metering/roll_call"
         self.regulation = f"{self.root}/regulation"
         self.weather = f"{self.root}/weather"
         self.clock = f"{self.root}/clock"

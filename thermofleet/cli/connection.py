@@ -7,15 +7,15 @@ from collections.abc import Coroutine
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr
+from pydantic import BaseModel, ConfigDict, SecretStr
 
 from common.broker import Broker
 from common.topics import Topics
+from thermofleet.cli.options import option
 
 
 def _option(default: Any, description: str, metavar: str | None = None) -> Any:
-    extra = {"panel": "Connection", "metavar": metavar}
-    return Field(default, description=description, json_schema_extra=dict(extra))
+    return option(default, description, metavar, "Connection")
 
 
 class GridOptions(BaseModel):

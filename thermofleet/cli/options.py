@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import typer
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 from pydantic.fields import FieldInfo
 
 from common.errors import InputError
@@ -37,11 +37,30 @@ def as_command(name: str, model: type[_O], run: Callable[[_O], int | None]) -> C
 
     config = typer.Option(None, envvar="THERMOFLEET_CONFIG", help="A TOML file of these options.")
     command.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
-        [_parameter(field, info) for field, info in model.model_fields.items()]
+        [_parameter(field, model.model_fields[field]) for field in _own_first(model)]
         + [_keyword("config", config, Path | None)]
     )
     command.__annotations__ = {}
     return command
+
+
+def _own_first(model: type[BaseModel]) -> list[str]:
+    """For --help: a command's own options, then those of its bases in the order they are named."""
+    declared = (name for base in model.__mro__ for name in inspect.get_annotations(base))
+    return [name for name in dict.fromkeys(declared) if name in model.model_fields]
+
+
+def option(
+    default: Any, description: str, metavar: str | None = None, panel: str = "Options", **rules: Any
+) -> Any:
+    """A field with its help. `rules` are Pydantic's, such as `ge=0`."""
+    extra: dict[str, Any] = {"metavar": metavar, "panel": panel}
+    return Field(default, description=description, json_schema_extra=extra, **rules)
+
+
+def hidden(default: Any) -> Any:
+    """A field that only our own programs pass. It is no part of the public interface."""
+    return Field(default, json_schema_extra={"hidden": True})
 
 
 def explain(error: ValidationError) -> str:
@@ -111,6 +130,8 @@ def _from_file(path: Path, command: str, model: type[BaseModel]) -> dict[str, An
         field = key.replace("-", "_")
         if field not in model.model_fields:
             raise InputError(f"{path}: `thermofleet {command}` has no option {key!r}")
-        is_path = Path in _kinds(model.model_fields[field]) and isinstance(value, str)
+        kinds = _kinds(model.model_fields[field])
+        is_word = any(value in typing.get_args(kind) for kind in kinds)
+        is_path = Path in kinds and isinstance(value, str) and not is_word
         values[field] = path.parent / Path(value).expanduser() if is_path else value
     return values

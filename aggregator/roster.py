@@ -1,0 +1,152 @@
+"""The devices that the aggregator knows of, rebuilt from what they announce."""
+
+import statistics
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from aggregator.plan import Reach
+from aggregator.snapshot import DeviceView
+from common.messages import DeviceState, Range, Status
+from common.timing import DAY_S
+
+MAX_DEVICES = 200_000
+# A device counts for at most this many typical ones, whatever it claims.
+_MOST_TYPICAL_SIZES = 3.0
+
+
+@dataclass(slots=True)
+class Device:
+    name: str
+    state: DeviceState
+    session: str
+    seen_s: float
+    via: str | None = None
+    period: int = -1
+    """The period of its latest range."""
+    rated_kw: float | None = None
+    min_kw: float = 0.0
+    max_kw: float = 0.0
+    baseline_kw: float = 0.0
+    weight: float = 1.0
+    random_level: float | None = None
+    target_kw: float | None = None
+    """None until it has been sent a target for its latest range."""
+
+
+class Totals(NamedTuple):
+    reach: Reach
+    """Of the whole metered load, with what we cannot steer counted at its baseline."""
+    rated_kw: float
+    """Of the devices that we steer."""
+    steered: list[Device]
+
+
+class Roster:
+    def __init__(self) -> None:
+        self.devices: dict[str, Device] = {}
+        self.counts: Counter[DeviceState] = Counter()
+        self.changed = False
+        """Whether anything has changed since `totals`."""
+        self._hosted: defaultdict[str, set[str]] = defaultdict(set)
+
+    def hear_status(self, name: str, status: Status, utc_s: float) -> None:
+        if status.state == "offline":
+            for member in (name, *self._hosted.get(name, ())):
+                device = self.devices.get(member)
+                # A will can outlive its connection; it says nothing of a later one.
+                if device and device.session == status.session:
+                    self._set_state(device, "offline")
+        elif device := self._meet(name, status.state, status.session, utc_s):
+            self._set_host(device, status.via)
+
+    def hear_range(self, name: str, report: Range, utc_s: float) -> None:
+        if device := self._meet(name, "online", report.session, utc_s):
+            if device.period != report.period:
+                device.random_level = None
+            device.period, device.rated_kw = report.period, report.rated_kw
+            device.min_kw, device.max_kw = report.min_kw, report.max_kw
+            device.baseline_kw, device.target_kw = report.baseline_kw, None
+            self.changed = True
+
+    def silent(self, period: int) -> list[Device]:
+        """The devices that are online but have not reported for this period."""
+        return [d for d in self.devices.values() if d.state == "online" and d.period != period]
+
+    def close_round(self, period: int, utc_s: float) -> None:
+        """Those who missed the deadline count as offline until they speak; the long gone go."""
+        for device in self.silent(period):
+            self._set_state(device, "offline")
+        for device in [d for d in self.devices.values() if utc_s - d.seen_s > DAY_S]:
+            self._set_host(device, None)
+            self.counts[device.state] -= 1
+            del self.devices[device.name]
+
+    def totals(self, period: int, feeder: bool) -> Totals:
+        """A `feeder` meter also sees the devices that are offline or opted out."""
+        self.changed = False
+        sizes_kw = [d.rated_kw for d in self.devices.values() if d.rated_kw]
+        typical_kw = statistics.median_low(sizes_kw) if sizes_kw else 0.0
+        steered = []
+        min_kw = max_kw = baseline_kw = rated_kw = fixed_kw = unreported_kw = 0.0
+        for device in self.devices.values():
+            size_kw = device.rated_kw or typical_kw
+            weight = min(_MOST_TYPICAL_SIZES * typical_kw / size_kw, 1.0) if size_kw else 0.0
+            device.weight = weight
+            if device.state == "online" and device.period == period:
+                steered.append(device)
+                min_kw += weight * device.min_kw
+                max_kw += weight * device.max_kw
+                baseline_kw += weight * device.baseline_kw
+                rated_kw += weight * size_kw
+            elif feeder and device.state != "fault":
+                if device.period == period:
+                    fixed_kw += weight * device.baseline_kw
+                else:
+                    unreported_kw += weight * size_kw
+        if rated_kw:  # On their thermostats, they run about as much as the others would.
+            fixed_kw += unreported_kw * baseline_kw / rated_kw
+        reach = Reach(min_kw + fixed_kw, max_kw + fixed_kw, baseline_kw + fixed_kw)
+        return Totals(reach, rated_kw, steered)
+
+    def views(self) -> list[DeviceView]:
+        return [
+            DeviceView(
+                id=device.name,
+                state=device.state,
+                seen_s=device.seen_s,
+                rated_kw=device.rated_kw,
+                min_kw=device.min_kw if offers else None,
+                max_kw=device.max_kw if offers else None,
+                target_kw=device.target_kw if offers else None,
+            )
+            for device in self.devices.values()
+            for offers in [device.state == "online" and device.rated_kw is not None]
+        ]
+
+    def _meet(self, name: str, state: DeviceState, session: str, utc_s: float) -> Device | None:
+        device = self.devices.get(name)
+        if device is None:
+            if len(self.devices) >= MAX_DEVICES:
+                return None
+            device = self.devices[name] = Device(name, state, session, utc_s)
+            self.counts[state] += 1
+            self.changed = True
+        device.session, device.seen_s = session, utc_s
+        self._set_state(device, state)
+        return device
+
+    def _set_state(self, device: Device, state: DeviceState) -> None:
+        if state != device.state:
+            self.counts[device.state] -= 1
+            self.counts[state] += 1
+            device.state, self.changed = state, True
+
+    def _set_host(self, device: Device, via: str | None) -> None:
+        if device.via is not None:
+            self._hosted[device.via].discard(device.name)
+            if not self._hosted[device.via]:
+                del self._hosted[device.via]
+        if via is not None:
+            self._hosted[via].add(device.name)
+        device.via = via

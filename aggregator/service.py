@@ -1,0 +1,136 @@
+"""The aggregator's shell: the link, the clock, and the wiring between them and its decisions."""
+
+import logging
+from collections.abc import Callable
+
+from aggregator.core import Aggregator, Settings, Surroundings
+from aggregator.doorman import Doorman
+from aggregator.snapshot import Alert, Snapshot
+from common import messages
+from common.clock import Clock, RealClock
+from common.errors import InputError
+from common.inbox import Inbox
+from common.link import Link, Packet
+from common.text import check_name
+from common.topics import Topics, name_in
+
+_log = logging.getLogger(__name__)
+
+_WEATHER_EVERY_S = 60.0
+_WEATHER_LIFE_S = 600.0
+_ALERT_QUIET_S = 600.0
+_ALERTS: dict[Alert, str] = {
+    "standby": "another aggregator steers this fleet; standing by",
+    "no_devices": "no device has reported a range",
+    "stale_meter": "no fresh meter reading; running open loop",
+    "out_of_reach": "the target is out of the fleet's reach; shortfall {shortfall_kw:+.1f} kW",
+}
+
+
+class Service:
+    def __init__(self, link: Link, topics: Topics, clock: Clock, settings: Settings) -> None:
+        self.core = Aggregator(settings, topics, lambda topic, m: link.publish(topic, m.encode()))
+        self.outdoor_c: Callable[[float], float] | None = None
+        """The weather by UTC time, if it is ours to publish."""
+        self._link, self._topics, self._clock = link, topics, clock
+        self._inbox = Inbox(link.drops)
+        self._doorman = Doorman(
+            link, topics, self._on_range, self._on_status, lambda: self.core.roster.devices
+        )
+        self._alerts: tuple[Alert, ...] = ()
+        self._said_s: dict[str, float] = {}
+        link.subscribe(topics.meter, self._on_meter)
+        link.subscribe(topics.regulation, self._on_regulation)
+        link.subscribe(topics.dispatch, self._on_dispatch)
+        link.subscribe(topics.emulator, self._on_emulator)
+        if isinstance(clock, RealClock):
+            link.subscribe(topics.clock, self._on_stray_clock)
+
+    async def run(
+        self, on_origin: Callable[[float], None], on_tick: Callable[[Snapshot], None]
+    ) -> None:
+        """Until cancelled. `on_origin` gets the UTC time that files play from, once it is known."""
+        clock, origin_s = self._clock, None
+        async for now_s in clock.ticks():
+            if origin_s != clock.origin_s:
+                origin_s = clock.origin_s
+                on_origin(origin_s or clock.utc_s())
+            self._doorman.tick(now_s)
+            around = Surroundings(
+                origin_s,
+                self._link.connected,
+                self._doorman.flooded,
+                clock.speed,
+                self._link.drops.counts,
+            )
+            snapshot = self.core.tick(now_s, clock.utc_s(), around)
+            self._publish_weather()
+            self._log_alerts(snapshot)
+            on_tick(snapshot)
+
+    def _due(self, what: str, every_s: float) -> bool:
+        now_s = self._clock.now_s()
+        if what in self._said_s and now_s < self._said_s[what] + every_s:
+            return False
+        self._said_s[what] = now_s
+        return True
+
+    def _publish_weather(self) -> None:
+        leads = self.core.lead.since_utc_s is not None
+        if self.outdoor_c and leads and self._due("weather", _WEATHER_EVERY_S):
+            utc_s = self._clock.utc_s()
+            stamp = self.core.stamp(utc_s, _WEATHER_LIFE_S)
+            weather = messages.Weather(**stamp, outdoor_c=self.outdoor_c(utc_s))
+            self._link.publish(self._topics.weather, weather.encode())
+
+    def _log_alerts(self, snapshot: Snapshot) -> None:
+        for alert in snapshot.alerts:
+            if alert in _ALERTS and alert not in self._alerts and self._due(alert, _ALERT_QUIET_S):
+                _log.warning("%s", _ALERTS[alert].format(shortfall_kw=snapshot.shortfall_kw))
+        self._alerts = snapshot.alerts
+
+    def _read(self, kind: type[messages.M], packet: Packet) -> messages.M | None:
+        return self._inbox.receive(kind, packet, self._clock)
+
+    def _sender(self, packet: Packet) -> str | None:
+        try:
+            return check_name(name_in(packet.topic))
+        except InputError:
+            self._link.drops.note("bad device id", packet.topic)
+            return None
+
+    def _on_range(self, packet: Packet) -> None:
+        if (name := self._sender(packet)) and (report := self._read(messages.Range, packet)):
+            utc_s = self._clock.utc_s()
+            if not self.core.periods.hear_range(name, report, utc_s):
+                if self.core.periods.number:
+                    self._link.drops.note("for another period", packet.topic)
+            elif isinstance(self._clock, RealClock):
+                # On the plant's clock, targets go out on the tick, as they do in the simulator.
+                self.core.allocate_if_gathered(self._clock.now_s(), utc_s)
+
+    def _on_status(self, packet: Packet) -> None:
+        if (name := self._sender(packet)) and (status := self._read(messages.Status, packet)):
+            self.core.roster.hear_status(name, status, self._clock.utc_s())
+
+    def _on_meter(self, packet: Packet) -> None:
+        if meter := self._read(messages.Meter, packet):
+            self.core.hear_meter(meter, self._clock.now_s())
+
+    def _on_regulation(self, packet: Packet) -> None:
+        if sample := self._read(messages.Regulation, packet):
+            self.core.hear_regulation(sample, self._clock.now_s())
+
+    def _on_emulator(self, packet: Packet) -> None:
+        self.core.emulator = self._read(messages.Emulator, packet) or self.core.emulator
+
+    def _on_dispatch(self, packet: Packet) -> None:
+        # Two senders share this topic, and a rival's clock may differ, so order means nothing.
+        dispatch = self._inbox.parse(messages.Dispatch, packet.topic, packet.payload)
+        if dispatch and not packet.retained and dispatch.session != self.core.stamp.session:
+            self.core.lead.hear(dispatch, self._clock.now_s())
+
+    def _on_stray_clock(self, packet: Packet) -> None:
+        tick = self._inbox.parse(messages.Clock, packet.topic, packet.payload)
+        if tick and tick.speed != 1 and self._due("clock", _ALERT_QUIET_S):
+            _log.warning("a plant runs this fleet on a sped-up clock; follow it with --clock plant")

@@ -1,0 +1,59 @@
+"""The agent's knowledge of its relay, and the one gate that every command passes."""
+
+import math
+
+from device_agent.law import Compressor
+from device_agent.machine import may_switch
+
+COMMAND_LIFE_S = 10.0
+_UNANSWERED_LIMIT = 3
+
+
+class Contactor:
+    """Locks are timed from switches that the relay confirmed, whoever caused them."""
+
+    def __init__(self, lock_s: float, boot_draw: float) -> None:
+        self.on = False
+        self.known = False
+        self._lock_s = lock_s
+        self._boot_draw = boot_draw
+        self._switched_s = math.inf
+        self._started_s = -math.inf
+        self._waiting_until_s = -math.inf
+        self._unanswered = 0
+
+    @property
+    def answers(self) -> bool:
+        return self.known and self._unanswered <= _UNANSWERED_LIMIT
+
+    def report(self, on: bool, now_s: float, held_s: float | None = None) -> None:
+        """The relay says where it stands and, if it knows, for how long it has."""
+        if self.known and on == self.on:
+            if held_s is not None:  # It may have gone there and back while we did not hear.
+                self._switched_s = max(self._switched_s, now_s - held_s)
+            return
+        self._switched_s = now_s - (held_s or 0.0)
+        if on:
+            self._started_s = self._switched_s
+        elif not self.known and held_s is None:
+            # It may have stopped a moment before we booted. The random part spreads a fleet's
+            # starts after an outage.
+            self._switched_s += self._boot_draw * self._lock_s
+        self.on, self.known = on, True
+        self._waiting_until_s, self._unanswered = -math.inf, 0
+
+    def compressor(self, now_s: float) -> Compressor:
+        return Compressor(self.on, now_s - self._switched_s, now_s - self._started_s)
+
+    def request(self, on: bool, now_s: float) -> bool | None:
+        """The command to send now, if there is one."""
+        if now_s < self._waiting_until_s:
+            return None
+        if on == self.on:
+            self._unanswered = 0
+            return None
+        if not may_switch(now_s - self._switched_s, self._lock_s):
+            return None
+        self._waiting_until_s = now_s + COMMAND_LIFE_S
+        self._unanswered += 1
+        return on
