@@ -18,6 +18,7 @@ from common.timing import STEP_S
 from common.topics import Topics
 
 METER_LIFE_S = 15.0
+_METER_WAIT_S = 40.0
 _SIGNAL_LIFE_S = 30.0
 _TRIM_LIFE_S = 30.0
 _TRIM_HEARTBEAT_S = 20.0
@@ -61,7 +62,7 @@ class Aggregator:
         self._loop = loop.new_loop()
         self._power_kw, self._metered_s, self._meter_is_new = 0.0, -math.inf, False
         self._signal, self._signal_until_s = 0.0, -math.inf
-        self._trimmed_s = -math.inf
+        self._trimmed_s, self._first_s = -math.inf, math.inf
 
     def devices(self) -> list[DeviceView]:
         return self.roster.views()
@@ -78,6 +79,7 @@ class Aggregator:
     def tick(self, now_s: float, utc_s: float, around: Surroundings) -> Snapshot:
         # The step in progress: the one that the meter has just measured.
         utc_s -= (utc_s - around.origin_s) % STEP_S
+        self._first_s = min(self._first_s, now_s)
         leads = self.lead.leads(now_s, utc_s, around.connected)
         if not leads:
             self.periods.forget()
@@ -93,7 +95,7 @@ class Aggregator:
             "broker_lost": not around.connected,
             "standby": self.lead.has_rival(now_s),
             "no_devices": leads and bool(self.periods.number) and not rated_kw,
-            "stale_meter": not self._metered(now_s) and bool(self.periods.number),
+            "stale_meter": not self._metered(now_s) and now_s > self._first_s + _METER_WAIT_S,
             "out_of_reach": 0 < _OUT_OF_REACH_SHARE * rated_kw < abs(shortfall_kw),
             "flood": around.flooded,
         }

@@ -7,7 +7,7 @@ from aggregator.core import Aggregator, Settings, Surroundings
 from aggregator.doorman import Doorman
 from aggregator.snapshot import Alert, Snapshot
 from common import messages
-from common.clock import Clock, RealClock
+from common.clock import Clock, PlantClock, RealClock
 from common.errors import InputError
 from common.inbox import Inbox
 from common.link import Link, Packet
@@ -67,6 +67,9 @@ class Service:
             self._publish_weather()
             self._log_alerts(snapshot)
             on_tick(snapshot)
+            if isinstance(clock, PlantClock):
+                # Or the plant would take a standby's answer for the leader's, and not wait.
+                clock.silent = "standby" in snapshot.alerts
 
     def _due(self, what: str, every_s: float) -> bool:
         now_s = self._clock.now_s()

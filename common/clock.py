@@ -67,6 +67,8 @@ class PlantClock:
         self.time_s = 0
         """Since the run began; negative during the lead-in."""
         self.speed = 1.0
+        self.silent = False
+        """Follow without answering."""
         self._link, self._role = link, role
         self._done_topic = topics.clock_done(name)
         self._session = messages.Stamper().session
@@ -96,8 +98,9 @@ class PlantClock:
             if self._is_ours(time_s) and self._now_s != worked_s:
                 worked_s = self._now_s
                 yield worked_s
-            done = messages.ClockDone(time_s=time_s, role=self._role, session=self._session)
-            self._link.publish(self._done_topic, done.encode())
+            if not self.silent:
+                done = messages.ClockDone(time_s=time_s, role=self._role, session=self._session)
+                self._link.publish(self._done_topic, done.encode())
 
     def _on_clock(self, packet: Packet) -> None:
         tick = self._inbox.parse(messages.Clock, packet.topic, packet.payload)

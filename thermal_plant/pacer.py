@@ -33,6 +33,7 @@ class Pacer:
         self.origin_s = origin_s
         self.time_s = 0
         self.stamp = messages.Stamper()
+        self.kept_speed: float | None = None
         self.losses = 0
         """How often a follower was left behind."""
         self.newcomer = False
@@ -50,11 +51,6 @@ class Pacer:
     @property
     def utc_s(self) -> float:
         return self.origin_s + self.time_s
-
-    @property
-    def kept_speed(self) -> float | None:
-        wall_s = asyncio.get_running_loop().time() - self._began_wall_s
-        return self.time_s / wall_s if self.time_s > 0 and wall_s > 0 else None
 
     async def assemble(self, followers: int, time_s: int) -> None:
         """Repeat one second of the lead-in until that many followers have answered."""
@@ -76,6 +72,7 @@ class Pacer:
             # In real time the calendar has to catch up. Sped up, racing after a stall helps nobody.
             if early_s < -_MOST_DEBT_S and self._speed != 1:
                 self._zero_wall_s -= early_s + _MOST_DEBT_S
+            self.kept_speed = time_s / (wall_s + max(early_s, 0.0) - self._began_wall_s)
             await asyncio.sleep(max(early_s, 0.0))
 
     async def tick(self) -> None:
@@ -117,7 +114,7 @@ class Pacer:
         if done is None or packet.retained:
             return
         known = self._followers.get(name)
-        self.newcomer |= known is None or known.session != done.session
+        self.newcomer |= done.role == "agents" and (not known or known.session != done.session)
         if known or len(self._followers) < _MAX_FOLLOWERS:
             self._followers[name] = done
         if done.time_s == self.time_s and name in self._awaited:

@@ -5,11 +5,13 @@ import contextlib
 import signal
 from collections.abc import Coroutine
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, SecretStr
 
 from common.broker import Broker
+from common.clock import Clock, PlantClock, RealClock
+from common.link import Link
 from common.topics import Topics
 from thermofleet.cli.options import option
 
@@ -32,6 +34,15 @@ class GridOptions(BaseModel):
 
     def topics(self) -> Topics:
         return Topics(self.fleet_name)
+
+
+class ClockOptions(GridOptions):
+    clock: Literal["real", "plant"] = _option("real", "Keep real time, or the plant's.", "KIND")
+
+    def clock_for(self, link: Link, role: Literal["aggregator", "meter"]) -> Clock:
+        if self.clock == "real":
+            return RealClock()
+        return PlantClock(link, self.topics(), role, role)
 
 
 class HomeOptions(GridOptions):

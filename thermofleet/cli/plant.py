@@ -1,0 +1,95 @@
+"""`thermofleet plant`."""
+
+import contextlib
+import time
+from collections import Counter
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+
+from common.errors import InputError
+from common.link import Link
+from common.timing import STEP_S
+from thermal_plant.pacer import Pacer
+from thermal_plant.plant import FirstOrderRooms, Plant, Rooms
+from thermal_plant.run_files import RunFiles
+from thermal_plant.service import Service
+from thermal_plant.two_mass import TwoMass
+from thermofleet.cli.connection import HomeOptions, run_role
+from thermofleet.cli.options import option
+from thermofleet.experiment import Experiment
+from thermofleet.inputs.start import Start
+from thermofleet.results.console import print_figures
+from thermofleet.results.folder import claim_folder, write_run
+from thermofleet.scenario import Scenario, prepare
+
+
+class Options(HomeOptions, Scenario):
+    """The flags for the target and the controller only label the record."""
+
+    speed: float = option(1.0, "Emulated seconds per second.", gt=0, le=1e6)
+    out: Path | None = option(None, "Record the run in this folder.", "DIR")
+    forever: bool = option(False, "Do not end; the weather repeats every --hours.")
+    wait_for: int = option(0, "Start once this many programs follow the clock.", ge=0)
+    patience_s: float = option(
+        3.0, "Real seconds that the clock waits for a follower before going on without it.", gt=0
+    )
+
+
+def run(options: Options) -> None:
+    if options.forever and options.out:
+        raise InputError("--forever and --out exclude each other: a record needs an end")
+    scenario = Scenario(**{name: getattr(options, name) for name in Scenario.model_fields})
+    experiment = prepare(scenario)
+    home = options.home()
+    links = [Link(broker) for broker in (home, options.grid()) if broker]
+    topics = options.topics()
+    pacer = Pacer(links, topics, _origin_s(options, experiment), options.speed, options.patience_s)
+    if options.out:
+        claim_folder(options.out)
+    with RunFiles(options.out, experiment.homes) if options.out else contextlib.nullcontext() as files:
+        plant = _plant(scenario, experiment, files)
+        service = Service(plant, links, topics, pacer, scenario.meter)
+
+        async def serve() -> None:
+            async with contextlib.AsyncExitStack() as stack:
+                for link in links:
+                    await stack.enter_async_context(link)
+                await service.run(None if options.forever else experiment.steps, options.wait_for)
+
+        run_role(serve())
+    if options.out:
+        live = {
+            "complete": plant.time_s >= experiment.steps * STEP_S,
+            "asked_speed": options.speed,
+            "kept_speed": pacer.kept_speed,
+            "followers_lost": pacer.losses,
+            "steps_without_dispatch": service.undispatched_steps,
+            "dropped_messages": dict(sum((link.drops.counts for link in links), Counter())),
+        }
+        print_figures(write_run(options.out, scenario, experiment, plant.recorder.record(), live))
+
+
+def _plant(scenario: Scenario, experiment: Experiment, files: RunFiles | None) -> Plant:
+    homes, duration_s = experiment.homes, experiment.steps * STEP_S
+    rooms: Rooms = (
+        TwoMass(homes, scenario.seed, experiment.start_of_day_s)
+        if scenario.house == "two-mass"
+        else FirstOrderRooms(homes)
+    )
+    return Plant(
+        homes,
+        rooms,
+        lambda time_s: float(experiment.outdoor_c.linear(time_s % duration_s)),
+        noise_seed=scenario.seed if scenario.learn else None,
+        files=files,
+    )
+
+
+def _origin_s(options: Options, experiment: Experiment) -> float:
+    """In real time, the real calendar. Sped up, the scenario's local time, called UTC."""
+    if options.speed == 1:
+        return float(round(time.time()))
+    today = datetime.now(UTC).date()
+    start = Start.parse(options.start) if options.start else None
+    day = date(today.year, start.month, 1) + timedelta(start.day - 1) if start else today
+    return datetime(day.year, day.month, day.day, tzinfo=UTC).timestamp() + experiment.start_of_day_s
