@@ -1,0 +1,139 @@
+"""The poller: reads the utility's events, hands them to the desk, and sends what reports are due."""
+
+import asyncio
+import contextlib
+import logging
+import random
+
+from aggregator.openadr.client import UnavailableError, Vtn, VtnError
+from aggregator.openadr.reporter import Reporter
+from aggregator.openadr.settings import VenSettings
+from aggregator.openadr.translate import Translation, needs_program, translate
+from aggregator.openadr.wire import Json, is_for, written_s
+from aggregator.ports import EventBook
+
+_log = logging.getLogger(__name__)
+
+MAX_EVENTS = 2000
+_LONGEST_WAIT_S = 300.0
+_LONGEST_RETRY_AFTER_S = 3600.0
+_SAME_CLOCK_S = 60.0
+
+
+async def run_ven(settings: VenSettings, book: EventBook) -> None:
+    """Run until cancelled. Whatever the server does ends as a line for the operator."""
+    logging.getLogger("httpx").setLevel(logging.WARNING)  # It would log every poll.
+    async with contextlib.aclosing(Vtn(settings)) as vtn:
+        ven = Ven(settings, book, vtn)
+        while True:
+            await asyncio.sleep(await ven.step(random.random()))
+
+
+class Ven:
+    def __init__(self, settings: VenSettings, book: EventBook, vtn: Vtn) -> None:
+        self._settings = settings
+        self._book = book
+        self._vtn = vtn
+        self._reporter = Reporter(vtn, book)
+        self._written_s: dict[tuple[str, float | None], float] = {}
+        """What "now" means in each version of each event, on the fleet's clock."""
+        self._failures = 0
+        self._problem: str | None = None
+
+    async def step(self, draw: float) -> float:
+        """Poll once, and return how long to wait. `draw`, from 0 to 1, is the jitter."""
+        poll_s = self._settings.poll_s
+        if self._book.utc_s() is None:
+            return min(poll_s, 1.0)
+        retry_after_s = 0.0
+        try:
+            self._tell(await self._poll())
+            self._failures = 0
+            return poll_s * (0.9 + 0.1 * draw)
+        except VtnError as error:
+            self._tell(str(error))
+            retry_after_s = min(error.retry_after_s, _LONGEST_RETRY_AFTER_S)
+        except Exception as error:
+            # A fault of ours, or a full disk, must not take the control loop down with it.
+            self._tell(f"the poll failed: {type(error).__name__}", error)
+        self._failures = min(self._failures + 1, 30)
+        wait_s = min(poll_s * 2.0**self._failures, max(_LONGEST_WAIT_S, poll_s))
+        return max(wait_s * (0.5 + 0.5 * draw), retry_after_s)
+
+    async def _poll(self) -> str | None:
+        """Raises unless the whole list was read. Returns any lesser problem."""
+        wanted = self._settings.program
+        programs = await self._programs() if wanted else None
+        program_id = _find(wanted, programs) if wanted else None
+        unknown = wanted is not None and program_id is None
+        raws = {} if unknown else await self._events(program_id)
+        if any(event_id not in raws for event_id, _ in self._written_s) and not unknown:
+            # A deletion between two pages hides an innocent event, so look twice at a loss.
+            raws |= await self._events(program_id)
+        if not wanted and await asyncio.to_thread(any, map(needs_program, raws.values())):
+            programs = await self._programs()
+        if (now_s := self._book.utc_s()) is None:
+            return None
+        events, reports = await asyncio.to_thread(self._translate, raws, programs or {}, now_s)
+        await self._book.sync_openadr(events)
+        problem = await self._reporter.send(reports, now_s)
+        return f"the server shows this account no program {wanted!r}" if unknown else problem
+
+    async def _programs(self) -> dict[str, Json] | None:
+        try:
+            return await self._ours("/programs")
+        except UnavailableError:
+            return None
+
+    async def _events(self, program_id: str | None) -> dict[str, Json]:
+        """Ended events too, as they may still want a report."""
+        listed = await self._ours("/events", **({"programID": program_id} if program_id else {}))
+        return {
+            event_id: raw
+            for event_id, raw in listed.items()
+            if is_for(raw.get("targets"), self._settings.targets)
+            and program_id in (None, raw.get("programID"))
+        }
+
+    async def _ours(self, path: str, **query: str) -> dict[str, Json]:
+        """Asking with targets leaves out what is meant for everyone, so ask both ways."""
+        found = await self._vtn.list_all(path, **query)
+        if self._settings.targets:
+            found |= await self._vtn.list_all(path, targets=self._settings.targets, **query)
+        return found
+
+    def _translate(
+        self, raws: dict[str, Json], programs: dict[str, Json], now_s: float
+    ) -> Translation:
+        # An emulated fleet lives on another date than the server, but "now" is still now.
+        ahead_s = now_s - (self._vtn.server_s or now_s)
+        ahead_s = round(ahead_s) if abs(ahead_s) > _SAME_CLOCK_S else 0
+        known, self._written_s = self._written_s, {}
+        whole = Translation([], [])
+        for event_id, raw in raws.items():
+            stamp_s = written_s(raw)
+            at_s = known.get((event_id, stamp_s), now_s if stamp_s is None else stamp_s + ahead_s)
+            self._written_s[event_id, stamp_s] = at_s
+            events, reports = translate(raw, programs, self._settings, at_s, now_s)
+            whole.events.extend(events)
+            whole.reports.extend(reports)
+        # What is left out here is the furthest away, and comes in as its time nears.
+        whole.events.sort(key=lambda e: (e.kind == "unsupported", e.start_s, e.id))
+        del whole.events[MAX_EVENTS:]
+        return whole
+
+    def _tell(self, problem: str | None, error: Exception | None = None) -> None:
+        if problem != self._problem:
+            if problem:
+                _log.warning("OpenADR: %s", problem, exc_info=error)
+            else:
+                _log.info("OpenADR: the server can be used again")
+        self._problem = problem
+        self._book.set_openadr_problem(problem)
+
+
+def _find(wanted: str, programs: dict[str, Json] | None) -> str | None:
+    """A program's id. Where programs cannot be listed, `wanted` has to be the id itself."""
+    if programs is None or wanted in programs:
+        return wanted
+    return next((key for key, raw in programs.items() if raw.get("programName") == wanted), None)
