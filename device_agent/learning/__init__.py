@@ -4,7 +4,8 @@ A learner is one flat buffer of STATE_SIZE floats. All but `export` and `restore
 functions over it that the simulator compiles.
 """
 
-from device_agent.learning.learner import baseline_duty, observe, reset, room, trusted
+from device_agent.learning.estimate import room
+from device_agent.learning.learner import baseline_duty, observe, reset, trusted
 from device_agent.learning.slots import STATE_SIZE
 from device_agent.learning.storage import export, restore
 from device_agent.learning.tracker import advance, outlook

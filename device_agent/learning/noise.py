@@ -1,36 +1,45 @@
-"""How good the sensor is, judged from its own readings."""
+"""What a reading is worth, judged from the sensor's own readings."""
 
+import math
+from typing import NamedTuple
+
+from common.timing import HOUR_S
 from device_agent.learning import slots as at
 from device_agent.learning.slots import State
 
-_FIRST_SCATTER_VAR = 0.1**2
+FIRST_SCATTER_VAR = 0.1**2
+
 _LEAST_VAR = 0.01**2
 _MEMORY_READINGS = 200.0
 _COARSEST_C = 1.0
 
 
-def reset_noise(state: State) -> None:
-    state[at.SCATTER_VAR] = _FIRST_SCATTER_VAR
+class Sample(NamedTuple):
+    temp_c: float
+    var: float
 
 
-def note_reading(state: State, reading_c: float) -> None:
-    """Call before the tracker takes the reading."""
-    miss_c = reading_c - state[at.TEMP_C]
-    if state[at.READINGS] > 0:
-        # The model's error is much the same in two misses running; the sensor's is not.
-        sample_var = min(
-            (miss_c - state[at.LAST_MISS_C]) ** 2 / 2, 25 * reading_var(state, 1.0, 1e9)
-        )
-        weight = 1.0 / min(state[at.READINGS] + 3, _MEMORY_READINGS)
-        state[at.SCATTER_VAR] += (sample_var - state[at.SCATTER_VAR]) * weight
-        state[at.LAST_MISS_C] = miss_c
-        change_c = min(abs(reading_c - state[at.LAST_READING_C]), _COARSEST_C)
-        if change_c > 1e-6:
-            # The smallest change seen. It creeps up, in case the sensor is swapped for a worse one.
-            known_c = state[at.RESOLUTION_C]
-            state[at.RESOLUTION_C] = min(change_c, known_c * 1.05 + 1e-3) if known_c else change_c
+def weigh(state: State, reading_c: float) -> Sample:
+    """What a reading says of the temperature. Call it once, before the tracker is corrected."""
+    change_c = reading_c - state[at.LAST_READING_C]
     state[at.LAST_READING_C] = reading_c
+    if state[at.READINGS] > 0:
+        _note_quality(state, reading_c - state[at.TEMP_C], abs(change_c))
     state[at.READINGS] += 1
+    scatter_var, coarse_var = state[at.SCATTER_VAR], rounding_var(state)
+    if coarse_var < scatter_var:
+        return Sample(reading_c, scatter_var + coarse_var)
+
+    # A coarse sensor says most at the moment it flips: the room has only just crossed the edge
+    # between two steps. In between it repeats one rounding error, which must not count many times.
+    step_c = state[at.RESOLUTION_C]
+    pace = state[at.COOL] / 2 + abs(state[at.SWING]) * state[at.LAG_PER_H] / 2 + state[at.DOUBT]
+    moved_c = min(pace * max(state[at.AGE_S], 1.0) / HOUR_S, step_c)
+    if step_c / 2 < abs(change_c) < 1.5 * step_c:
+        edge_c = reading_c - math.copysign(step_c - moved_c, change_c) / 2
+        return Sample(edge_c, scatter_var + moved_c**2 / 12)
+    repeats = step_c / moved_c if change_c == 0 else 1.0
+    return Sample(reading_c, scatter_var + coarse_var * (2 * repeats - 1))
 
 
 def rounding_var(state: State) -> float:
@@ -38,9 +47,15 @@ def rounding_var(state: State) -> float:
     return max(state[at.RESOLUTION_C] ** 2 - 4 * state[at.SCATTER_VAR], 0.0) / 12
 
 
-def reading_var(state: State, count: float, span_s: float) -> float:
-    """The error variance of the mean of `count` readings that stand for `span_s` of time."""
-    # A coarse sensor repeats one rounding error until the room has crossed a step.
-    repeats = state[at.RESOLUTION_C] / state[at.MODEL + at.COOL] * 3600.0 / max(span_s, 1.0)
-    scatter_var = max(state[at.SCATTER_VAR], _LEAST_VAR)
-    return scatter_var / count + rounding_var(state) * min(max(repeats, 1.0), 30.0)
+def _note_quality(state: State, miss_c: float, change_c: float) -> None:
+    # The model's error is much the same in two misses running; the sensor's is not.
+    known_var = state[at.SCATTER_VAR]
+    sample_var = min((miss_c - state[at.LAST_MISS_C]) ** 2 / 2, 16 * known_var)
+    weight = 1.0 / min(state[at.READINGS] + 3, _MEMORY_READINGS)
+    state[at.SCATTER_VAR] = max(known_var + (sample_var - known_var) * weight, _LEAST_VAR)
+    state[at.LAST_MISS_C] = miss_c
+    if change_c > 1e-6:
+        # The smallest change seen. It creeps up, in case the sensor is swapped for a worse one.
+        known_c = state[at.RESOLUTION_C]
+        creep_c = known_c * 1.05 + 1e-3 if known_c else _COARSEST_C
+        state[at.RESOLUTION_C] = min(change_c, creep_c, _COARSEST_C)

@@ -1,4 +1,13 @@
-"""Where each number lives in a learner's buffer. Rates are per hour, which keeps them near 1."""
+"""Where each number lives in a learner's buffer. Rates are per hour, which keeps them near 1.
+
+The model of the room, with u = 1 while the compressor runs:
+
+    dT/dt = LEAK·(T_out − T) − COOL·u + GAIN − SWING·df/dt − SHAPE·d(g − f)/dt
+
+f is u after a first-order lag of 1/LAG_PER_H, and g is f after the same lag again. SWING is how far the
+air runs ahead of the house's mass. g − f is the derivative of f by the lag's log, so SHAPE/SWING says
+how wrong the lag is, and the model stays linear in all five coefficients.
+"""
 
 from typing import Protocol
 
@@ -11,31 +20,31 @@ class State(Protocol):
     def __setitem__(self, slot: int, value: float, /) -> None: ...
 
 
-# The model's terms. Each has a coefficient, and a cause that the coefficient multiplies.
-LEAK, COOL, GAIN, FAST, SLOW = range(5)
+# The buffer begins with the coefficients in use. The same numbers index every block of terms.
+LEAK, GAIN, COOL, SWING, SHAPE = range(5)
 TERMS = 5
 
-# The coefficients in use, a slot a term.
-MODEL = 0
-# Each term's cause, summed over time: degree-hours, hours of running, hours, and the two lags.
-CAUSE = MODEL + TERMS
+# What each coefficient multiplies, integrated: degree-hours, hours, −hours run, −f and f − g.
+CAUSE = TERMS
 
 # The tracker.
-TEMP_C, DRIFT, AGE_S, OUTDOOR_C, BLIND, RECENT_DUTY, MARGIN_C, DOUBT, TRUSTED = range(10, 19)
-TEMP_VAR, CROSS_VAR, DRIFT_VAR, LEANING, WORST_DRIFT = range(19, 24)
+TEMP_C, DRIFT, AGE_S, OUTDOOR_C, BLIND, LAG_PER_H, MARGIN_C, DOUBT = range(10, 18)
+TEMP_VAR, CROSS_VAR, DRIFT_VAR, LEANING, WORST_DRIFT = range(18, 23)
 
 # The sensor.
-READINGS, LAST_READING_C, LAST_MISS_C, SCATTER_VAR, RESOLUTION_C = range(24, 29)
+READINGS, LAST_READING_C, LAST_MISS_C, SCATTER_VAR, RESOLUTION_C = range(23, 28)
 
-# The readings gathered since the last fit, and the causes summed over those readings.
-BATCH_COUNT, BATCH_SUM_C, BATCH_BEGAN_H, BATCH_BROKEN, LEADER = range(29, 34)
-BATCH_CAUSE = 34
+# The fit, and the readings gathered for the next one.
+LEADER, TRUSTED, RECENT_DUTY, BATCH_WEIGHT, BATCH_SUM_C, BATCH_BEGAN_H, BATCH_BROKEN = range(28, 35)
+# The causes: summed over those readings, their mean over the batch before, and the change since.
+BATCH_CAUSE = 35
 FITTED_CAUSE = BATCH_CAUSE + TERMS
 MOVED = FITTED_CAUSE + TERMS
 
-# A filter's unknowns are the coefficients, then these two.
-PASSING, LEVEL = TERMS, TERMS + 1
-UNKNOWNS = TERMS + 2
+# A filter's unknowns are the coefficients, then a gain that fades in hours (sun, people), a puff
+# of warm air that fades into the mass (a door), and the temperature itself.
+PASSING, PUFF, LEVEL = range(TERMS, TERMS + 3)
+UNKNOWNS = TERMS + 3
 WORK = MOVED + TERMS
 
 # Within a filter: the unknowns, their covariance row by row, and how well it has predicted.

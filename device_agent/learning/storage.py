@@ -4,13 +4,15 @@ import math
 from collections.abc import Mapping
 
 from device_agent.learning import slots as at
-from device_agent.learning.fit import base_of, publish
+from device_agent.learning.estimate import publish
+from device_agent.learning.fit import LAG_RANGE
+from device_agent.learning.kalman import base_of
 from device_agent.learning.learner import reset
 from device_agent.learning.slots import State
 
 _VERSION = 1.0
 _KINDS = ("still", "mild", "restless")
-_UNKNOWNS = ("leak", "cool", "gain", "fast", "slow", "passing")
+_UNKNOWNS = ("leak", "gain", "cool", "swing", "shape", "passing")
 _LARGEST = 1e6
 
 
@@ -20,6 +22,7 @@ def _names() -> dict[str, tuple[int, ...]]:
         "leader": (at.LEADER,),
         "trusted": (at.TRUSTED,),
         "leak_per_h": (at.LEAK,),
+        "lag_per_h": (at.LAG_PER_H,),
         "recent_duty": (at.RECENT_DUTY,),
         "worst_drift_c_per_h": (at.WORST_DRIFT,),
     }
@@ -57,7 +60,8 @@ def restore(stored: Mapping[str, object]) -> list[float]:
             raise ValueError(f"the estimate has no usable number for {name}")
         for slot in slots:
             state[slot] = float(value)
-    if state[at.LEADER] not in range(at.FILTERS) or state[at.LEAK] < 1 / _LARGEST:
+    lag_fits = LAG_RANGE[0] <= state[at.LAG_PER_H] <= LAG_RANGE[1]
+    if state[at.LEADER] not in range(at.FILTERS) or state[at.LEAK] < 1 / _LARGEST or not lag_fits:
         raise ValueError("the estimate describes no possible room")
     for kind, label in enumerate(_KINDS):
         if not _is_covariance(state, base_of(kind) + at.COVARIANCE):

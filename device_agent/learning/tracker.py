@@ -9,14 +9,11 @@ import math
 from common.timing import HOUR_S
 from device_agent.law import Outlook
 from device_agent.learning import slots as at
-from device_agent.learning.noise import reading_var, rounding_var
+from device_agent.learning.noise import Sample, rounding_var
 from device_agent.learning.slots import State
 
-FAST_H, SLOW_H = 4 / 60, 16 / 60
-"""The two lags. Between them they fit an air node, a coil or a sensor of a few minutes."""
-
 _DRIFT_H = 10 / 60
-_LONGEST_STEP_S = 30.0
+_LONGEST_STEP_S = 10.0
 _LONGEST_GAP_S = 6 * HOUR_S
 _ALARM_DRIFT = 6.0
 _WORST_DRIFT_H = 72.0
@@ -39,20 +36,21 @@ def advance(state: State, dt_s: float, on: bool, outdoor_c: float) -> None:
         dt_s -= step_s
         step_h = step_s * (1 / HOUR_S)
         above_c = state[at.OUTDOOR_C] - state[at.TEMP_C]
-        fast = (-run - state[at.CAUSE + at.FAST]) * step_h * (1 / FAST_H)
-        slow = (-run - state[at.CAUSE + at.SLOW]) * step_h * (1 / SLOW_H)
+        lags = step_h * state[at.LAG_PER_H]
+        swing = (-run - state[at.CAUSE + at.SWING]) * lags
+        shape = -state[at.CAUSE + at.SHAPE] * lags - swing
         rate = state[at.LEAK] * above_c - state[at.COOL] * run + state[at.GAIN] + state[at.DRIFT]
-        state[at.TEMP_C] += rate * step_h + state[at.FAST] * fast + state[at.SLOW] * slow
+        state[at.TEMP_C] += rate * step_h + state[at.SWING] * swing + state[at.SHAPE] * shape
         state[at.DRIFT] *= 1.0 - step_h * (1 / _DRIFT_H)
         state[at.CAUSE + at.LEAK] += above_c * step_h
         state[at.CAUSE + at.COOL] -= run * step_h
         state[at.CAUSE + at.GAIN] += step_h
-        state[at.CAUSE + at.FAST] += fast
-        state[at.CAUSE + at.SLOW] += slow
+        state[at.CAUSE + at.SWING] += swing
+        state[at.CAUSE + at.SHAPE] += shape
         state[at.AGE_S] += step_s
 
 
-def follow(state: State, reading_c: float) -> None:
+def follow(state: State, sample: Sample) -> None:
     """Correct the temperature and the drift by a reading."""
     gap_h = state[at.AGE_S] / HOUR_S
     kept = math.exp(-gap_h / _DRIFT_H)
@@ -63,8 +61,7 @@ def follow(state: State, reading_c: float) -> None:
     cross_var = kept * carried + fresh_var * lever_h / 2
     drift_var = kept * kept * state[at.DRIFT_VAR] + fresh_var
 
-    miss_c = reading_c - state[at.TEMP_C]
-    sensor_var = reading_var(state, 1.0, state[at.AGE_S])
+    miss_c, sensor_var = sample.temp_c - state[at.TEMP_C], sample.var
     sigmas = miss_c / math.sqrt(temp_var + sensor_var)
     state[at.LEANING] += (min(max(sigmas, -5.0), 5.0) - state[at.LEANING]) * 0.3
     if abs(state[at.LEANING]) > 1.6:  # Misses keep falling on one side: something has happened.
@@ -79,6 +76,10 @@ def follow(state: State, reading_c: float) -> None:
     state[at.CROSS_VAR] = cross_var * sensor_var / total_var
     state[at.DRIFT_VAR] = drift_var - cross_var * cross_var / total_var
     state[at.AGE_S] = 0.0
+    # Whatever the model says, the room is no further from a reading than the sensor can be wrong.
+    read_c = state[at.LAST_READING_C]
+    reach_c = state[at.RESOLUTION_C] / 2 + 4 * math.sqrt(state[at.SCATTER_VAR])
+    state[at.TEMP_C] = min(max(state[at.TEMP_C], read_c - reach_c), read_c + reach_c)
 
     # What took this room by surprise lately may do so again while the compressor is locked.
     proven = abs(state[at.DRIFT]) - 2 * math.sqrt(state[at.DRIFT_VAR])
@@ -91,10 +92,11 @@ def outlook(state: State, on: bool, outdoor_c: float) -> Outlook:
     """What the comfort guard needs. Of use from the first reading on, trusted or not."""
     if not -90.0 < outdoor_c < 70.0:
         outdoor_c = state[at.OUTDOOR_C]
-    fast, slow = state[at.FAST] * (1 / FAST_H), state[at.SLOW] * (1 / SLOW_H)
+    shape = state[at.SHAPE] * state[at.LAG_PER_H]
+    kick = state[at.SWING] * state[at.LAG_PER_H] - shape
     off = state[at.LEAK] * (outdoor_c - state[at.TEMP_C]) + state[at.GAIN]
-    off -= fast * state[at.CAUSE + at.FAST] + slow * state[at.CAUSE + at.SLOW]
-    running = off - max(state[at.COOL] + fast + slow, state[at.COOL])
+    off -= kick * state[at.CAUSE + at.SWING] + shape * state[at.CAUSE + at.SHAPE]
+    running = off - state[at.COOL] - (kick if kick > 0.0 else 0.0)
     # A drift may end at any moment, so it counts only where it makes a switch riskier.
     drift = state[at.DRIFT]
     if drift > 0.0:
