@@ -12,15 +12,13 @@ from common.timing import DAY_S, HOUR_S, STEP_S
 from thermal_plant.homes import draw_homes
 from thermal_plant.weather import GENERATED_LABEL, hot_days
 from thermofleet.experiment import Experiment
-from thermofleet.inputs.fleet import read_fleet
+from thermofleet.inputs.fleet import MAX_DEVICES, read_fleet
 from thermofleet.inputs.hints import Hints
 from thermofleet.inputs.regulation import regulation_for_run
 from thermofleet.inputs.schedule import schedule_for_run
-from thermofleet.inputs.start import Start, clock_text, parse_window
+from thermofleet.inputs.start import DEFAULT_START, Start, clock_text, parse_window
 from thermofleet.inputs.weather import MAX_OUTDOOR_C, MIN_OUTDOOR_C, weather_for_run
 
-MAX_DEVICES = 2_000_000
-_DEFAULT_START = Start(None, 8, 1, 0.0)
 _ALTERNATIVES = (
     ("devices", "fleet"),
     ("outdoor_c", "weather"),
@@ -188,7 +186,7 @@ def _weather(
     if isinstance(scenario.weather, Path):
         outdoor_c, start = weather_for_run(scenario.weather, asked, duration_s, scenario)
         return outdoor_c, scenario.weather.name, start
-    start = asked or _DEFAULT_START
+    start = asked or DEFAULT_START
     if scenario.weather == "generated":
         return hot_days(start.of_day_s, duration_s), GENERATED_LABEL, start
     assert scenario.outdoor_c is not None

@@ -1,16 +1,147 @@
-"""Fleet tables."""
+"""Fleet tables: the columns of `devices.csv`, with the start state optional."""
 
-import csv
+import re
+import unicodedata
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from thermal_plant.homes import COLUMNS, Homes
+from common.errors import InputError
+from common.messages import MAX_DEVICE_KW
+from common.series import Floats
+from common.text import check_name, from_cell
+from thermal_plant.homes import COLUMNS, Homes, draw_start
 from thermofleet.inputs.hints import NO_HINTS, Hints
+from thermofleet.inputs.layout import words
+from thermofleet.inputs.table import Table, quoted, read_table
+from thermofleet.inputs.weather import MAX_OUTDOOR_C, MIN_OUTDOOR_C, to_celsius
+
+MAX_DEVICES = 2_000_000
+
+_POSSIBLE = {
+    "r_c_per_kw": (0.01, 500.0),
+    "c_kwh_per_c": (0.001, 500.0),
+    "rated_kw": (0.01, MAX_DEVICE_KW),
+    "cop": (0.1, 20.0),
+    "lock_s": (0.0, 3600.0),
+    "min_c": (-30.0, 50.0),
+    "max_c": (-30.0, 50.0),
+    "start_c": (MIN_OUTDOOR_C, MAX_OUTDOOR_C),
+}
+_OTHER_UNITS = {
+    "ratedw": ("rated_kw", "W"),
+    "ratedmw": ("rated_kw", "MW"),
+    "lockmin": ("lock_s", "min"),
+    "minf": ("min_c", "F"),
+    "maxf": ("max_c", "F"),
+    "startf": ("start_c", "F"),
+}
+_SCALES = {"": 1.0, "W": 0.001, "MW": 1000.0, "min": 60.0}
+_STATES = {
+    "": np.nan,
+    **dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "on"), 1.0),
+    **dict.fromkeys(("0", "0.0", "0,0", "false", "no", "off"), 0.0),
+}
+# In cp1252, text of another script shows as runs of accents and signs.
+_NOT_WESTERN = re.compile(r"[^\0-\x7f]{3}|[ÂÃ][^\0-\x7f]|[^\0-\x7fÀ-ÿŠšŒœŽžŸ°ªº’–—]")
+
+
+class _Place(NamedTuple):
+    column: int
+    unit: str
 
 
 def read_fleet(path: Path, seed: int, outdoor_c: float, hints: Hints = NO_HINTS) -> Homes:
-    rows = list(csv.DictReader(path.read_text().splitlines()))
-    numbers = {name: np.array([float(row[name]) for row in rows]) for name in COLUMNS[1:]}
-    start_on = numbers.pop("start_on") > 0
-    return Homes(id=[row["id"] for row in rows], start_on=start_on, **numbers)
+    """Where the table gives no start state, it is drawn as for a generated fleet."""
+    table = read_table(path, hints)
+    if len(table) > MAX_DEVICES:
+        raise table.error(f"has more than the limit of {MAX_DEVICES:,} devices")
+    places = _find_columns(table)
+    ids = _ids(table, places["id"].column)
+    values = {name: _values(table, name, places.get(name)) for name in _POSSIBLE}
+    if (upside_down := values["min_c"] >= values["max_c"]).any():
+        cause = f"which is not below {table.label(places['max_c'].column)}"
+        raise table.bad_cell(upside_down.argmax(), places["min_c"].column, cause)
+    start_c, start_on = values.pop("start_c"), _states(table, places.get("start_on"))
+    if np.isnan(start_c).any() or np.isnan(start_on).any():
+        drop_c = values["r_c_per_kw"] * values["cop"] * values["rated_kw"]
+        drawn_c, drawn_on = draw_start(values["min_c"], values["max_c"], drop_c, seed, outdoor_c)
+        start_c = np.where(np.isnan(start_c), drawn_c, start_c)
+        start_on = np.where(np.isnan(start_on), drawn_on, start_on)
+    return Homes(id=ids, start_c=start_c, start_on=start_on == 1, **values)
+
+
+def _find_columns(table: Table) -> dict[str, _Place]:
+    known = {name.replace("_", ""): (name, "") for name in COLUMNS} | _OTHER_UNITS
+    places: dict[str, _Place] = {}
+    for column, header in enumerate(table.names):
+        # "Rated (kW)" is rated_kw, and so is "rated_kw (kW)".
+        keys = ("".join(words(text)) for text in (header, re.split(r"[(\[]", header)[0]))
+        if found := next((known[key] for key in keys if key in known), None):
+            name, unit = found
+            if name in places:
+                both = f"{table.label(places[name].column)} and {table.label(column)}"
+                raise table.error(f"{both} both give {name}; remove one")
+            places[name] = _Place(column, unit)
+        elif re.fullmatch("start(temp.*|state)?", "".join(words(header))):
+            table.warn(f"ignored {table.label(column)}; the start state is start_c and start_on")
+    if missing := [name for name in COLUMNS if name not in places and "start" not in name]:
+        raise table.error(f"its header lacks {', '.join(missing)}")
+    return places
+
+
+def _ids(table: Table, column: int) -> list[str]:
+    ids = [unicodedata.normalize("NFC", from_cell(cell)) for cell in table.texts(column)]
+    if table.guessed_code_page:
+        _check_code_page(table, ids)
+    first_at: dict[str, int] = {}
+    for index, name in enumerate(ids):
+        try:
+            check_name(name)
+        except InputError as error:
+            raise table.error(str(error), index) from None
+        if (first := first_at.setdefault(name, index)) != index:
+            raise table.error(f"id {quoted(name)} is already in row {table.rows[first]}", index)
+    return ids
+
+
+def _check_code_page(table: Table, ids: list[str]) -> None:
+    accented = [index for index, name in enumerate(ids) if not name.isascii()]
+    for index in accented:
+        if _NOT_WESTERN.search(ids[index]):
+            advice = "name its code page with --encoding, such as cp1251, gbk or cp932"
+            raise table.error(f"the id is not in UTF-8; {advice}", index)
+    if accented:
+        remark = f"read {quoted(ids[accented[0]])} as cp1252; --encoding names another code page"
+        table.warn(remark, accented[0])
+
+
+def _values(table: Table, name: str, place: _Place | None) -> Floats:
+    if place is None:
+        return np.full(len(table), np.nan)
+    least, most = _POSSIBLE[name]
+    scale = _SCALES.get(place.unit, 1.0)
+    with np.errstate(over="ignore"):
+        values = table.numbers(place.column, most / scale) * scale
+    values = to_celsius(values, "F") if place.unit == "F" else values
+    bad = ~((values >= least) & (values <= most))
+    if name == "start_c":
+        bad &= table.cells[:, place.column] != ""
+    if bad.any():
+        beyond = f"but {name} must be {least:g} to {most:g}"
+        cause = "not a number" if np.isnan(values[bad.argmax()]) else beyond
+        raise table.bad_cell(bad.argmax(), place.column, cause)
+    return values
+
+
+def _states(table: Table, place: _Place | None) -> Floats:
+    if place is None:
+        return np.full(len(table), np.nan)
+    states = np.array([_STATES.get(cell.lower(), -1.0) for cell in table.texts(place.column)])
+    if (bad := states < 0).any():
+        states[bad] = table.numbers(place.column, 1)[bad]
+        bad &= (states != 0) & (states != 1)
+    if bad.any():
+        raise table.bad_cell(bad.argmax(), place.column, "not 1 or 0")
+    return states

@@ -25,6 +25,7 @@ class Hints(BaseModel):
     schedule_unit: Literal["W", "kW", "MW"] | None = _hint(
         "The schedule's unit, if its header names none and it is not kW.", "UNIT"
     )
+    time_unit: Literal["s", "min", "h"] | None = _hint("The unit of bare-number times.", "UNIT")
     date_order: Literal["dmy", "mdy"] | None = _hint("Whether day or month comes first.", "ORDER")
     decimal: Literal["point", "comma"] | None = _hint("The decimal mark in numbers.", "MARK")
     encoding: str | None = _hint("The code page of files that are not Unicode.", "NAME")

@@ -1,23 +1,62 @@
-"""Regulation signals."""
+"""Regulation signals: samples from −1 to 1, played from the first row."""
 
-import io
+import math
 from pathlib import Path
 
 import numpy as np
 
 from common.series import Series
+from thermofleet.inputs.columns import choose_target
 from thermofleet.inputs.hints import NO_HINTS, Hints
 from thermofleet.inputs.start import Start
+from thermofleet.inputs.table import read_table
+from thermofleet.inputs.timeline import read_timeline
+from thermofleet.inputs.zones import usual_step_s
 
-
-def regulation_for_run(
-    path: Path, start: Start | None, duration_s: float, hints: Hints = NO_HINTS
-) -> Series:
-    return read_regulation(path, hints)
+_LARGEST = 10.0
+"""Beyond this a sample is megawatts or a missing-value code, and not an overshoot to clip."""
+_GAP_S, _GAP_STEPS = 60.0, 3
+_NAMES = {"signal", "reg", "regd", "rega", "regulation", "agc"}
 
 
 def read_regulation(source: Path | bytes, hints: Hints = NO_HINTS, *, name: str = "") -> Series:
     """The whole signal, in seconds since its first row."""
-    data = source if isinstance(source, bytes) else source.read_bytes()
-    time_s, values = np.loadtxt(io.BytesIO(data), delimiter=",", skiprows=1).T.copy()
-    return Series(time_s - time_s[0], values.clip(-1, 1))
+    return regulation_for_run(source, None, math.inf, hints, name=name)
+
+
+def regulation_for_run(
+    source: Path | bytes,
+    start: Start | None,
+    duration_s: float,
+    hints: Hints = NO_HINTS,
+    *,
+    name: str = "",
+) -> Series:
+    """The samples that the run plays. `start` serves only to pick among a column for each date."""
+    timeline = read_timeline(read_table(source, hints, name), one_date_suffices=True)
+    column = choose_target(
+        timeline.table, timeline.columns, start, lambda said: bool(said & _NAMES)
+    )
+    # Beside longer columns, a short one ends in blanks.
+    filled = np.flatnonzero(timeline.table.cells[:, column] != "")
+    if len(filled) and filled[-1] + 1 < len(timeline.table):
+        timeline = timeline.subset(np.arange(filled[-1] + 1))
+    table, time_s = timeline.table, timeline.time_s - timeline.time_s[0]
+    step_s = usual_step_s(time_s)
+    if math.isfinite(duration_s):
+        timeline.check_reaches(time_s[-1] + step_s, duration_s)
+    needed = slice(0, int(np.searchsorted(time_s, duration_s)))
+
+    values = table.numbers(column, 100) / (100 if "%" in table.names[column] else 1)
+    if (bad := ~(np.abs(values[needed]) <= _LARGEST)).any():
+        cause = "not a number" if np.isnan(values[bad.argmax()]) else "but a signal is −1 to 1"
+        raise table.bad_cell(bad.argmax(), column, cause)
+    timeline.check_no_time_twice(values, needed)
+    longest_s = max(_GAP_S, _GAP_STEPS * step_s)
+    held_s = np.diff(np.minimum(time_s[: needed.stop + 1], duration_s))
+    if (long := held_s > longest_s).any():
+        raise timeline.gap_error(long.argmax() + 1, f"{longest_s:g} s")
+    if (beyond := np.abs(values[needed]) > 1.001).any():
+        table.warn(f"clipped to ±1 ({beyond.sum()} such samples)", beyond.argmax())
+    last = np.diff(time_s[needed], append=np.inf) > 0
+    return Series(time_s[needed][last], values[needed][last].clip(-1, 1))

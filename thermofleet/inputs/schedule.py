@@ -1,32 +1,172 @@
-"""Schedules."""
+"""Schedules: the fleet's power, each value held until the next row."""
 
-from datetime import datetime
+import calendar
+from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from common.series import Series
+from common.messages import MAX_FLEET_KW
+from common.series import Floats, Series
+from common.timing import DAY_S, HOUR_S
+from thermofleet.inputs import zones
+from thermofleet.inputs.columns import choose_target, find_unit, settle_unit
 from thermofleet.inputs.hints import NO_HINTS, Hints
+from thermofleet.inputs.layout import words
 from thermofleet.inputs.start import Start
+from thermofleet.inputs.table import Table, read_table
+from thermofleet.inputs.time_columns import END_WORDS
+from thermofleet.inputs.timeline import Timeline, in_zone, read_timeline
+
+KW_PER = {"W": 0.001, "kW": 1.0, "MW": 1000.0, "GW": 1e6}
+POWER_UNITS = {
+    stem + word: unit
+    for unit, name in (("W", "watt"), ("kW", "kilowatt"), ("MW", "megawatt"), ("GW", "gigawatt"))
+    for word in (unit.lower(), name, f"{name}s")
+    for stem in ("", "power", "load", "target", "demand")
+}
+_ENERGY = {"wh", "kwh", "mwh", "gwh"}
+_NAMES = {"target", "schedule", "scheduled", "setpoint", "power", "load", "demand"}
+_EVEN_STEPS = 3
+
+
+class _Schedule(NamedTuple):
+    timeline: Timeline
+    column: int
+    hold_s: float
+    """How long the last row holds."""
 
 
 def schedule_for_run(
     path: Path, start: Start, duration_s: float, hints: Hints = NO_HINTS
 ) -> Series:
-    return _read(path.read_bytes()).shifted(-start.of_day_s)
+    """kW in seconds since the run's start. The schedule must cover the whole run."""
+    timeline = read_timeline(read_table(path, hints), one_date_suffices=True)
+    timeline.warn_if_on_utc()
+    schedule = _schedule(timeline, start)
+    timeline = _on_run_day(schedule, start)
+    start_s = timeline.locate(start, 0.0, schedule.hold_s)
+    time_s = timeline.time_s - start_s
+    timeline.check_reaches(time_s[-1] + schedule.hold_s, duration_s)
+    first = np.searchsorted(time_s, time_s[np.searchsorted(time_s, 0.0, "right") - 1])
+    needed = slice(int(first), int(np.searchsorted(time_s, duration_s)))
+    return _series(timeline, schedule.column, needed).shifted(-start_s)
 
 
 def read_schedule(
     source: Path | bytes, day: datetime, hints: Hints = NO_HINTS, *, name: str = ""
 ) -> Series:
-    """The whole schedule in UTC seconds, ending in NaN. Clock times fall on the aware `day`."""
-    midnight = day.replace(hour=0, minute=0, second=0, microsecond=0)
-    data = source if isinstance(source, bytes) else source.read_bytes()
-    return _read(data).shifted(midnight.timestamp())
+    """The whole schedule in UTC seconds, ending in a NaN row.
+
+    Times of day fall on `day`, in its zone, and elapsed times count from it. Rows with full dates
+    keep them.
+    """
+    zone = ZoneInfo(hints.time_zone) if hints.time_zone else day.tzinfo or UTC
+    day = day.astimezone(zone)
+    today = Start(day.year, day.month, day.day, 0.0)
+    timeline = read_timeline(read_table(source, hints, name), zone=zone)
+    timeline, column, hold_s = _schedule(timeline, today)
+    if timeline.kind == "elapsed":
+        timeline = replace(timeline, offset_s=timeline.offset_s - day.timestamp())
+    elif timeline.kind != "dated":
+        shift_s = calendar.timegm(day.date().timetuple())
+        if timeline.kind == "typical":
+            shift_s -= round(timeline.locate(today, DAY_S - 1, hold_s))
+        timeline = in_zone(replace(timeline, wall_s=timeline.wall_s + shift_s), zone)
+    series = _series(timeline, column, slice(0, len(timeline.table) - (hold_s == 0)))
+    end_s = timeline.time_s[-1] + hold_s
+    return Series(np.append(series.time_s, end_s), np.append(series.values, np.nan))
 
 
-def _read(data: bytes) -> Series:
-    rows = [line.split(",") for line in data.decode().split()[1:]]
-    time_s = [int(t[:2]) * 3600.0 + int(t[3:5]) * 60 for t, _ in rows]
-    time_s.append(2 * time_s[-1] - time_s[-2])
-    return Series(np.array(time_s), np.array([float(kw) for _, kw in rows] + [np.nan]))
+def _schedule(timeline: Timeline, start: Start) -> _Schedule:
+    column = choose_target(timeline.table, timeline.columns, start, _rank)
+    timeline = _from_interval_starts(timeline)
+    cells = timeline.table.texts(column)
+    # Blanks at the end close the schedule.
+    count = max((index + 1 for index, cell in enumerate(cells) if cell), default=len(cells))
+    if count < len(cells):
+        if timeline.time_s[count] == timeline.time_s[count - 1]:
+            raise timeline.table.bad_cell(count, column, "")
+        return _Schedule(timeline.subset(np.arange(count + 1)), column, 0.0)
+    steps_s = np.diff(timeline.time_s)
+    step_s = zones.usual_step_s(timeline.time_s)
+    if step_s and (steps_s == step_s).sum() >= max(_EVEN_STEPS, len(steps_s) / 2):
+        return _Schedule(timeline, column, step_s)
+    to_midnight_s = -float(timeline.wall_s[-1]) % DAY_S
+    return _Schedule(timeline, column, to_midnight_s or (0.0 if step_s else DAY_S))
+
+
+def _rank(said: set[str]) -> int:
+    """A target beats any other power, and that beats a column with a name we do not know."""
+    is_power = bool(said & (_NAMES | POWER_UNITS.keys()))
+    return is_power + bool(said & {"target", "setpoint"})
+
+
+def _from_interval_starts(timeline: Timeline) -> Timeline:
+    """Markets label an hour by its end, from 1 to 24."""
+    table = timeline.table
+    said = {word for column in timeline.columns for word in words(table.names[column])}
+    if said & END_WORDS:
+        step_s = zones.usual_step_s(timeline.time_s) or HOUR_S
+        time_s = np.append(timeline.time_s[0] - step_s, timeline.time_s[:-1])
+        offset_s = np.append(timeline.offset_s[0], timeline.offset_s[:-1])
+        return replace(timeline, wall_s=time_s + offset_s, offset_s=offset_s)
+    for column in timeline.columns:
+        if words(table.names[column]) in (["hour"], ["hr"]):
+            hours = table.numbers(column, 24)
+            if (hours.min(), hours.max()) == (1, 24):
+                raise table.error(
+                    f"{table.label(column)} runs from 1 to 24; if 1 means 00:00 to 01:00, "
+                    "name the column hour_ending"
+                )
+    return timeline
+
+
+def _on_run_day(schedule: _Schedule, start: Start) -> Timeline:
+    """One day's schedule serves any day. A longer one must hold the run's date."""
+    timeline = schedule.timeline
+    if timeline.kind in ("clock", "elapsed") or np.ptp(timeline.wall_s) > DAY_S:
+        return timeline
+    first, last = (zones.wall_time(timeline.wall_s[i]) for i in (0, -1))
+    ends_later = timeline.wall_s[-1] % DAY_S > 0 and start.falls_on(None, last.month, last.day)
+    if start.falls_on(None, first.month, first.day) or ends_later:
+        return replace(timeline, kind="typical")
+    timeline.table.warn(f"it begins at {timeline.when(0)}; its times are used on the run's day")
+    wall_s = timeline.wall_s - timeline.wall_s[0] // DAY_S * DAY_S
+    return replace(timeline, kind="clock", wall_s=wall_s)
+
+
+def _series(timeline: Timeline, column: int, needed: slice) -> Series:
+    table = timeline.table
+    power_kw = _power_kw(table, column)
+    if (bad := ~((power_kw[needed] >= 0) & (power_kw[needed] <= MAX_FLEET_KW))).any():
+        index = needed.start + bad.argmax()
+        beyond = f"but a fleet's power is 0 to {MAX_FLEET_KW:,.0f} kW"
+        raise table.bad_cell(index, column, "not a number" if np.isnan(power_kw[index]) else beyond)
+    timeline.check_no_time_twice(power_kw, needed)
+    held_s = np.diff(timeline.time_s[needed.start : needed.stop + 1])
+    step_s = zones.usual_step_s(timeline.time_s)
+    if (long := held_s > DAY_S + HOUR_S).any():
+        raise timeline.gap_error(needed.start + long.argmax() + 1, "a day")
+    if (np.diff(timeline.time_s) == step_s).sum() >= 0.8 * len(table) and (held_s > step_s).any():
+        index = needed.start + (held_s > step_s).argmax()
+        table.warn(
+            f"rows seem to be missing; this one holds until {timeline.when(index + 1)}", index
+        )
+    last = np.diff(timeline.time_s[needed], append=np.inf) > 0
+    return Series(timeline.time_s[needed][last], power_kw[needed][last])
+
+
+def _power_kw(table: Table, column: int) -> Floats:
+    said = set(words(table.names[column]))
+    found = find_unit(table, column, POWER_UNITS)
+    unit = settle_unit(table, column, found, table.hints.schedule_unit)
+    if unit is None and said & (_ENERGY | POWER_UNITS.keys()):
+        raise table.error(
+            f"{table.label(column)} does not name one unit of power; give --schedule-unit"
+        )
+    with np.errstate(over="ignore"):
+        return table.numbers(column) * KW_PER[unit or "kW"]

@@ -34,9 +34,16 @@ class Start(NamedTuple):
             raise InputError(f"{text!r} is not a time of day from 00:00 to 23:59")
         return cls(year, month, day, hour * 3600.0 + minute * 60)
 
+    def falls_on(self, year: int | None, month: int, day: int) -> bool:
+        same_year = year == self.year or None in (year, self.year)
+        return same_year and (month, day) == (self.month, self.day)
+
     def __str__(self) -> str:
         year = f"{self.year}-" if self.year else ""
         return f"{year}{self.month:02d}-{self.day:02d}T{clock_text(self.of_day_s)}"
+
+
+DEFAULT_START = Start(None, 8, 1, 0.0)
 
 
 def clock_text(time_s: float) -> str:

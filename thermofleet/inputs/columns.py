@@ -1,0 +1,120 @@
+"""Which column holds the values, and in which unit."""
+
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping
+
+from thermofleet.inputs.layout import SAMPLE_ROWS, words
+from thermofleet.inputs.numbers import read_number
+from thermofleet.inputs.stamps import read_stamp
+from thermofleet.inputs.start import Start
+from thermofleet.inputs.table import Table, quoted
+
+Rank = Callable[[set[str]], int]
+"""How well a column's words fit: the highest wins, and below 0 is never taken unasked."""
+
+_MOST_LISTED = 6
+
+
+def choose_column(
+    table: Table, taken: Collection[int], asked: str | None, flag: str, rank: Rank
+) -> int:
+    """The column that the flag names, or else the single best fit among those not `taken`."""
+    free = [c for c in range(len(table.names)) if c not in taken and _is_used(table, c)]
+    if not free:
+        raise table.error("has times but no column of values")
+    if asked is not None:
+        return _asked_column(table, free, asked, flag)
+    ranks = {
+        column: rank(set(words(table.names[column])))
+        for column in free
+        if not _counts_rows(table, column)
+    }
+    # An unknown name counts only if there are numbers under it.
+    ranks = {c: r for c, r in ranks.items() if r > 0 or (r == 0 and _has_numbers(table, c))}
+    best = [column for column in ranks if ranks[column] == max(ranks.values())]
+    if len(best) != 1:
+        listed = _listed(table, best or free)
+        raise table.error(f"cannot tell which column to read; choose with {flag}: {listed}")
+    return best[0]
+
+
+def choose_target(table: Table, taken: Collection[int], start: Start | None, rank: Rank) -> int:
+    """As `choose_column`, but where there is a column for each date, `start` may pick it."""
+    asked = table.hints.target_column
+    stamps = {column: read_stamp(name) for column, name in enumerate(table.names)}
+    days = {column: stamp.day for column, stamp in stamps.items() if stamp and stamp.day}
+    if asked is not None or len(days) < 2:
+        return choose_column(table, taken, asked, "--target-column", rank)
+    orders = [table.hints.date_order] if table.hints.date_order else ["mdy", "dmy"]
+    named = set()
+    for order in orders if start else ():
+        settled = {c: day.in_order("dmy" if order == "dmy" else "mdy") for c, day in days.items()}
+        if all(day.exists for day in settled.values()):
+            named |= {c for c, day in settled.items() if start and start.falls_on(*day[:3])}
+    if len(named) != 1:
+        raise table.error(
+            "has a column for each date; name one with --target-column, or let --start fall on "
+            f"it: {_listed(table, days)}"
+        )
+    return named.pop()
+
+
+def find_unit(table: Table, column: int, units: Mapping[str, str]) -> str | None:
+    """The unit that the column's name gives, or else the rows above the header."""
+    named = {units[word] for word in words(table.names[column]) if word in units}
+    if len(named) > 1:
+        return None
+    if not named and table.titles and column < len(table.titles[-1]):
+        above = words(table.titles[-1][column])
+        named = {units[above[0]]} if len(above) == 1 and above[0] in units else set()
+    if not named:
+        # "Values in MW" and "Load (MW)" give a unit; "Plan for the 5 MW fleet" does not.
+        text = " ; ".join(" ".join(row) for row in table.titles)
+        said = re.findall(r"(?:\bunits?\b|\bin |[(\[°])\W*(?:deg\w* ?)?(\w+)", text, re.IGNORECASE)
+        named = {units[word.lower()] for word in said if word.lower() in units}
+    return named.pop() if len(named) == 1 else None
+
+
+def settle_unit(table: Table, column: int, found: str | None, asked: str | None) -> str | None:
+    """A flag beats the file, but not in silence."""
+    if asked and found and asked != found:
+        table.warn(f"{table.label(column)} is marked as {found}; read as {asked}, as asked")
+    return asked or found
+
+
+def _asked_column(table: Table, free: list[int], asked: str, flag: str) -> int:
+    wanted = words(asked)
+    names = {column: words(table.names[column]) for column in free}
+    for matches in (
+        [c for c in free if table.names[c] == asked],
+        [c for c in free if wanted and names[c] == wanted],
+        [c for c in free if str(c + 1) == asked],
+        [c for c in free if wanted and names[c][: len(wanted)] == wanted],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            numbers = " or ".join(str(column + 1) for column in matches)
+            raise table.error(f"{flag} {quoted(asked)} fits several columns; give {numbers}")
+    raise table.error(f"{flag} {quoted(asked)} is none of its columns: {_listed(table, free)}")
+
+
+def _is_used(table: Table, column: int) -> bool:
+    return bool(table.names[column]) or any(table.texts(column, SAMPLE_ROWS))
+
+
+def _has_numbers(table: Table, column: int) -> bool:
+    return any(read_number(cell).is_number for cell in table.texts(column, SAMPLE_ROWS))
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    """As the unnamed index that pandas and R write first."""
+    cells = table.texts(column, SAMPLE_ROWS)
+    counting = (list(map(str, range(first, first + len(cells)))) for first in (0, 1))
+    return column == 0 and not table.names[0] and cells in counting
+
+
+def _listed(table: Table, columns: Iterable[int]) -> str:
+    labels = [table.label(column) for column in columns]
+    more = len(labels) - _MOST_LISTED
+    return ", ".join(labels[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")

@@ -1,0 +1,110 @@
+"""Finds a table's delimiter and its header, from the first rows of the file."""
+
+import csv
+import re
+import unicodedata
+from collections import Counter
+from functools import lru_cache
+from typing import NamedTuple
+
+from thermofleet.inputs.numbers import read_number
+from thermofleet.inputs.stamps import read_stamp
+
+SAMPLE_ROWS = 150
+EPW_LAST_TITLE = "DATA PERIODS"
+
+_DELIMITERS = "\t;|,"
+_SAMPLE_COLUMNS = 60
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|\W*|(°|deg\w*\.? ?)?[cfk]|celsius|fahrenheit|[kmg]?wh?|s|sec|min|h|p\.?u\.?"
+    r"|utc|[dmy]{2,4}\W[dmy]{2}\b.*|hh:mm.*|m/s|w/m.?2|[hk]?pa|mbar|°?[ck]/kw|kwh/°?[ck]"
+)
+
+
+class Layout(NamedTuple):
+    titles: list[list[str]]
+    names: list[str]
+    """Empty if there is no header. A row of units is folded in."""
+    body: int
+    """How many rows come before the data."""
+
+
+def words(name: str) -> list[str]:
+    """A column's name in plain lower-case words: "DryBulb (°F)" is dry, bulb, f."""
+    name = unicodedata.normalize("NFKD", re.sub("[°º˚Â]", " ", name))
+    name = re.sub("[\u0300-\u036f]", "", name).replace("kW", "Kw")
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
+def find_delimiter(lines: list[str]) -> str:
+    """The one that cuts out most numbers and times. So "0:30;12,5" is cut at its semicolon."""
+
+    def score(delimiter: str) -> tuple[int, int]:
+        held = [line for line in lines if delimiter in line]
+        rows = [
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in held
+        ]
+        cut = [row for row in rows if len(row) > 1]
+        return sum(len(_data_columns(row)) for row in cut), len(cut)
+
+    best = max(_DELIMITERS, key=score)
+    return " " if score(best)[0] == 0 and score(" ")[0] > len(lines) else best
+
+
+def find_layout(rows: list[list[str]]) -> Layout:
+    """The header is the nearest row of text above the first row that is shaped like most."""
+    for index, row in enumerate(rows):
+        if row[0].upper() == EPW_LAST_TITLE:
+            return Layout(rows[: index + 1], [], index + 1)
+    shapes = [() if _is_text(row) else _data_columns(row) for row in rows]
+    counts = Counter(shape for shape in reversed(shapes) if shape)
+    usual = max(counts, key=lambda shape: (len(shape) > 1, counts[shape]), default=None)
+    body = shapes.index(usual) if usual else min(len(rows), 1)
+    while body and shapes[body - 1]:
+        body -= 1
+    # A lone line of text is a title, unless the table has only one column.
+    width = min(len(rows[body]) if body < len(rows) else 2, 2)
+    above = [index for index in range(body) if not shapes[index] and len(rows[index]) >= width]
+    if not above:
+        return Layout(rows[:body], [], body)
+    header = above.pop()
+    # A first row of data in which nothing is legible still belongs to the data.
+    while above and above[-1] == header - 1 and _is_damaged(rows[header]):
+        header = body = above.pop()
+        body += 1
+    names = rows[header]
+    if above and above[-1] == header - 1 and _is_units(names):
+        header -= 1
+        units = names + [""] * len(rows[header])
+        names = [
+            f"{name} ({unit.strip('()[]')})" if words(unit) or unit == "%" else name
+            for name, unit in zip(rows[header], units, strict=False)
+        ]
+    return Layout(rows[:header], names, body)
+
+
+@lru_cache(maxsize=4096)
+def is_data(cell: str) -> bool:
+    if not any(map(str.isdigit, cell)):
+        return False
+    return read_number(cell).is_number or read_stamp(cell) is not None
+
+
+def _data_columns(row: list[str]) -> tuple[int, ...]:
+    return tuple(i for i, cell in enumerate(row[:_SAMPLE_COLUMNS]) if cell and is_data(cell))
+
+
+def _is_text(row: list[str]) -> bool:
+    """Or PJM's header, which has a date over each column of values."""
+    stamps = (read_stamp(row[index]) for index in _data_columns(row))
+    dates = [bool(stamp and stamp.clock_s is None) for stamp in stamps]
+    return not dates or (all(dates) and not is_data(row[0]))
+
+
+def _is_damaged(row: list[str]) -> bool:
+    return all(re.fullmatch(r"(\d\S*|#\S+|n/?a|nan|null)?", cell.lower()) for cell in row)
+
+
+def _is_units(row: list[str]) -> bool:
+    units = [bool(_UNIT.fullmatch(cell.lower())) for cell in row if cell]
+    return 2 * sum(units) > len(units)

@@ -1,0 +1,50 @@
+"""One cell as a number, with either decimal mark and any usual thousands separator."""
+
+import re
+import unicodedata
+from typing import Literal, NamedTuple
+
+Mark = Literal["point", "comma"]
+
+_SPELLINGS: dict[Mark, tuple[re.Pattern[str], dict[int, int | None]]] = {
+    mark: (
+        re.compile(
+            rf"[-+]?(?=[{decimal}]?\d)"
+            rf"(\d*|[1-9]\d{{0,2}}([{group} '’])(\d\d\2)*\d{{3}}(\2\d{{3}})*)"
+            rf"([{decimal}]\d*)?([eE][-+]?\d+)?",
+            re.ASCII,
+        ),
+        str.maketrans(decimal, ".", f"{group} '’"),
+    )
+    for mark, decimal, group in zip(("point", "comma"), ".,", ",.", strict=True)
+}
+
+
+class Readings(NamedTuple):
+    """What a cell would mean under each decimal mark; None where it would be no number."""
+
+    point: float | None
+    comma: float | None
+
+    @property
+    def is_number(self) -> bool:
+        return self.point is not None or self.comma is not None
+
+    @property
+    def proves(self) -> Mark | None:
+        """The decimal mark, if only one makes this a number."""
+        if (self.point is None) == (self.comma is None):
+            return None
+        return "point" if self.comma is None else "comma"
+
+
+def read_number(cell: str) -> Readings:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
+    # A spreadsheet marks a negative number that it keeps as text with an apostrophe.
+    cell = cell.strip().removeprefix("'")
+    point, comma = (
+        float(cell.translate(plain)) if pattern.fullmatch(cell) else None
+        for pattern, plain in _SPELLINGS.values()
+    )
+    return Readings(point, comma)

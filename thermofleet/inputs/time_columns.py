@@ -1,0 +1,210 @@
+"""Finds the columns that tell the time, and reads them as they are written."""
+
+import math
+import re
+from datetime import date, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from common.series import Floats
+from common.timing import DAY_S, HOUR_S
+from thermofleet.inputs.layout import SAMPLE_ROWS, words
+from thermofleet.inputs.numbers import read_number
+from thermofleet.inputs.stamps import Day, Stamp, read_stamp
+from thermofleet.inputs.table import Table
+
+_PARTS = {
+    "year": "year", "yr": "year", "yyyy": "year", "month": "month", "mo": "month", "mon": "month",
+    "day": "day", "dy": "day", "hour": "hour", "hr": "hour", "he": "hour", "hourending": "hour",
+    "hourbeginning": "hour", "hourofday": "hour", "minute": "minute", "second": "second",
+}  # fmt: skip
+_UNITS_S = {
+    "ms": 0.001, "s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0, "min": 60.0,
+    "mins": 60.0, "minute": 60.0, "minutes": 60.0, "h": HOUR_S, "hrs": HOUR_S, "hours": HOUR_S,
+    "hour": HOUR_S,
+}  # fmt: skip
+_TIME_WORDS = re.compile(
+    r"(date)?(time)?(stamp)?|t|ts|dt|elapsed|epoch|unix(time)?|zeit|uhrzeit|datum|fecha|hora|heure"
+)
+END_WORDS = frozenset({"end", "ending", "he", "to", "until", "stop"})
+_EXCEL_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
+
+
+class Written(NamedTuple):
+    """A table's times, before any calendar or zone is applied."""
+
+    columns: tuple[int, ...]
+    days: list[Day] | None
+    clock_s: Floats
+    offset_s: Floats | None = None
+    elapsed: bool = False
+    """The times count from the run's start, and not from midnight."""
+
+
+def find_time_columns(table: Table) -> dict[str, int]:
+    """By role: "stamp", "date" and "clock" hold text; "number" and the parts hold numbers."""
+    parts: dict[str, int] = {}
+    found: dict[str, list[int]] = {"stamp": [], "date": [], "clock": [], "number": []}
+    for column, name in enumerate(table.names):
+        if role := _role(table, column):
+            found[role].append(column)
+        if role in (None, "number") and (part := _PARTS.get("".join(words(name)))):
+            parts.setdefault(part, column)
+    if {"month", "day"} <= parts.keys() and ("hour" in parts or found["clock"]):
+        return parts if "hour" in parts else parts | {"clock": _best(table, found["clock"])}
+    if found["stamp"]:
+        return {"stamp": _best(table, found["stamp"])}
+    roles = {"date": _best(table, found["date"])} if found["date"] else {}
+    if found["clock"]:
+        return roles | {"clock": _best(table, found["clock"])}
+    if "hour" in parts:
+        return roles | {part: parts[part] for part in ("hour", "minute", "second") if part in parts}
+    if found["number"]:
+        return {"number": _best(table, found["number"])}
+    if not roles and len(table.names) > 1 and not table.names[0]:
+        return {"number": 0}
+    if not roles:
+        raise table.error("no column holds dates, times of day, or is named like time_s")
+    return roles
+
+
+def read_times(table: Table, roles: dict[str, int]) -> Written:
+    if "number" in roles:
+        return _from_numbers(table, roles["number"])
+    days, offset_s = None, None
+    clock_s = np.zeros(len(table))
+    for role in ("stamp", "date", "clock"):
+        if role in roles:
+            stamps = _stamps(table, roles[role], role)
+            clock_s += [stamp.clock_s or 0.0 for stamp in stamps]
+            if role != "clock":
+                days = [stamp.day for stamp in stamps if stamp.day]
+            if role != "date":
+                offset_s = _offsets_s(table, roles[role], stamps)
+    for part, most, unit_s in (("hour", 24, HOUR_S), ("minute", 60, 60), ("second", 60, 1)):
+        if part in roles:
+            alone = len(roles) == 1
+            clock_s += _bounded(table, roles[part], math.inf if alone else most) * unit_s
+    if "month" in roles:
+        days = _days_from_parts(table, roles)
+    return Written(tuple(roles.values()), days, clock_s, offset_s)
+
+
+def _role(table: Table, column: int) -> str | None:
+    cells = [cell for cell in table.texts(column, SAMPLE_ROWS) if cell]
+    cells = cells[:: len(cells) // 10 + 1]
+    said = words(table.names[column])
+    timely = [word for word in said if _TIME_WORDS.fullmatch(word) or word in _UNITS_S]
+    numbers = sum(read_number(cell).is_number for cell in cells)
+    # 20240801 is a date only under a name that says so.
+    stamps = [s for s in map(read_stamp, cells if timely or not numbers else ()) if s]
+    if 2 * len(stamps) >= len(cells) > 0:
+        if all(stamp.clock_s is None for stamp in stamps):
+            return "date"
+        return "stamp" if any(stamp.day for stamp in stamps) else "clock"
+    # Not "temp_min", "wind_m_s" or "t_out".
+    strong = any(len(word) > 3 and word not in _UNITS_S for word in timely)
+    if timely and (strong or len(timely) == len(said)) and cells:
+        return "number" if 2 * numbers >= len(cells) else "stamp" if strong else None
+    return None
+
+
+def _best(table: Table, columns: list[int]) -> int:
+    """Prefer one that is filled and moves, an interval's start to its end, and local to UTC."""
+
+    def faults(column: int) -> tuple[bool, ...]:
+        cells, said = table.texts(column, SAMPLE_ROWS), set(words(table.names[column]))
+        legible = any(read_stamp(cell) or read_number(cell).is_number for cell in cells[:3])
+        return (
+            not legible,
+            2 * cells.count("") > len(cells),
+            bool(said & END_WORDS),
+            not (said & {"date", "day"} and len(said) == 1) and len(set(cells)) == 1,
+            bool(said & {"utc", "gmt"}),
+            said == {"t"},
+        )
+
+    first, *others = sorted(columns, key=faults)
+    if others and faults(others[0]) == faults(first):
+        table.warn(f"took times from {table.label(first)}, not {table.label(others[0])}")
+    return first
+
+
+def _stamps(table: Table, column: int, role: str) -> list[Stamp]:
+    stamps = []
+    for index, cell in enumerate(table.texts(column)):
+        stamp = read_stamp(cell)
+        if stamp is None or (stamp.day is None) != (role == "clock"):
+            like = {"clock": "13:30", "date": "2024-08-01"}.get(role, "2024-08-01 13:30")
+            raise table.bad_cell(index, column, f"not a time like {like}")
+        stamps.append(stamp)
+    return stamps
+
+
+def _offsets_s(table: Table, column: int, stamps: list[Stamp]) -> Floats | None:
+    offset_s = np.array([stamp.offset_s for stamp in stamps], float)
+    bare = np.isnan(offset_s)
+    if bare.all():
+        in_utc = {"utc", "gmt"} & set(words(table.names[column]))
+        if not in_utc:
+            return None
+        shifted = re.search(r"(?:utc|gmt) ?([-+][\d:]+)", table.names[column].lower())
+        zone = read_stamp(f"0:00 utc{shifted[1]}") if shifted else None
+        return np.full(len(stamps), (zone and zone.offset_s) or 0.0)
+    if bare.any():
+        raise table.bad_cell(
+            bare.argmax(), column, "with no UTC offset, though other rows have one"
+        )
+    return offset_s
+
+
+def _bounded(table: Table, column: int, most: float, least: float = 0) -> Floats:
+    values = table.numbers(column, most)
+    if (bad := ~((values >= least) & (values <= min(most, 1e13)))).any():
+        raise table.bad_cell(bad.argmax(), column, "which is not a possible time")
+    return values
+
+
+def _days_from_parts(table: Table, roles: dict[str, int]) -> list[Day]:
+    def part(name: str, most: int) -> list[int]:
+        return [int(value) for value in _bounded(table, roles[name], most).tolist()]
+
+    years = part("year", 9999) if "year" in roles else [None] * len(table)
+    days = list(map(Day, years, part("month", 12), part("day", 31)))
+    for day in dict.fromkeys(days):
+        if not day.exists:
+            raise table.error("year, month and day do not make a date", days.index(day))
+    return days
+
+
+def _from_numbers(table: Table, column: int) -> Written:
+    """Elapsed time, Unix time or a spreadsheet's serial days."""
+    values = _bounded(table, column, math.inf, -1e9)
+    named = [_UNITS_S[word] for word in words(table.names[column]) if word in _UNITS_S]
+    unit_s = named[0] if named else _UNITS_S.get(table.hints.time_unit or "")
+    steps = np.abs(np.diff(values))
+    if unit_s in (None, 1.0, 0.001) and values.min() >= (1e11 if unit_s == 0.001 else 3e8):
+        unix_s = values / 1000 if values.min() >= 1e11 else values
+        return _from_epoch(table, column, _UNIX_EPOCH, unix_s, np.zeros(len(values)))
+    if unit_s is None and values.min() >= 20_000 and values.max() < 80_000 and (values % 1).any():
+        return _from_epoch(table, column, _EXCEL_EPOCH, np.round(values * DAY_S), None)
+    if unit_s is None and len(steps) and (steps == 2).all() and values.max() > 24:
+        table.warn(f"read {table.label(column)} as seconds; --time-unit says otherwise")
+        unit_s = 1.0
+    if unit_s is None:
+        raise table.error(
+            f"{table.label(column)} holds times with no unit; give --time-unit s, min or h"
+        )
+    return Written((column,), None, values * unit_s, elapsed=True)
+
+
+def _from_epoch(
+    table: Table, column: int, epoch: date, time_s: Floats, offset_s: Floats | None
+) -> Written:
+    if time_s.max() > 1e10:
+        raise table.bad_cell(time_s.argmax(), column, "which is not a possible time")
+    counts, clock_s = np.divmod(time_s, DAY_S)
+    dates = {count: epoch + timedelta(count) for count in set(counts.tolist())}
+    days = {count: Day(day.year, day.month, day.day) for count, day in dates.items()}
+    return Written((column,), [days[count] for count in counts.tolist()], clock_s, offset_s)

@@ -1,0 +1,209 @@
+"""Puts a table's rows on one rising axis of time, and finds a run's start on it."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from common.errors import InputError
+from common.series import Bools, Floats, Ints
+from common.timing import DAY_S, HOUR_S
+from thermofleet.inputs import dates, zones
+from thermofleet.inputs.layout import is_data
+from thermofleet.inputs.stamps import Day
+from thermofleet.inputs.start import Start, clock_text
+from thermofleet.inputs.table import Table
+from thermofleet.inputs.time_columns import Written, find_time_columns, read_times
+
+Kind = Literal["dated", "typical", "clock", "elapsed"]
+"""Full dates; dates of no particular year; times of day; time since the run's start."""
+
+_SUMMARY = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|avg|mean|max|min|count")
+_MOST_FOOTERS = 20
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Timeline:
+    table: Table
+    columns: tuple[int, ...]
+    kind: Kind
+    wall_s: Floats
+    """What the run's clock shows: since 1970 with dates, and since midnight without."""
+    offset_s: Floats
+    in_utc: bool = False
+    """Whether `time_s` is UTC, and not only right about durations."""
+
+    @property
+    def time_s(self) -> Floats:
+        return self.wall_s - self.offset_s
+
+    def subset(self, index: Ints | Bools) -> "Timeline":
+        table = self.table.subset(index)
+        return replace(self, table=table, wall_s=self.wall_s[index], offset_s=self.offset_s[index])
+
+    def when(self, index: int | np.integer) -> str:
+        wall_s = float(self.wall_s[index])
+        if self.kind == "elapsed":
+            return f"{wall_s:.10g} s"
+        if self.kind == "clock":
+            return clock_text(wall_s)
+        year = "%Y-" if self.kind == "dated" else ""
+        return zones.wall_time(wall_s).strftime(f"{year}%m-%dT") + clock_text(wall_s % DAY_S)
+
+    def locate(self, start: Start, before_s: float, after_s: float) -> float:
+        """The `time_s` at which a run starts, which may lie this far outside the rows."""
+        if self.kind == "elapsed":
+            walls_s = [0.0]
+        elif self.kind == "clock":
+            walls_s = [start.of_day_s]
+        else:
+            first, last = (zones.wall_time(self.wall_s[i]).year for i in (0, -1))
+            years = [start.year] if start.year and self.kind == "dated" else range(first, last + 2)
+            days = [Day(year, start.month, start.day) for year in years]
+            walls_s = [dates.midnight_s(day) + start.of_day_s for day in days if day.exists]
+        low_s, high_s = self.wall_s[0] - before_s, self.wall_s[-1] + after_s
+        walls_s = [wall_s for wall_s in walls_s if low_s <= wall_s <= high_s]
+        if not walls_s:
+            at = {"elapsed": "0 s", "clock": clock_text(start.of_day_s)}.get(self.kind, start)
+            raise self.table.error(
+                f"the run starts at {at}, but rows {self.table.rows[0]} to {self.table.rows[-1]} "
+                f"run from {self.when(0)} to {self.when(-1)}"
+                + ("" if self.kind == "elapsed" else "; change --start")
+            )
+        if len(walls_s) > 1 and self.kind == "dated":
+            example = start._replace(year=zones.wall_time(walls_s[-1]).year)
+            raise self.table.error(f"holds {start} in several years; say which: --start {example}")
+        passed = np.searchsorted(np.maximum.accumulate(self.wall_s), walls_s[0])
+        on_a_row = passed < len(self.wall_s) and self.wall_s[passed] == walls_s[0]
+        return walls_s[0] - float(self.offset_s[passed if on_a_row else max(passed - 1, 0)])
+
+    def warn_if_on_utc(self) -> None:
+        if self.in_utc and not self.table.hints.time_zone and not self.offset_s.any():
+            self.table.warn(
+                "its times are UTC, so the run's clock is too, unless --time-zone is given"
+            )
+
+    def check_no_time_twice(self, values: Floats, needed: slice) -> None:
+        twice = (np.diff(self.time_s[needed]) == 0) & (np.diff(values[needed]) != 0)
+        if twice.any():
+            index = needed.start + twice.argmax() + 1
+            raise self.table.error(
+                f"{self.when(index)} comes twice, with different values{self._zone_advice()}", index
+            )
+
+    def check_reaches(self, covered_s: float, duration_s: float) -> None:
+        """`covered_s` is how long the file lasts from the run's start."""
+        if covered_s < duration_s - 1e-6:
+            # Rounded down, so that it can be given to --hours.
+            hours = np.floor(covered_s / HOUR_S * 1e4 + 1e-6) / 1e4
+            raise self.table.error(
+                f"the file ends here, at {self.when(-1)}, and covers {hours:.10g} h of a run of "
+                f"{duration_s / HOUR_S:g} h; shorten --hours or add rows",
+                -1,
+            )
+
+    def gap_error(self, index: int | np.integer, longest: str) -> InputError:
+        span = (
+            f"from {self.when(index - 1)} (row {self.table.rows[index - 1]}) to {self.when(index)}"
+        )
+        return self.table.error(f"a gap {span}; the longest allowed is {longest}", index)
+
+    def check_order(self) -> None:
+        if (back := np.diff(self.time_s) < 0).any():
+            index = back.argmax() + 1
+            cause = f"time goes back from {self.when(index - 1)} to {self.when(index)}"
+            raise self.table.error(cause + self._zone_advice(), index)
+
+    def _zone_advice(self) -> str:
+        could_help = self.kind == "dated" and not self.in_utc
+        return "; if the clocks went back, give --time-zone" if could_help else ""
+
+
+def read_timeline(
+    table: Table, *, zone: tzinfo | None = None, one_date_suffices: bool = False
+) -> Timeline:
+    """With `one_date_suffices`, a file of one ambiguous date is taken as times of day."""
+    roles = find_time_columns(table)
+    table = _without_footer(table, list(roles.values()))
+    written = read_times(table, roles)
+    if one_date_suffices and written.days and not written.days[0].settled:
+        alone = len(set(written.days)) == 1 and written.offset_s is None
+        if alone and not dates.date_order(table, written.days):
+            written = written._replace(days=None)
+    timeline = on_calendar(table, written)
+    if len(table) > 2 and (np.diff(timeline.wall_s) < 0).mean() > 0.9:
+        timeline = timeline.subset(np.arange(len(table))[::-1])
+    timeline = _in_zone(
+        timeline, ZoneInfo(table.hints.time_zone) if table.hints.time_zone else zone
+    )
+    timeline.check_order()
+    return timeline
+
+
+def on_calendar(table: Table, written: Written, *, typical: bool = False) -> Timeline:
+    """Without any change of the clocks but those that the rows' own offsets give."""
+    wall_s = written.clock_s
+    kind: Kind = "elapsed" if written.elapsed else "clock"
+    if written.days:
+        days = dates.settle(table, written)
+        typical = typical or dates.is_typical(days)
+        kind = "typical" if typical else "dated"
+        days = dates.in_one_year(days) if typical else days
+        midnights_s = {day: dates.midnight_s(day) for day in set(days)}
+        wall_s = wall_s + [midnights_s[day] for day in days]
+    elif kind == "clock":
+        wall_s = wall_s + DAY_S * np.cumsum(np.diff(wall_s, prepend=0) <= -DAY_S / 2)
+    return Timeline(
+        table=table,
+        columns=written.columns,
+        kind=kind,
+        wall_s=wall_s,
+        offset_s=np.zeros(len(table)) if written.offset_s is None else written.offset_s,
+        in_utc=written.offset_s is not None,
+    )
+
+
+def in_zone(timeline: Timeline, zone: tzinfo) -> Timeline:
+    """Dated rows on the zone's clock. Rows at times that the clock skips are dropped."""
+    if timeline.in_utc:
+        offset_s = zones.offsets_at_utc(timeline.time_s, zone)
+        return replace(timeline, wall_s=timeline.time_s + offset_s, offset_s=offset_s)
+    offset_s = zones.offsets_at_wall(timeline.wall_s, zone)
+    timeline = replace(timeline, offset_s=offset_s, in_utc=True)
+    exists = zones.offsets_at_utc(timeline.time_s, zone) == offset_s
+    return timeline.subset(exists) if exists.any() else timeline
+
+
+def _in_zone(timeline: Timeline, zone: tzinfo | None) -> Timeline:
+    if timeline.kind != "dated":
+        return timeline
+    if zone:
+        return in_zone(timeline, zone)
+    if timeline.in_utc:
+        return timeline
+    offset_s, changes = zones.evident_offsets(timeline.wall_s)
+    if len(changes):
+        remark = (
+            "taken as a change of the clocks; --time-zone settles it (UTC if they never change)"
+        )
+        timeline.table.warn(f"the step to {timeline.when(changes[0])} is {remark}", changes[0])
+    return replace(timeline, offset_s=offset_s)
+
+
+def _without_footer(table: Table, time_columns: list[int]) -> Table:
+    """Drop totals and notes below the data, and comments within it."""
+    keep = ~np.strings.startswith(table.cells[:, 0], "# ")
+    for index in range(len(table) - 1, max(len(table) - _MOST_FOOTERS, 0), -1):
+        row = table.cells[index].tolist()
+        filled = [cell for cell in row if cell]
+        timeless = not any(
+            row[column][:1].isdigit() or is_data(row[column]) for column in time_columns
+        )
+        is_summary = any(_SUMMARY.fullmatch(cell.lower().rstrip(":")) for cell in filled)
+        if not (timeless and (is_summary or not any(map(is_data, filled)))):
+            break
+        keep[index] = False
+    return table if keep.all() or not keep.any() else table.subset(keep)
