@@ -1,7 +1,9 @@
 """Sends each report once. The server's own list is the record of what has been sent."""
 
 import logging
+import math
 from collections.abc import Sequence
+from http import HTTPStatus
 
 from aggregator.openadr.client import UnavailableError, Vtn, VtnError
 from aggregator.openadr.reports import Report
@@ -18,8 +20,8 @@ class Reporter:
         self._vtn = vtn
         self._book = book
         self._began_s: float | None = None
-        self._done: set[str] = set()
-        """Names that were sent, found on the server, or had nothing metered."""
+        self._next_try_s: dict[str, float] = {}
+        """By report name; infinite once it has been sent or found on the server."""
         self._listed: dict[str, bool] = {}
         """By event: whether the server could say what it holds."""
         self._held: dict[str, tuple[float, str]] = {}
@@ -34,15 +36,15 @@ class Reporter:
             self._began_s = now_s
         named = {r.name: r for r in sorted(due, key=lambda report: report.end_s, reverse=True)}
         events = {report.event_id for report in due}
-        self._done &= named.keys()
+        self._next_try_s = {k: v for k, v in self._next_try_s.items() if k in named}
         self._listed = {key: self._listed[key] for key in self._listed.keys() & events}
         self._held = {k: v for k, v in self._held.items() if k in events and now_s < v[0]}
         left = _PER_POLL
         for name, report in named.items():
-            if name in self._done or report.event_id in self._held:
+            if now_s < self._next_try_s.get(name, now_s) or report.event_id in self._held:
                 continue
             try:
-                await self._send(report, self._began_s)
+                self._next_try_s[name] = await self._send(report, self._began_s, now_s)
             except VtnError as error:
                 # It may have arrived all the same, so look before trying again.
                 self._listed.pop(report.event_id, None)
@@ -55,21 +57,25 @@ class Reporter:
                 break
         return next((problem for _, problem in self._held.values()), None)
 
-    async def _send(self, report: Report, began_s: float) -> None:
+    async def _send(self, report: Report, began_s: float, now_s: float) -> float:
+        """Returns when to try it again."""
         if report.event_id not in self._listed:
             self._listed[report.event_id] = await self._look(report)
         # Without the server's list, what fell due before we began may have gone in an earlier run.
         doubtful = not self._listed[report.event_id] and report.due_s <= began_s
-        if report.name not in self._done and not doubtful:
-            energies_kwh = [await self._book.energy_kwh(s.start_s, s.end_s) for s in report.slots()]
-            if any(energy_kwh is not None for energy_kwh in energies_kwh):
-                try:
-                    await self._vtn.post("/reports", report.body(energies_kwh))
-                    _log.info("sent the OpenADR report %s", report.name)
-                except VtnError as error:
-                    if error.status != 409:
-                        raise
-        self._done.add(report.name)
+        if doubtful or self._next_try_s.get(report.name) == math.inf:
+            return math.inf
+        energies_kwh = [await self._book.energy_kwh(s.start_s, s.end_s) for s in report.slots()]
+        if all(energy_kwh is None for energy_kwh in energies_kwh):
+            # Most likely the fleet was not running, but the history may only be out of reach.
+            return now_s + (now_s - report.end_s)
+        try:
+            await self._vtn.post("/reports", report.body(energies_kwh))
+            _log.info("sent the OpenADR report %s", report.name)
+        except VtnError as error:
+            if error.status != HTTPStatus.CONFLICT:
+                raise
+        return math.inf
 
     async def _look(self, report: Report) -> bool:
         try:
@@ -78,5 +84,5 @@ class Reporter:
             )
         except UnavailableError:
             return False
-        self._done |= {str(each.get("reportName")) for each in held.values()}
+        self._next_try_s |= {str(each.get("reportName")): math.inf for each in held.values()}
         return True

@@ -1,4 +1,4 @@
-"""The poller: reads the utility's events, hands them to the desk, and sends what reports are due."""
+"""The poller: reads the utility's events, hands them to the desk, and sends the reports due."""
 
 import asyncio
 import contextlib
@@ -26,7 +26,8 @@ async def run_ven(settings: VenSettings, book: EventBook) -> None:
     async with contextlib.aclosing(Vtn(settings)) as vtn:
         ven = Ven(settings, book, vtn)
         while True:
-            await asyncio.sleep(await ven.step(random.random()))
+            wait_s = await ven.step(random.random())
+            await asyncio.sleep(wait_s)
 
 
 class Ven:

@@ -1,0 +1,48 @@
+import ssl
+from dataclasses import replace
+
+import httpx
+import pytest
+
+from aggregator.openadr import VenSettings
+from aggregator.openadr.client import Vtn
+from aggregator.openadr.ven import Ven
+from tests.openadr.fake_vtn import FakeVtn
+from tests.openadr.making import SETTINGS, Desk
+from tests.openadr.spec import Spec
+
+
+@pytest.fixture(scope="session")
+def spec(data_dir):
+    return Spec(data_dir / "openadr3" / "openadr3-3.1.0.yaml")
+
+
+@pytest.fixture
+def server(request):
+    """Where the specification is at hand, every request of every test is held to it."""
+    try:
+        fake = FakeVtn(request.getfixturevalue("spec"))
+    except pytest.skip.Exception:
+        fake = FakeVtn(None)
+    yield fake
+    assert fake.violations == []
+
+
+@pytest.fixture
+def desk():
+    return Desk()
+
+
+@pytest.fixture
+def start_ven(server, desk, monkeypatch):
+    """Each call is a fresh process, as after a restart."""
+    # Loading the system's authorities costs more than a whole test, and no socket is opened.
+    monkeypatch.setattr(
+        VenSettings, "tls_context", lambda _: ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    )
+
+    def start(**changes):
+        settings = replace(SETTINGS, **changes)
+        return Ven(settings, desk, Vtn(settings, httpx.MockTransport(server), desk.utc_s))
+
+    return start

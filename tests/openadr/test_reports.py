@@ -1,0 +1,171 @@
+import httpx
+import pytest
+
+from tests.openadr.making import at, event, hour, read
+
+
+def asking(count=6, fields=None, **asked):
+    """Hourly limits from noon."""
+    return event(
+        "IMPORT_CAPACITY_LIMIT",
+        [500] * count,
+        start=0,
+        reportDescriptors=[{"payloadType": "USAGE"} | asked],
+        **fields or {},
+    )
+
+
+def windows(raw, now, **settings):
+    return [list(report.indices) for report in read(raw, now, **settings).reports]
+
+
+def sent(server):
+    return [report["resources"][0]["intervals"] for report in server.held["/reports"]]
+
+
+@pytest.mark.parametrize(
+    ("asked", "now", "expected"),
+    [
+        ({}, 5.9, []),
+        ({}, 6.001, []),
+        ({}, 6.1, [[0, 1, 2, 3, 4, 5]]),
+        ({}, 6 + 8 * 24, []),
+        ({"numIntervals": 2}, 9, [[4, 5]]),
+        ({"startInterval": 3, "numIntervals": 2}, 9, [[2, 3]]),
+        ({"startInterval": 9, "numIntervals": 2}, 19, []),
+        ({"frequency": 0}, 9, [[0, 1, 2, 3, 4, 5]]),
+        ({"frequency": 4, "repeat": -1}, 9, [[0, 1, 2, 3], [4, 5]]),
+        ({"numIntervals": 1, "repeat": -1}, 2.5, [[0], [1]]),
+        ({"numIntervals": 3, "frequency": 1, "repeat": 2}, 9, [[0, 1, 2], [1, 2, 3]]),
+        ({"repeat": 0}, 9, []),
+        # The user guide's own cases.
+        ({"startInterval": 1, "numIntervals": 3}, 9, [[1, 2, 3]]),
+        ({"startInterval": 3}, 9, [[3, 4, 5]]),
+        (
+            {"startInterval": 1, "numIntervals": 2, "frequency": 2, "repeat": 3},
+            9,
+            [[0, 1], [2, 3], [4, 5]],
+        ),
+    ],
+)
+def test_which_intervals_are_due(asked, now, expected):
+    assert windows(asking(**asked), now) == expected
+
+
+def test_loops_and_implied_intervals():
+    assert windows(asking(2, {"duration": "P9999Y"}, repeat=-1), 5) == [[0, 1], [2, 3]]
+    assert windows(asking(2, {"duration": "PT3H"}), 5) == [[0, 1, 2]]
+    assert windows(asking(0, frequency=1, repeat=-1), 2.5) == [[0], [1]]
+    assert len(windows(asking(0, frequency=1, repeat=-1), 50_000.5)) == 7 * 24
+
+
+def test_a_report_for_other_targets_is_not_ours():
+    assert windows(asking(1, targets=["east"]), 2, targets=("west",)) == []
+    assert windows(asking(1, targets=["east"]), 2, targets=("east",)) == [[0]]
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {"payloadType": "READING"},
+        {"historical": False},
+        {"units": "THERMS"},
+        {"readingType": "PEAK"},
+    ],
+)
+def test_a_report_that_we_cannot_make_is_shown(asked):
+    assert "a report will not be sent" in read(asking(**asked)).events[-1].detail
+    assert windows(asking(**asked), 9) == []
+
+
+@pytest.mark.parametrize(
+    ("asked", "value"),
+    [({}, 50), ({"units": "WH"}, 50_000), ({"units": "KW"}, 100), ({"payloadType": "DEMAND"}, 100)],
+)
+async def test_what_a_report_holds(server, desk, start_ven, asked, value):
+    server.held["/events"] = [asking(2, {"each": "PT30M"}, **asked)]
+    desk.now_s, desk.metered = hour(2), lambda start_s: start_s == hour(0)
+    await start_ven(ven_name="Fleet One").step(0)
+    (report,) = server.held["/reports"]
+    assert (report["eventID"], report["clientName"]) == ("e1", "Fleet One")
+    assert sent(server)[0] == [
+        {
+            "id": 10,
+            "intervalPeriod": {"start": at(0), "duration": "PT1800S"},
+            "payloads": [{"type": asked.get("payloadType", "USAGE"), "values": [value]}],
+        },
+        {
+            "id": 11,
+            "intervalPeriod": {"start": at(0.5), "duration": "PT1800S"},
+            "payloads": [{"type": "DATA_QUALITY", "values": ["MISSING"]}],
+        },
+    ]
+
+
+@pytest.mark.parametrize("can_list", [True, False])
+async def test_each_report_is_sent_once_even_across_restarts(server, desk, start_ven, can_list):
+    server.held["/events"] = [asking(4, frequency=1, repeat=-1)]
+    if not can_list:
+        server.fail("/reports", 403)
+    for restart in (0.5, 2.5):
+        ven = start_ven()
+        for later in (0, 1, 1.1, 2):
+            desk.now_s = hour(restart + later)
+            await ven.step(0)
+    assert [intervals[0]["id"] for intervals in sent(server)] == [10, 11, 12, 13]
+    assert desk.problem is None
+
+
+async def test_a_report_whose_answer_was_lost_is_not_sent_again(server, desk, start_ven):
+    def lose_the_answer(request):
+        if request.method == "POST" and request.url.path.endswith("/reports"):
+            server.serve(request)
+            raise httpx.ReadError("reset")
+
+    server.held["/events"], server.interfere, desk.now_s = [asking()], lose_the_answer, hour(7)
+    ven = start_ven()
+    await ven.step(0)
+    assert "not delivered" in desk.problem
+    await ven.step(0)
+    assert (len(sent(server)), desk.problem) == (1, None)
+
+
+async def test_a_refused_report_waits_and_does_not_slow_the_polls(server, desk, start_ven):
+    server.held["/events"], desk.now_s = [asking()], hour(7)
+    server.fail("/reports", 400, "POST", json={"detail": "unknown client"})
+    ven = start_ven()
+    assert [await ven.step(1), await ven.step(1)] == [30, 30]
+    assert (len(server.calls("POST", "/reports")), len(desk.synced)) == (1, 2)
+    assert "400 unknown client" in desk.problem
+    server.mend()
+    desk.now_s += 601
+    await ven.step(0)
+    assert (len(sent(server)), desk.problem) == (1, None)
+
+
+async def test_a_conflict_means_that_the_server_has_it(server, desk, start_ven):
+    server.held["/events"], desk.now_s = [asking()], hour(7)
+    server.fail("/reports", 409, "POST")
+    ven = start_ven()
+    for _ in range(2):
+        await ven.step(0)
+    assert (len(server.calls("POST", "/reports")), desk.problem) == (1, None)
+
+
+async def test_nothing_is_reported_until_something_was_metered(server, desk, start_ven):
+    server.held["/events"], desk.now_s, desk.metered = [asking()], hour(6.1), lambda _: False
+    ven = start_ven()
+    await ven.step(0)
+    assert sent(server) == []
+    desk.now_s, desk.metered = hour(6.3), lambda _: True
+    await ven.step(0)
+    assert len(sent(server)) == 1
+
+
+async def test_a_backlog_goes_latest_first_over_several_polls(server, desk, start_ven):
+    server.held["/events"], desk.now_s = [asking(25, frequency=1, repeat=-1)], hour(26)
+    ven = start_ven()
+    await ven.step(0)
+    assert len(sent(server)) == 20
+    await ven.step(0)
+    assert [intervals[0]["id"] for intervals in sent(server)] == list(range(34, 9, -1))

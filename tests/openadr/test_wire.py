@@ -1,0 +1,92 @@
+"""`run_ven` itself, over TLS on a loopback socket."""
+
+import asyncio
+import contextlib
+import ssl
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+import httpx
+import pytest
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+
+from aggregator.openadr import run_ven
+from tests.openadr.making import SETTINGS, event, spans
+from tests.waiting import until
+
+
+@pytest.fixture
+def certificate(tmp_path):
+    """Self-signed for "localhost", in one file with its key."""
+    key = ec.generate_private_key(ec.SECP256R1())
+    name, now = x509.Name.from_rfc4514_string("CN=localhost"), datetime.now(UTC)
+    signed = (
+        x509.CertificateBuilder(
+            name, name, key.public_key(), 1, now - timedelta(1), now + timedelta(1)
+        )
+        .add_extension(x509.SubjectAlternativeName([x509.DNSName("localhost")]), critical=False)
+        .sign(key, hashes.SHA256())
+    )
+    pem, plain = serialization.Encoding.PEM, serialization.NoEncryption()
+    path = tmp_path / "vtn.pem"
+    path.write_bytes(
+        signed.public_bytes(pem) + key.private_bytes(pem, serialization.PrivateFormat.PKCS8, plain)
+    )
+    return path
+
+
+@pytest.fixture
+async def listener(server, certificate):
+    async def answer(reader, writer):
+        with contextlib.closing(writer), contextlib.suppress(EOFError, OSError):
+            first, *lines = (await reader.readuntil(b"\r\n\r\n")).decode().strip().splitlines()
+            method, target, _ = first.split()
+            headers = httpx.Headers([line.split(": ", 1) for line in lines])
+            body = await reader.readexactly(int(headers.get("Content-Length", 0)))
+            url = f"https://{headers['Host']}{target}"
+            reply = server(httpx.Request(method, url, headers=headers, content=body))
+            writer.write(b"HTTP/1.0 %d \r\n\r\n%s" % (reply.status_code, reply.content))
+
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate)
+    async with await asyncio.start_server(answer, "127.0.0.1", 0, ssl=context) as listening:
+        server.port = listening.sockets[0].getsockname()[1]
+        server.token_url = f"https://localhost:{server.port}/oadr/auth/token"
+        yield listening
+
+
+@contextlib.asynccontextmanager
+async def running(server, desk, host, ca_file):
+    url = f"https://{host}:{server.port}/oadr/"
+    task = asyncio.create_task(
+        run_ven(replace(SETTINGS, url=url, ca_file=ca_file, poll_s=0.05), desk)
+    )
+    try:
+        yield
+    finally:
+        task.cancel()
+        with pytest.raises(asyncio.CancelledError):
+            await task
+
+
+async def test_it_runs_through_an_outage_until_cancelled(server, desk, listener, certificate):
+    server.held["/events"] = [event()]
+    async with running(server, desk, "localhost", certificate):
+        await until(lambda: desk.synced)
+        server.fail("/events", 503)
+        await until(lambda: desk.problem)
+        assert spans(desk.events) == [("shed", 2, 3, 1)]
+        server.held["/events"] = []
+        server.mend()
+        await until(lambda: desk.events == [] and desk.problem is None)
+
+
+@pytest.mark.parametrize(("host", "trusted"), [("localhost", False), ("127.0.0.1", True)])
+async def test_an_unknown_authority_or_a_wrong_name_gets_nothing(
+    server, desk, listener, certificate, host, trusted
+):
+    async with running(server, desk, host, certificate if trusted else None):
+        assert "CERTIFICATE_VERIFY_FAILED" in await until(lambda: desk.problem)
+    assert server.requests == []
