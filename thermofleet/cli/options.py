@@ -99,7 +99,7 @@ def _parameter(field: str, info: FieldInfo) -> inspect.Parameter:
     text = info.description or ""
     if typing.get_origin(kind) is Literal:
         text += f" One of: {', '.join(map(str, typing.get_args(kind)))}."
-    if not info.is_required() and info.default is not None and kind is not bool:
+    if not info.is_required() and info.default not in (None, "") and kind is not bool:
         text += f" Default: {info.default}."
     metavar = extra.get("metavar") or {int: "N", float: "X", Path: "PATH"}.get(kind, "TEXT")
     negatable = kind is bool and info.default is True
