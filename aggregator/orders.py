@@ -11,6 +11,7 @@ Kind = Literal["shed", "setpoint", "offset", "limit", "unsupported"]
 
 PRECOOL_CAP = 1.5
 RECOVER_CAP = 1.2
+LONGEST_SHOULDER_S = 4 * HOUR_S
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +40,7 @@ class Event:
         """How long pre-cooling, and recovery, last: longer for a longer and deeper shed."""
         if self.kind != "shed":
             return 0.0
-        return min(1.5 * self.value * (self.end_s - self.start_s), 4 * HOUR_S)
+        return min(1.5 * self.value * (self.end_s - self.start_s), LONGEST_SHOULDER_S)
 
 
 @dataclass(frozen=True, kw_only=True)

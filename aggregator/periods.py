@@ -135,7 +135,9 @@ class Periods:
         level = split.level_of(wanted_kw or 0.0, reach.min_kw, reach.max_kw)
         # The fleet's sum at this level, with a value of its own for random targets.
         split_kw = -rated_kw if wanted_kw is None else level * (reach.max_kw - reach.min_kw)
-        moved = math.isnan(self._split_kw) or split.needs_resplit(split_kw, self._split_kw, rated_kw)
+        moved = math.isnan(self._split_kw) or split.needs_resplit(
+            split_kw, self._split_kw, rated_kw
+        )
         if moved and utc_s >= self._split_s + split.RESPLIT_S:
             self._split_s, self._split_kw = utc_s, split_kw
         elif self._unserved:
@@ -182,4 +184,6 @@ class Periods:
 
 
 def _ranges(devices: list[Device]) -> split.Ranges:
-    return split.Ranges(np.array([d.min_kw for d in devices]), np.array([d.max_kw for d in devices]))
+    return split.Ranges(
+        np.array([d.min_kw for d in devices]), np.array([d.max_kw for d in devices])
+    )

@@ -8,7 +8,7 @@ then the baseline. A capacity limit caps whatever ranks below its source.
 import math
 from typing import NamedTuple
 
-from aggregator.orders import Event, Orders
+from aggregator.orders import LONGEST_SHOULDER_S, Event, Orders
 from aggregator.snapshot import Driver
 
 # Aim a little under a cap, so that the loop's noise stays under it too.
@@ -79,14 +79,27 @@ def _event_kw(event: Event, baseline_kw: float) -> float:
     return max(event.value + (baseline_kw if event.kind == "offset" else 0.0), 0.0)
 
 
+def _shed_runs(orders: Orders) -> list[tuple[Event, Event, float]]:
+    """Sheds that touch are one to the rooms: the first, the last, and their joint shoulder."""
+    runs: list[tuple[Event, Event, float]] = []
+    for shed in sorted((e for e in orders.events if e.shoulder_s), key=lambda e: e.start_s):
+        if runs and shed.start_s <= runs[-1][1].end_s:
+            first, last, shoulder_s = runs.pop()
+            last = max(last, shed, key=lambda e: e.end_s)
+            runs.append((first, last, min(shoulder_s + shed.shoulder_s, LONGEST_SHOULDER_S)))
+        else:
+            runs.append((shed, shed, shed.shoulder_s))
+    return runs
+
+
 def _shoulder(orders: Orders, utc_s: float, reach: Reach) -> Plan | None:
     """Recovery from a shed or pre-cooling for one; where they overlap, the lower cap."""
     caps: list[tuple[float, Driver, str]] = []
-    for event in orders.events:
-        if event.end_s <= utc_s < event.end_s + event.shoulder_s:
-            caps.append((event.recover_cap, "recover", event.id))
-        elif event.start_s - event.shoulder_s <= utc_s < event.start_s and event.precool_cap > 1:
-            caps.append((event.precool_cap, "precool", event.id))
+    for first, last, shoulder_s in _shed_runs(orders):
+        if last.end_s <= utc_s < last.end_s + shoulder_s:
+            caps.append((last.recover_cap, "recover", last.id))
+        elif first.start_s - shoulder_s <= utc_s < first.start_s and first.precool_cap > 1:
+            caps.append((first.precool_cap, "precool", first.id))
     if not caps:
         return None
     cap, driver, event_id = min(caps)

@@ -11,6 +11,7 @@ from common.clock import Clock, PlantClock, RealClock
 from common.errors import InputError
 from common.inbox import Inbox
 from common.link import Link, Packet
+from common.series import Series
 from common.text import check_name
 from common.topics import Topics, name_in
 
@@ -30,7 +31,7 @@ _ALERTS: dict[Alert, str] = {
 class Service:
     def __init__(self, link: Link, topics: Topics, clock: Clock, settings: Settings) -> None:
         self.core = Aggregator(settings, topics, lambda topic, m: link.publish(topic, m.encode()))
-        self.outdoor_c: Callable[[float], float] | None = None
+        self.outdoor_c: Series | None = None
         """The weather by UTC time, if it is ours to publish."""
         self._link, self._topics, self._clock = link, topics, clock
         self._inbox = Inbox(link.drops)
@@ -46,18 +47,12 @@ class Service:
         if isinstance(clock, RealClock):
             link.subscribe(topics.clock, self._on_stray_clock)
 
-    async def run(
-        self, on_origin: Callable[[float], None], on_tick: Callable[[Snapshot], None]
-    ) -> None:
-        """Until cancelled. `on_origin` gets the UTC time that files play from, once it is known."""
-        clock, origin_s = self._clock, None
+    async def run(self, on_tick: Callable[[Snapshot], None]) -> None:
+        clock = self._clock
         async for now_s in clock.ticks():
-            if origin_s != clock.origin_s:
-                origin_s = clock.origin_s
-                on_origin(origin_s or clock.utc_s())
             self._doorman.tick(now_s)
             around = Surroundings(
-                origin_s,
+                clock.origin_s,
                 self._link.connected,
                 self._doorman.flooded,
                 clock.speed,
@@ -80,10 +75,15 @@ class Service:
 
     def _publish_weather(self) -> None:
         leads = self.core.lead.since_utc_s is not None
-        if self.outdoor_c and leads and self._due("weather", _WEATHER_EVERY_S):
-            utc_s = self._clock.utc_s()
+        series, utc_s = self.outdoor_c, self._clock.utc_s()
+        if (
+            series
+            and utc_s <= series.time_s[-1]
+            and leads
+            and self._due("weather", _WEATHER_EVERY_S)
+        ):
             stamp = self.core.stamp(utc_s, _WEATHER_LIFE_S)
-            weather = messages.Weather(**stamp, outdoor_c=self.outdoor_c(utc_s))
+            weather = messages.Weather(**stamp, outdoor_c=float(series.linear(utc_s)))
             self._link.publish(self._topics.weather, weather.encode())
 
     def _log_alerts(self, snapshot: Snapshot) -> None:

@@ -24,6 +24,9 @@ class Clock(Protocol):
     def origin_s(self) -> float:
         """The UTC time that periods are counted from."""
 
+    async def start(self) -> None:
+        """Wait until the time is known."""
+
     def now_s(self) -> float:
         """Monotonic time, for every duration."""
 
@@ -38,6 +41,9 @@ class RealClock:
     started = True
     speed = 1.0
     origin_s = 0.0
+
+    async def start(self) -> None:
+        pass
 
     def now_s(self) -> float:
         return time.monotonic()
@@ -81,6 +87,9 @@ class PlantClock:
     @property
     def started(self) -> bool:
         return self._last is not None
+
+    async def start(self) -> None:
+        await self._due.wait()
 
     def now_s(self) -> float:
         return self._now_s

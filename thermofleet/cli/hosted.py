@@ -78,7 +78,15 @@ def emulated_agents(options: HostedOptions) -> dict[str, Agent]:
     for row in rows:
         r, c, rated_kw, cop, min_c, max_c, lock_s = (
             float(getattr(homes, column)[row])
-            for column in ("r_c_per_kw", "c_kwh_per_c", "rated_kw", "cop", "min_c", "max_c", "lock_s")
+            for column in (
+                "r_c_per_kw",
+                "c_kwh_per_c",
+                "rated_kw",
+                "cop",
+                "min_c",
+                "max_c",
+                "lock_s",
+            )
         )
         agents[homes.id[row]] = Agent(
             rated_kw=rated_kw,

@@ -6,12 +6,13 @@ from collections import Counter
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
+from thermal_plant.run_files import RunFiles
+
 from common.errors import InputError
 from common.link import Link
 from common.timing import STEP_S
 from thermal_plant.pacer import Pacer
 from thermal_plant.plant import FirstOrderRooms, Plant, Rooms
-from thermal_plant.run_files import RunFiles
 from thermal_plant.service import Service
 from thermal_plant.two_mass import TwoMass
 from thermofleet.cli.connection import HomeOptions, run_role
@@ -46,7 +47,11 @@ def run(options: Options) -> None:
     pacer = Pacer(links, topics, _origin_s(options, experiment), options.speed, options.patience_s)
     if options.out:
         claim_folder(options.out)
-    with RunFiles(options.out, experiment.homes) if options.out else contextlib.nullcontext() as files:
+    with (
+        RunFiles(options.out, experiment.homes)
+        if options.out
+        else contextlib.nullcontext() as files
+    ):
         plant = _plant(scenario, experiment, files)
         service = Service(plant, links, topics, pacer, scenario.meter)
 
@@ -92,4 +97,6 @@ def _origin_s(options: Options, experiment: Experiment) -> float:
     today = datetime.now(UTC).date()
     start = Start.parse(options.start) if options.start else None
     day = date(today.year, start.month, 1) + timedelta(start.day - 1) if start else today
-    return datetime(day.year, day.month, day.day, tzinfo=UTC).timestamp() + experiment.start_of_day_s
+    return (
+        datetime(day.year, day.month, day.day, tzinfo=UTC).timestamp() + experiment.start_of_day_s
+    )

@@ -1,0 +1,89 @@
+"""`thermofleet aggregator`."""
+
+import asyncio
+import math
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import model_validator
+
+from aggregator.core import Settings
+from aggregator.openadr import run_ven
+from aggregator.orders import Orders
+from aggregator.service import Service
+from common.clock import Clock
+from common.link import Link
+from thermofleet.cli.connection import ClockOptions, run_role
+from thermofleet.cli.openadr_options import OpenAdrOptions
+from thermofleet.cli.operator_desk import DeskOptions, open_desk
+from thermofleet.cli.options import hidden, option
+from thermofleet.demo.script import read_script
+from thermofleet.inputs.regulation import read_regulation
+from thermofleet.inputs.schedule import read_schedule
+from thermofleet.inputs.start import Start
+from thermofleet.inputs.weather import weather_for_run
+
+
+class Options(ClockOptions, DeskOptions, OpenAdrOptions):
+    schedule: Path | None = option(None, "The fleet's power by time of day, today.", "FILE")
+    regulation: Path | None = option(None, "A recorded signal, played from the start.", "FILE")
+    capacity: float = option(0.25, "The share of baseline that a full signal moves.", ge=0, le=1)
+    random_targets: Literal["independent", "common"] | None = option(
+        None, "The paper's random targets.", "KIND"
+    )
+    seed: int = option(0, "Fixes the random targets.", ge=0, lt=2**32)
+    open_loop: bool = option(False, "Send no trims, as in the paper.")
+    weather: Path | None = option(None, "Give agents the outdoor temperature from this.", "FILE")
+    script: Path | None = hidden(None)
+
+    @model_validator(mode="after")
+    def _one_plan(self) -> Self:
+        if self.schedule and self.random_targets:
+            raise ValueError("--schedule and --random-targets exclude each other; give one")
+        return self
+
+
+def run(options: Options) -> None:
+    ven = options.ven()
+    link, topics = Link(options.grid()), options.topics()
+    clock = options.clock_for(link, "aggregator")
+    settings = Settings(
+        capacity=options.capacity,
+        open_loop=options.open_loop,
+        random_targets=options.random_targets,
+        seed=options.seed,
+    )
+    service = Service(link, topics, clock, settings)
+
+    async def serve() -> None:
+        async with link:
+            await _play_files(options, service, clock)
+            async with open_desk(options, service.core, options.fleet_name) as desk:
+                jobs = [service.run(desk.on_tick), *([run_ven(ven, desk)] if ven else [])]
+                async with asyncio.TaskGroup() as tasks:
+                    for job in jobs:
+                        tasks.create_task(job)
+
+    run_role(serve())
+
+
+async def _play_files(options: Options, service: Service, clock: Clock) -> None:
+    """Files play from now or, on the plant's clock, from the start of its run."""
+    if not (options.script or options.schedule or options.regulation or options.weather):
+        return
+    signal = options.regulation and read_regulation(options.regulation, options)
+    await clock.start()
+    start_s, core = clock.origin_s or clock.utc_s(), service.core
+    day = datetime.fromtimestamp(start_s, ZoneInfo(options.time_zone) if options.time_zone else UTC)
+    if options.script:
+        core.orders, core.regulation = read_script(options.script, start_s)
+    if options.schedule:
+        core.orders = Orders(schedule=read_schedule(options.schedule, day, options))
+    if signal:
+        core.regulation = signal.shifted(start_s)
+    if options.weather:
+        start = Start(None, day.month, day.day, day.hour * 3600.0 + day.minute * 60 + day.second)
+        outdoor_c, _ = weather_for_run(options.weather, start, math.inf, options)
+        service.outdoor_c = outdoor_c.shifted(start_s)
