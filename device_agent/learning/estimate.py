@@ -19,6 +19,8 @@ _DOUBT = (0.1, 1.0, 3.0)
 # Trust is earned below these, and kept up to `_KEEP` times them. The first three are relative
 # standard deviations. What an offer rests on is how far one period of cooling moves the room.
 _TRUST_PERIOD, _TRUST_COOL, _TRUST_LEAK, _TRUST_SURPRISE = 0.15, 0.5, 0.6, 2.0
+_TRUST_PASSING = 0.3
+"""Heat that the model cannot name, as a share of what the AC removes. A dead AC shows up here."""
 _KEEP = 1.75
 
 
@@ -29,7 +31,7 @@ def publish(state: State) -> None:
     # Where the readings cannot tell leak from gain, lean on gains being a few degrees at most.
     # This is one more measurement, of zero gain, applied to a copy so that it counts only once.
     gain_row = covariance_slot(base, at.GAIN, 0)
-    total_var = abs(state[gain_row + at.GAIN]) + (_GAIN_SD_C * state[at.LEAK]) ** 2
+    total_var = state[gain_row + at.GAIN] + (_GAIN_SD_C * state[at.LEAK]) ** 2
     pull = state[base + at.GAIN] / total_var
     for unknown in range(at.UNKNOWNS):
         state[at.WORK + unknown] = state[base + unknown] - state[gain_row + unknown] * pull
@@ -40,8 +42,10 @@ def publish(state: State) -> None:
     period_sd = _spread(state, base, total_var, at.COOL, _period_weights(state))
     state[at.DOUBT] = min(_DOUBT[kind] + period_sd / _PERIOD_H, 10.0)
     slack = _KEEP if state[at.TRUSTED] else 1.0
+    drop_c = _period_drop_c(state)
     sure = (
-        period_sd < slack * _TRUST_PERIOD * _period_drop_c(state)
+        period_sd < slack * _TRUST_PERIOD * drop_c
+        and abs(state[at.WORK + at.PASSING]) * _PERIOD_H < slack * _TRUST_PASSING * drop_c
         and cool_sd < slack * _TRUST_COOL * state[at.WORK + at.COOL]
         and leak_sd < slack * _TRUST_LEAK * state[at.WORK + at.LEAK]
         and state[base + at.SURPRISE] < slack * _TRUST_SURPRISE

@@ -14,6 +14,7 @@ from device_agent.learning.kalman import (
     anchor,
     base_of,
     correct,
+    is_sound,
     predict,
     start_filter,
     variance_slot,
@@ -46,12 +47,23 @@ def reset_fit(state: State) -> None:
 
 def gather(state: State, sample: Sample) -> None:
     """Add a reading to the batch, and fit the batch once it is long enough."""
+    span_h = state[at.CAUSE + at.GAIN] - state[at.BATCH_BEGAN_H]
+    if span_h > 2 * _BATCH_H:  # A mean across a gap would stand for neither side of it.
+        _empty_batch(state)
     state[at.BATCH_WEIGHT] += 1 / sample.var
     state[at.BATCH_SUM_C] += sample.temp_c / sample.var
     for term in range(at.TERMS):
         state[at.BATCH_CAUSE + term] += state[at.CAUSE + term] / sample.var
-    if state[at.CAUSE + at.GAIN] - state[at.BATCH_BEGAN_H] >= _BATCH_H:
+    if span_h >= _BATCH_H:
         _fit_batch(state)
+        _empty_batch(state)
+        state[at.BATCH_BEGAN_H], state[at.BATCH_BROKEN] = state[at.CAUSE + at.GAIN], 0.0
+
+
+def _empty_batch(state: State) -> None:
+    state[at.BATCH_WEIGHT] = state[at.BATCH_SUM_C] = 0.0
+    for term in range(at.TERMS):
+        state[at.BATCH_CAUSE + term] = 0.0
 
 
 def _fit_batch(state: State) -> None:
@@ -59,7 +71,7 @@ def _fit_batch(state: State) -> None:
     for term in range(at.TERMS):
         mean = state[at.BATCH_CAUSE + term] / weight
         state[at.MOVED + term] = mean - state[at.FITTED_CAUSE + term]
-        state[at.FITTED_CAUSE + term], state[at.BATCH_CAUSE + term] = mean, 0.0
+        state[at.FITTED_CAUSE + term] = mean
     hours = state[at.MOVED + at.GAIN]
     mean_c, mean_var = state[at.BATCH_SUM_C] / weight, 1 / weight
     ran_h = -state[at.MOVED + at.COOL]
@@ -71,8 +83,6 @@ def _fit_batch(state: State) -> None:
         else:
             predict(state, base_of(kind), kind)
             correct(state, base_of(kind), kind, mean_c, mean_var)
-    state[at.BATCH_WEIGHT] = state[at.BATCH_SUM_C] = state[at.BATCH_BROKEN] = 0.0
-    state[at.BATCH_BEGAN_H] = state[at.CAUSE + at.GAIN]
     _elect(state, mean_c, mean_var)
     _retune_lag(state)
     publish(state)
@@ -87,7 +97,7 @@ def _elect(state: State, mean_c: float, mean_var: float) -> None:
     leading = state[base_of(int(state[at.LEADER])) + at.SCORE]
     for kind in range(at.FILTERS):
         base = base_of(kind)
-        if state[base + at.SURPRISE] > _LOST_SURPRISE:
+        if state[base + at.SURPRISE] > _LOST_SURPRISE or not is_sound(state, base):
             score = min(state[base + at.SCORE], leading - _LOST_SCORE)
             start_filter(state, base, kind)
             anchor(state, base, kind, mean_c, mean_var)
@@ -98,7 +108,7 @@ def _retune_lag(state: State) -> None:
     """Move the lag a little toward the one that would leave the leader's SHAPE at zero."""
     base = base_of(int(state[at.LEADER]))
     swing, shape = state[base + at.SWING], state[base + at.SHAPE]
-    if max(swing, -shape) <= 5 * math.sqrt(abs(state[variance_slot(base, at.SWING)])):
+    if max(swing, -shape) <= 5 * math.sqrt(state[variance_slot(base, at.SWING)]):
         return
     longer = _RETUNE_SHARE * shape / max(swing, 2 * abs(shape))
     per_h = state[at.LAG_PER_H] * math.exp(-longer)

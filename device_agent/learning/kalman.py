@@ -106,7 +106,7 @@ def correct(state: State, base: int, kind: int, mean_c: float, mean_var: float) 
     """Learn from a batch's mean reading, and keep score of how well it was foreseen."""
     miss_c = mean_c - state[base + at.LEVEL]
     level_slot = variance_slot(base, at.LEVEL)
-    total_var = state[level_slot] + mean_var
+    total_var = abs(state[level_slot]) + mean_var
     squared = miss_c * miss_c / total_var
     # The log-likelihood of a Student's t with 8 degrees of freedom: one door decides nothing.
     likelihood = -0.5 * math.log(total_var) - 4.5 * math.log1p(squared / 8)
@@ -130,6 +130,14 @@ def correct(state: State, base: int, kind: int, mean_c: float, mean_var: float) 
         for other in range(one + 1):
             state[row + other] -= gain * state[at.WORK + other]
             state[column + other * at.UNKNOWNS] = state[row + other]
+
+
+def is_sound(state: State, base: int) -> bool:
+    """False if wild readings have left a negative variance, or a house beyond all reason."""
+    for unknown in range(at.UNKNOWNS):
+        if not (state[variance_slot(base, unknown)] >= 0 and abs(state[base + unknown]) < 1e3):
+            return False
+    return True
 
 
 def _next_level(state: State, row: int, lever_h: float, puff_kept: float) -> float:

@@ -4,9 +4,9 @@ The model of the room, with u = 1 while the compressor runs:
 
     dT/dt = LEAK·(T_out − T) − COOL·u + GAIN − SWING·df/dt − SHAPE·d(g − f)/dt
 
-f is u after a first-order lag of 1/LAG_PER_H, and g is f after the same lag again. SWING is how far the
-air runs ahead of the house's mass. g − f is the derivative of f by the lag's log, so SHAPE/SWING says
-how wrong the lag is, and the model stays linear in all five coefficients.
+f is u after a first-order lag, and g is f after the same lag again. SWING is how far the air runs
+ahead of the house's mass. g − f is the derivative of f by the lag's logarithm, so SHAPE/SWING says
+how wrong the lag is, while the model stays linear in all five coefficients.
 """
 
 from typing import Protocol

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from device_agent.learning import slots as at
 from device_agent.learning.estimate import publish
 from device_agent.learning.fit import LAG_RANGE
-from device_agent.learning.kalman import base_of
+from device_agent.learning.kalman import base_of, is_sound
 from device_agent.learning.learner import reset
 from device_agent.learning.slots import State
 
@@ -64,8 +64,9 @@ def restore(stored: Mapping[str, object]) -> list[float]:
     if state[at.LEADER] not in range(at.FILTERS) or state[at.LEAK] < 1 / _LARGEST or not lag_fits:
         raise ValueError("the estimate describes no possible room")
     for kind, label in enumerate(_KINDS):
-        if not _is_covariance(state, base_of(kind) + at.COVARIANCE):
-            raise ValueError(f"the estimate's {label} filter has an impossible covariance")
+        base = base_of(kind)
+        if not (is_sound(state, base) and _is_covariance(state, base + at.COVARIANCE)):
+            raise ValueError(f"the estimate's {label} filter has an impossible value or covariance")
     publish(state)
     return state
 

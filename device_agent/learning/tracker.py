@@ -15,7 +15,7 @@ from device_agent.learning.slots import State
 _DRIFT_H = 10 / 60
 _LONGEST_STEP_S = 10.0
 _LONGEST_GAP_S = 6 * HOUR_S
-_ALARM_DRIFT = 6.0
+_ALARM_H = 45 / HOUR_S
 _WORST_DRIFT_H = 72.0
 _EXPOSED_H = 90 / HOUR_S
 _WIDEST_MARGIN_C = 0.5
@@ -64,9 +64,12 @@ def follow(state: State, sample: Sample) -> None:
     miss_c, sensor_var = sample.temp_c - state[at.TEMP_C], sample.var
     sigmas = miss_c / math.sqrt(temp_var + sensor_var)
     state[at.LEANING] += (min(max(sigmas, -5.0), 5.0) - state[at.LEANING]) * 0.3
-    if abs(state[at.LEANING]) > 1.6:  # Misses keep falling on one side: something has happened.
-        temp_var += miss_c * miss_c / 2
-        drift_var = max(drift_var, _ALARM_DRIFT**2)
+    if abs(state[at.LEANING]) > 1.6:  # Misses keep to one side: a new drift began a moment ago.
+        since_h = max(_ALARM_H, lever_h)
+        alarm_var = (miss_c / since_h) ** 2
+        temp_var += alarm_var * since_h**2
+        cross_var += alarm_var * since_h
+        drift_var += alarm_var
         state[at.LEANING] /= 2
     total_var = temp_var + sensor_var
 
