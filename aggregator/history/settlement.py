@@ -1,0 +1,108 @@
+"""What an event delivered, from the recorded samples alone. The operator is paid on this."""
+
+from sqlite3 import Connection
+from typing import NamedTuple
+
+import numpy as np
+
+from aggregator.history.records import EventRecord, Result
+from aggregator.history.scores import Scores, scores_of
+from common.timing import DAY_S, HOUR_S, STEP_S
+
+_PEAK_S = 300.0
+_LONGEST_SCORED_S = 2 * DAY_S
+_LEAST_METERED_SHARE = 0.95
+
+# A sample stands for one step, and counts by how much of that step lies in the window.
+_WITHIN = f"FROM samples WHERE time_s > :start - {STEP_S} AND time_s < :end"
+_SECONDS = f"(min(time_s + {STEP_S}, :end) - max(time_s, :start))"
+_METERED_SUMS = (
+    f"SELECT total({_SECONDS}), total({_SECONDS} * power_kw) / {HOUR_S},"
+    f" total({_SECONDS} * baseline_kw) / {HOUR_S} {_WITHIN} AND power_kw IS NOT NULL"
+)
+# A limit is in force even while it does not bind.
+_IN_FORCE = "(NOT released AND (:limit OR event_id IS :id))"
+
+
+class _Energy(NamedTuple):
+    metered_s: float
+    used_kwh: float
+    baseline_kwh: float
+
+    @property
+    def used_kw(self) -> float:
+        return self.used_kwh * HOUR_S / self.metered_s
+
+    @property
+    def baseline_kw(self) -> float:
+        return self.baseline_kwh * HOUR_S / self.metered_s
+
+
+def energy_kwh(db: Connection, start_s: float, end_s: float) -> float | None:
+    """A window's mean power times its length, unless too much of it is unmetered."""
+    energy = _energy(db, start_s, end_s)
+    window_s = end_s - start_s
+    if not energy or energy.metered_s + STEP_S < _LEAST_METERED_SHARE * window_s:
+        return None
+    return energy.used_kw * window_s / HOUR_S
+
+
+def settle(db: Connection, record: EventRecord, now_s: float) -> Result | None:
+    """The result up to `now_s`; None if the fleet has not acted on the event."""
+    if (event := record.acted) is None:
+        return None
+    start_s, end_s = max(event.start_s, record.known_s), min(event.end_s, now_s)
+    if end_s <= start_s:
+        return None
+    watched_s = min(record.settles_s, now_s)
+    during, after = _energy(db, start_s, end_s), _energy(db, end_s, watched_s)
+    peak_kw = max((block.used_kw for block in _blocks(db, start_s, end_s)), default=None)
+    rebound = max(
+        _blocks(db, end_s, watched_s), key=lambda b: b.used_kw - b.baseline_kw, default=None
+    )
+    window = {"start": start_s, "end": end_s, "id": event.id, "limit": event.kind == "limit"}
+    # An event that starts "now" cannot have set the target of the step that was under way.
+    (overridden_s,) = db.execute(
+        f"SELECT total({_SECONDS}) {_WITHIN} AND time_s > :start AND NOT {_IN_FORCE}", window
+    ).fetchone()
+    scores = _scores(db, window) if end_s - start_s <= _LONGEST_SCORED_S else Scores()
+    rebound_pct = None
+    if rebound and rebound.baseline_kw:
+        rebound_pct = 100 * (rebound.used_kw / rebound.baseline_kw - 1)
+    return Result(
+        final=now_s >= record.settles_s,
+        counted_s=end_s - start_s,
+        unmetered_s=round(end_s - start_s - (during.metered_s if during else 0.0), 3),
+        overridden_s=overridden_s,
+        baseline_kwh=during.baseline_kwh if during else None,
+        used_kwh=during.used_kwh if during else None,
+        delivered_kwh=during.baseline_kwh - during.used_kwh if during else None,
+        peak_kw=peak_kw,
+        rebound_kw=rebound.used_kw - rebound.baseline_kw if rebound else None,
+        rebound_pct=rebound_pct,
+        rebound_kwh=after.used_kwh - after.baseline_kwh if after else None,
+        precision=scores.precision,
+        pjm_style_score=scores.pjm_style_score,
+    )
+
+
+def _energy(db: Connection, start_s: float, end_s: float) -> _Energy | None:
+    energy = _Energy(*db.execute(_METERED_SUMS, {"start": start_s, "end": end_s}).fetchone())
+    return energy if energy.metered_s > 0 else None
+
+
+def _blocks(db: Connection, start_s: float, end_s: float) -> list[_Energy]:
+    """Five minutes at a time. A block that is mostly unmetered would make a false peak."""
+    rows = db.execute(
+        f"{_METERED_SUMS} GROUP BY CAST((time_s - :start) / {_PEAK_S} AS INTEGER)",
+        {"start": start_s, "end": end_s},
+    )
+    least_s = min(_PEAK_S, end_s - start_s) / 2
+    return [block for block in map(_Energy._make, rows) if block.metered_s >= least_s > 0]
+
+
+def _scores(db: Connection, window: dict[str, object]) -> Scores:
+    rows = db.execute(
+        f"SELECT time_s, power_kw, target_kw, baseline_kw {_WITHIN} AND {_IN_FORCE}", window
+    )
+    return scores_of(np.array(rows.fetchall(), float))

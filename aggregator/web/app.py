@@ -1,0 +1,76 @@
+"""Puts the routes, the page and the error answers together."""
+
+from http import HTTPStatus
+from pathlib import Path
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse
+from fastapi.staticfiles import StaticFiles
+from starlette.exceptions import HTTPException
+
+from aggregator.desk.refusal import RefusalError
+from aggregator.history.database import StorageError
+from aggregator.web import events, fields, gate, monitoring, orders, past, status
+from aggregator.web.site import TOKEN, Site
+from aggregator.web.view import View
+from common.version import __version__
+
+_STATIC = Path(__file__).with_name("static")
+_ABOUT = f"""Every change needs the operator's token; beyond loopback, so does reading.
+Times are ISO 8601 with an offset, on the fleet's clock. A JSON body may hold
+{gate.MAX_JSON_BYTES:,} bytes, and a schedule {gate.MAX_SCHEDULE_BYTES:,}."""
+
+
+class Problem(View):
+    detail: str
+    """One line that names the cause."""
+    field: str | None
+    """The part of the request that is to blame, if one is."""
+
+
+def make_app(site: Site) -> FastAPI:
+    app = FastAPI(
+        title="Thermofleet",
+        version=__version__,
+        description=_ABOUT,
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.site = site
+    refused = {"model": Problem, "description": "Refused. Nothing has changed."}
+    for module in (status, events, orders, past):
+        app.include_router(
+            module.router, dependencies=[TOKEN], responses={"4XX": refused, "5XX": refused}
+        )
+    app.include_router(monitoring.router)
+
+    @app.get("/", include_in_schema=False)
+    async def page() -> FileResponse:
+        return FileResponse(_STATIC / "index.html")
+
+    @app.get("/docs", include_in_schema=False)
+    async def docs() -> FileResponse:
+        return FileResponse(_STATIC / "docs.html")
+
+    app.mount("/static/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
+    app.mount("/static", StaticFiles(directory=_STATIC))
+    for error in (RefusalError, RequestValidationError, StorageError, HTTPException):
+        app.add_exception_handler(error, _answer)
+    return app
+
+
+async def _answer(request: Request, error: Exception) -> Response:
+    if isinstance(error, RequestValidationError):
+        error = fields.explain(error)
+    if isinstance(error, RefusalError):
+        return gate.problem(error.status, str(error), error.field)
+    if isinstance(error, HTTPException):
+        unreadable = error.status_code == HTTPStatus.BAD_REQUEST
+        answer = gate.problem(error.status_code, error.detail, "body" if unreadable else None)
+        answer.headers.update(error.headers or {})
+        return answer
+    full = isinstance(error, StorageError) and error.disk_full
+    code = HTTPStatus.INSUFFICIENT_STORAGE if full else HTTPStatus.SERVICE_UNAVAILABLE
+    return gate.problem(code, f"the history cannot be used ({error}); nothing has changed")

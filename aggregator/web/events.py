@@ -1,0 +1,149 @@
+"""Routes for events, and their results."""
+
+import asyncio
+import csv
+import io
+from collections.abc import Iterable
+from dataclasses import asdict
+from datetime import datetime
+from typing import Self
+
+from fastapi import APIRouter, Response
+
+from aggregator.desk.rules import NEVER_S
+from aggregator.history import ledger
+from aggregator.history.records import EventRecord, Origin, State
+from aggregator.orders import Kind
+from aggregator.web.event_request import EventRequest
+from aggregator.web.site import Limit, Offset, OurSite, Site, Who
+from aggregator.web.view import View
+from common.text import to_cell
+
+router = APIRouter(tags=["Events"])
+
+
+class EventResult(View):
+    """Energies cover metered time only. A figure that cannot be known is null."""
+
+    final: bool
+    """False until the rebound has been watched to its end."""
+    delivered_kwh: float | None
+    """Baseline less use. Negative if the fleet used more than its baseline."""
+    baseline_kwh: float | None
+    used_kwh: float | None
+    peak_kw: float | None
+    """The highest five-minute mean during the event."""
+    rebound_kw: float | None
+    """The furthest that a five-minute mean rose above the baseline afterwards."""
+    rebound_pct: float | None
+    """The same, as a percentage of that baseline."""
+    rebound_kwh: float | None
+    """Use less baseline, afterwards."""
+    precision: float | None
+    pjm_style_score: float | None
+    counted_s: float
+    """From its start, or from when we learnt of it, to its end or cancellation."""
+    unmetered_s: float
+    """The part of that with no meter reading. It earns nothing."""
+    overridden_s: float
+    """The part in which a release or a higher-ranking event set the target instead."""
+
+
+class Event(View):
+    id: str
+    name: str
+    source: Origin
+    reference: str | None
+    """Its id at the utility."""
+    kind: Kind
+    state: State
+    start: datetime
+    end: datetime | None
+    """As planned. Null if it has no end."""
+    cancelled_at: datetime | None
+    share: float | None
+    """For a shed."""
+    precool_cap: float | None
+    recover_cap: float | None
+    power_kw: float | None
+    """For a setpoint or a limit; for an offset, what is added to the baseline."""
+    detail: str
+    result: EventResult | None
+    """Null until the fleet has acted on it."""
+
+    @classmethod
+    def of(cls, record: EventRecord, site: Site) -> Self:
+        event, result, cancelled_s = record.event, record.result, record.cancelled_s
+        sheds = event.kind == "shed"
+        return cls(
+            id=event.id,
+            name=event.name,
+            source=record.origin,
+            reference=record.reference if record.origin == "openadr" else None,
+            kind=event.kind,
+            state=record.state(site.desk.utc_s() or 0.0),
+            start=site.time(event.start_s),
+            end=site.time(event.end_s) if event.end_s < NEVER_S else None,
+            cancelled_at=None if cancelled_s is None else site.time(cancelled_s),
+            share=event.value if sheds else None,
+            precool_cap=event.precool_cap if sheds else None,
+            recover_cap=event.recover_cap if sheds else None,
+            power_kw=None if sheds or event.kind == "unsupported" else event.value,
+            detail=event.detail,
+            result=EventResult(**asdict(result)) if result else None,
+        )
+
+
+@router.post("/api/events", status_code=201)
+async def plan_event(request: EventRequest, site: OurSite, who: Who) -> Event:
+    """Plan a peak event, or set a target. It is on disk before the answer is sent."""
+    book = site.desk.book
+    return Event.of(await book.plan(request.event(book.now()), request.replace, who), site)
+
+
+@router.get("/api/events")
+async def list_events(site: OurSite, limit: Limit = 100, offset: Offset = 0) -> list[Event]:
+    """Those not yet settled, soonest first; then the settled ones, latest first."""
+    return [Event.of(record, site) for record in await site.desk.events(limit, offset)]
+
+
+@router.get(
+    "/api/events.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}}
+)
+async def export_events(site: OurSite) -> Response:
+    """Every event with its result, earliest first."""
+    records = await site.desk.events(3 * ledger.MAX_EVENTS, 0)
+    table = await asyncio.to_thread(_as_csv, records, site)
+    saved_as = {"content-disposition": 'attachment; filename="events.csv"'}
+    return Response(table, media_type="text/csv", headers=saved_as)
+
+
+@router.get("/api/events/{event_id}")
+async def get_event(event_id: str, site: OurSite) -> Event:
+    return Event.of(site.desk.with_result(await site.desk.book.find(event_id)), site)
+
+
+@router.delete("/api/events/{event_id}")
+async def cancel_event(event_id: str, site: OurSite, who: Who) -> Event:
+    """What it has delivered so far is kept, and a shed still recovers under its cap."""
+    return Event.of(site.desk.with_result(await site.desk.book.cancel(event_id, who)), site)
+
+
+def _as_csv(records: Iterable[EventRecord], site: Site) -> str:
+    columns = [name for name in Event.model_fields if name != "result"]
+    text = io.StringIO()
+    writer = csv.DictWriter(text, [*columns, *EventResult.model_fields])
+    writer.writeheader()
+    for record in sorted(records, key=lambda r: r.event.start_s):
+        row = Event.of(record, site).model_dump(mode="json")
+        row |= row.pop("result") or {}
+        writer.writerow({column: _cell(value) for column, value in row.items()})
+    return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return int(value)
+    if isinstance(value, float):
+        return round(value, 4)
+    return to_cell(value) if isinstance(value, str) else value

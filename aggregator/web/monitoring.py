@@ -1,0 +1,72 @@
+"""Routes for supervisors and for Prometheus."""
+
+from collections.abc import Iterator
+from typing import get_args
+
+from fastapi import APIRouter
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from aggregator.web.site import TOKEN, OurSite, Site
+from aggregator.web.status import Code, status_of
+
+_CODES = [code for literal in get_args(Code) for code in get_args(literal)]
+_GAUGES = {
+    "power_kw": "The fleet's metered power.",
+    "target_kw": "The power that is asked for.",
+    "baseline_kw": "The power that would hold every room at mid-band.",
+    "min_kw": "The least mean power that the fleet can hold over this period.",
+    "max_kw": "The most mean power that the fleet can hold over this period.",
+    "rated_kw": "The rated power of the devices that can be steered.",
+    "shortfall_kw": "How far the target lies above (+) or below (-) the fleet's reach.",
+    "error_pct": "RMS tracking error over the last hour, as a percentage of the mean target.",
+    "precision": "Precision over the last hour.",
+    "pjm_style_score": "PJM-style score over the last hour.",
+    "closed_loop": "1 while the meter steers the fleet.",
+    "released": "1 while the fleet is released to its thermostats.",
+}
+
+router = APIRouter(tags=["Monitoring"])
+
+
+class _FleetCollector(Collector):
+    def __init__(self, site: Site) -> None:
+        self._site = site
+
+    def collect(self) -> Iterator[Metric]:
+        desk, status = self._site.desk, status_of(self._site)
+        for name, text in _GAUGES.items():
+            if (value := getattr(status, name)) is not None:  # Unknown is absent, never zero.
+                yield GaugeMetricFamily(f"thermofleet_{name}", text, float(value))
+        devices = GaugeMetricFamily("thermofleet_devices", "Devices, by state.", labels=["state"])
+        for state, count in status.devices.items():
+            devices.add_metric([state], count)
+        warnings = GaugeMetricFamily("thermofleet_warning", "1 while raised.", labels=["code"])
+        for code in _CODES:
+            warnings.add_metric([code], sum(warning.code == code for warning in status.warnings))
+        dropped = CounterMetricFamily(
+            "thermofleet_dropped_messages", "MQTT messages dropped, by cause.", labels=["cause"]
+        )
+        for cause, count in (desk.fleet.snapshot.dropped if desk.fleet.snapshot else {}).items():
+            dropped.add_metric([cause], count)
+        yield from (devices, warnings, dropped)
+        yield CounterMetricFamily(
+            "thermofleet_lost_samples", "Samples that never reached the disk.", desk.recorder.lost
+        )
+
+
+@router.get("/healthz")
+async def health() -> dict[str, str]:
+    """Answers while the control loop's process does. It needs no token, and tells nothing else."""
+    return {"status": "ok"}
+
+
+@router.get("/metrics", response_class=PlainTextResponse, dependencies=[TOKEN])
+async def metrics(site: OurSite) -> PlainTextResponse:
+    """In Prometheus's text format."""
+    registry = CollectorRegistry()
+    registry.register(_FleetCollector(site))
+    ProcessCollector(registry=registry)
+    return PlainTextResponse(generate_latest(registry), media_type="text/plain; version=0.0.4")

@@ -1,0 +1,51 @@
+"""What every route is given, and the parameters that routes share."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import datetime, tzinfo
+from typing import Annotated
+from urllib.parse import unquote
+
+from fastapi import Depends, Header, Query, Request
+from fastapi.security import HTTPBearer
+
+from aggregator.desk.desk import Desk
+from common.series import Series
+
+ScheduleReader = Callable[[bytes, str, datetime, Mapping[str, str]], Series]
+"""Given a file, its name, the day of its clock times, and hints; raises InputError."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Site:
+    desk: Desk
+    fleet_name: str
+    zone: tzinfo
+    read_schedule: ScheduleReader
+
+    def time(self, utc_s: float) -> datetime:
+        return datetime.fromtimestamp(round(utc_s), self.zone)
+
+
+async def _site(request: Request) -> Site:
+    site: Site = request.app.state.site
+    return site
+
+
+# The gate checks the token long before this runs; here it only tells the OpenAPI page of it.
+TOKEN = Depends(HTTPBearer(auto_error=False, scheme_name="token"))
+
+_OPERATOR = Header(
+    max_length=600, description="Who is asking, for the audit log. Percent-encode beyond ASCII."
+)
+
+
+async def _who(request: Request, x_operator: Annotated[str, _OPERATOR] = "") -> str:
+    name = "".join(filter(str.isprintable, unquote(x_operator))).strip()[:64]
+    return f"{name or 'operator'} ({request.client.host if request.client else 'unknown'})"
+
+
+OurSite = Annotated[Site, Depends(_site)]
+Who = Annotated[str, Depends(_who)]
+Limit = Annotated[int, Query(ge=1, le=1000, description="The most rows to return.")]
+Offset = Annotated[int, Query(ge=0, le=10**9, description="How many rows to skip.")]

@@ -1,0 +1,119 @@
+// Draws /api/status: the header, the warnings, the figures and the side cards.
+
+import { byId, el, patch } from "./dom.js";
+import * as format from "./format.js";
+import { drawReach } from "./reach.js";
+
+const { NONE, number } = format;
+const WARNINGS = {
+  broker_lost: ["Broker lost", "bad"],
+  history_failing: ["Not recording", "bad"],
+  no_clock: ["No clock", "bad"],
+  stale_meter: ["Stale meter", "warn"],
+  out_of_reach: ["Out of reach", "warn"],
+  no_devices: ["No devices", "warn"],
+  standby: ["Two aggregators", "warn"],
+  flood: ["Flood", "warn"],
+  openadr: ["OpenADR", "warn"],
+};
+
+export function drawNow(status) {
+  drawHeader(status);
+  drawWarnings(status);
+  patch(byId("figures"), figures(status));
+  drawDispatch(status);
+  patch(
+    byId("device-counts"),
+    Object.entries(format.DEVICE_STATES).map(([state, [label, tone]]) =>
+      el("div", { class: tone }, el("dt", {}, label), el("dd", {}, number(status.devices[state], 0))),
+    ),
+  );
+  byId("rooms").hidden = !status.emulator;
+  if (status.emulator) drawRooms(status.emulator);
+}
+
+function drawHeader({ fleet, time, time_zone, speed, emulator, released, version }) {
+  document.title = `${fleet} · Thermofleet`;
+  byId("fleet-name").textContent = fleet;
+  byId("clock").textContent = time ? `${format.moment(time, true)} ${time_zone}` : "";
+  byId("emulated").hidden = !emulator && speed === 1;
+  byId("emulated").textContent = `Emulated, ×${number(speed, speed < 1 ? 1 : 0)}`;
+  byId("about").textContent = `Thermofleet ${version}. Times are in ${time_zone}.`;
+  const [shown, gone] = (released ? ["resume", "release"] : ["release", "resume"]).map(byId);
+  shown.hidden = false;
+  if (document.activeElement === gone) shown.focus();
+  gone.hidden = true;
+}
+
+function drawWarnings({ warnings, released }) {
+  const rows = warnings.map(({ code, message }) => [...(WARNINGS[code] ?? [code, "warn"]), message]);
+  if (released) {
+    rows.unshift(["Released", "info", "Every device is on its own thermostat. No order is followed."]);
+  }
+  patch(
+    byId("warnings"),
+    rows.map(([title, tone, text]) => el("p", { class: `banner ${tone}` }, el("b", {}, title), text)),
+  );
+  // A screen reader hears a warning once, not each time that its number moves.
+  patch(byId("announcer"), rows.map(([title]) => el("span", {}, `${title}. `)));
+}
+
+function figures(status) {
+  const { power_kw, target_kw, baseline_kw, min_kw, max_kw, precision, pjm_style_score } = status;
+  const change = power_kw == null ? "No meter reading" : `${format.signed(power_kw - baseline_kw)} kW on baseline`;
+  const driver = [format.DRIVERS[status.driver], status.event_name].filter(Boolean).join(": ");
+  const reach = min_kw == null ? NONE : `${number(min_kw)}–${number(max_kw)}`;
+  const style = pjm_style_score == null ? "Last hour, off baseline" : `PJM-style ${number(pjm_style_score, 2)}, last hour`;
+  return [
+    ["Power", number(power_kw), "kW", change],
+    ["Target", status.released ? NONE : number(target_kw), "kW", driver],
+    ["Baseline", number(baseline_kw), "kW", "Holds rooms at mid-band"],
+    ["Reach", reach, "kW", "With every room in comfort"],
+    ["Error", number(status.error_pct, 2), "%", "RMS of target, last hour"],
+    ["Precision score", number(precision, 2), "", style],
+  ].map(([label, value, unit, note]) =>
+    el(
+      "div",
+      {},
+      el("dt", {}, label),
+      el("dd", { class: "value" }, value, value !== NONE && el("small", {}, unit)),
+      el("dd", { class: "note" }, note),
+    ),
+  );
+}
+
+function drawDispatch(status) {
+  const loop = byId("loop");
+  loop.hidden = !status.time;
+  loop.className = `tag ${status.closed_loop ? "good" : status.released ? "info" : "warn"}`;
+  loop.textContent = status.closed_loop ? "Closed loop" : status.released ? "Released" : "Open loop";
+  drawReach(document.querySelector(".side .reach"), status);
+  patch(
+    byId("schedules"),
+    status.schedules.map(({ name, source, start, end, min_kw, max_kw }) =>
+      el(
+        "li",
+        {},
+        el(
+          "p",
+          {},
+          source === "api" ? `Schedule: ${name}` : "Schedule from the command line",
+          el("small", {}, `${format.interval(start, end)}, ${format.kwRange(min_kw, max_kw)}`),
+        ),
+        source === "api" && el("button", { class: "small", "data-opens": "unschedule" }, "Remove"),
+      ),
+    ),
+  );
+}
+
+function drawRooms({ below, in_band, above, lockout_breaks }) {
+  const counts = [below, ...in_band, above];
+  const most = Math.max(...counts, 1);
+  const height = (count) => (count ? `max(2px, ${Math.round((100 * count) / most)}%)` : "0");
+  patch(byId("spread"), counts.map((count) => el("i", { style: { height: height(count) } })));
+  const inside = format.plural(in_band.reduce((sum, count) => sum + count), "room");
+  const summary = `${inside} in band, ${number(below, 0)} below, ${number(above, 0)} above`;
+  byId("spread").setAttribute("aria-label", summary);
+  byId("rooms-note").textContent =
+    `${summary}; ${format.plural(lockout_breaks, "lockout break")}. A real aggregator cannot know this.`;
+}

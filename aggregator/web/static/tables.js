@@ -1,0 +1,95 @@
+// The tabs of records. Only one page of rows is ever fetched, however large the fleet.
+
+import { call, get, poll } from "./api.js";
+import { TABLES } from "./columns.js";
+import { byId, el, patch, toast } from "./dom.js";
+
+const ROWS = 20;
+
+const tabs = [...byId("tabs").children];
+const table = document.querySelector("#records table");
+let shown = "events";
+let offset = 0;
+
+function wanted() {
+  const filter = { search: byId("device-search").value, state: byId("device-state").value };
+  // One row more than is shown tells whether there is a next page.
+  return [shown, { limit: ROWS + 1, offset, ...(shown === "devices" && filter) }];
+}
+
+export const refreshTable = poll(
+  async () => {
+    const asked = wanted();
+    const rows = await get(...asked);
+    if (JSON.stringify(asked) === JSON.stringify(wanted())) draw(rows);
+  },
+  () => (shown === "devices" ? 5000 : 2000),
+);
+
+function draw(found) {
+  const { columns, empty } = TABLES[shown];
+  const rows = found.slice(0, ROWS);
+  const heading = ([label, kind]) =>
+    el("th", { class: kind, scope: "col" }, label || el("span", { class: "unseen" }, "Action"));
+  const cells = (row) =>
+    columns.map(([label, kind, cell]) => el("td", { class: kind, "data-label": label }, ...cell(row)));
+  patch(table.tHead, [el("tr", {}, ...columns.map(heading))]);
+  patch(table.tBodies[0], rows.map((row) => el("tr", {}, ...cells(row))));
+  table.hidden = !rows.length;
+  byId("empty").hidden = rows.length > 0;
+  byId("empty").textContent = empty;
+  byId("pager").hidden = !offset && found.length <= ROWS;
+  byId("page-rows").textContent = rows.length ? `Rows ${offset + 1} to ${offset + rows.length}` : "";
+  // Not `disabled`, which would drop the keyboard's focus on the last page.
+  byId("previous").setAttribute("aria-disabled", !offset);
+  byId("next").setAttribute("aria-disabled", found.length <= ROWS);
+}
+
+function turnTo(firstRow) {
+  offset = firstRow;
+  refreshTable();
+}
+
+function select(chosen) {
+  shown = chosen.dataset.tab;
+  for (const tab of tabs) {
+    tab.setAttribute("aria-selected", tab === chosen);
+    tab.tabIndex = tab === chosen ? 0 : -1;
+  }
+  byId("records").setAttribute("aria-labelledby", chosen.id);
+  byId("export").hidden = shown !== "events";
+  byId("device-filter").hidden = shown !== "devices";
+}
+
+tabs.forEach((tab, index) => {
+  tab.addEventListener("click", () => {
+    select(tab);
+    turnTo(0);
+  });
+  tab.addEventListener("keydown", ({ key }) => {
+    const way = { ArrowLeft: -1, ArrowRight: 1 }[key];
+    if (!way) return;
+    const neighbour = tabs.at((index + way) % tabs.length);
+    neighbour.focus();
+    neighbour.click();
+  });
+});
+select(tabs[0]);
+
+byId("device-filter").addEventListener("input", () => turnTo(0));
+for (const [button, way] of [[byId("previous"), -1], [byId("next"), 1]]) {
+  button.addEventListener("click", () => {
+    if (button.getAttribute("aria-disabled") !== "true") turnTo(Math.max(offset + way * ROWS, 0));
+  });
+}
+
+byId("export").addEventListener("click", async () => {
+  try {
+    // Fetched, because a plain link could not carry the token.
+    const href = URL.createObjectURL(await (await call("GET", "events.csv")).blob());
+    el("a", { href, download: "events.csv" }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60000);
+  } catch (error) {
+    toast(error.message);
+  }
+});

@@ -1,0 +1,166 @@
+"""Routes for the fleet as it is now."""
+
+import heapq
+from datetime import datetime
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query
+
+from aggregator.desk.desk import Desk
+from aggregator.snapshot import Alert, Driver, Snapshot
+from aggregator.web.orders import Schedule, schedules
+from aggregator.web.site import Limit, Offset, OurSite, Site
+from aggregator.web.view import View
+from common.messages import DEVICE_STATES, DeviceState
+from common.version import __version__
+
+Code = Alert | Literal["no_clock", "history_failing", "openadr"]
+
+_STALLED_S = 15.0
+_MESSAGES: dict[Alert, str] = {
+    "broker_lost": "The broker is lost. Devices return to their thermostats until it is back.",
+    "standby": "Another aggregator is running this fleet. Only the one that started first steers.",
+    "no_devices": "No device is offering any flexibility.",
+    "stale_meter": "The meter is stale, so control is open loop and nothing is being metered.",
+    "out_of_reach": "The target is out of reach: {gap_kw:,.0f} kW {side} what comfort allows.",
+    "flood": "A flood of messages is being dropped.",
+}
+
+router = APIRouter(tags=["Now"])
+
+
+class FleetWarning(View):
+    code: Code
+    message: str
+
+
+class Emulator(View):
+    """From the emulator. A real aggregator cannot know any of this."""
+
+    below: int
+    in_band: list[int]
+    """Rooms in each equal slice of their own comfort band, coolest first."""
+    above: int
+    starts: int
+    lockout_breaks: int
+
+
+class Status(View):
+    """Until the fleet's clock has started, time and all powers are null."""
+
+    version: str
+    fleet: str
+    time: datetime | None = None
+    """The fleet's clock."""
+    time_zone: str
+    speed: float = 1.0
+    """Fleet seconds to a real one: above 1 only in an emulation."""
+    released: bool
+    driver: Driver | None = None
+    """What sets the target."""
+    event_id: str | None = None
+    event_name: str | None = None
+    power_kw: float | None = None
+    """Null while the meter is stale."""
+    target_kw: float | None = None
+    baseline_kw: float | None = None
+    min_kw: float | None = None
+    """With max_kw, the mean power that the fleet can hold for half an hour, in comfort."""
+    max_kw: float | None = None
+    rated_kw: float | None = None
+    shortfall_kw: float | None = None
+    """How far the target lies above (+) or below (−) that band."""
+    closed_loop: bool = False
+    error_pct: float | None
+    """Over the last hour: the RMS of power less target, as a percentage of the mean target."""
+    precision: float | None
+    """Over the last hour. Null if the target has not left the baseline."""
+    pjm_style_score: float | None
+    devices: dict[DeviceState, int]
+    schedules: list[Schedule]
+    warnings: list[FleetWarning]
+    emulator: Emulator | None = None
+
+
+class Device(View):
+    id: str
+    state: DeviceState
+    seen: datetime
+    rated_kw: float | None
+    min_kw: float | None
+    max_kw: float | None
+    target_kw: float | None
+
+
+_FROM_SNAPSHOT = (
+    "speed", "driver", "event_id", "power_kw", "target_kw", "baseline_kw", "min_kw", "max_kw",
+    "rated_kw", "shortfall_kw", "closed_loop",
+)  # fmt: skip
+
+
+def status_of(site: Site) -> Status:
+    desk, now = site.desk, site.desk.fleet.snapshot
+    live = {}
+    if now:
+        record = desk.book.records.get(now.event_id or "")
+        live = {name: getattr(now, name) for name in _FROM_SNAPSHOT} | {
+            "time": site.time(now.utc_s),
+            "event_name": record.event.name if record else None,
+            "emulator": now.emulator and Emulator(**now.emulator.model_dump()),
+        }
+    return Status(
+        version=__version__,
+        fleet=site.fleet_name,
+        time_zone=str(site.zone),
+        released=desk.book.released,
+        devices={state: now.devices.get(state, 0) if now else 0 for state in DEVICE_STATES},
+        schedules=schedules(site),
+        warnings=[FleetWarning(code=code, message=text) for code, text in _warnings(desk, now)],
+        **desk.recorder.scores()._asdict(),
+        **live,
+    )
+
+
+@router.get("/api/status")
+async def get_status(site: OurSite) -> Status:
+    return status_of(site)
+
+
+@router.get("/api/devices")
+async def list_devices(
+    site: OurSite,
+    state: DeviceState | None = None,
+    search: Annotated[str, Query(max_length=64, description="Part of an id, in any case.")] = "",
+    limit: Limit = 100,
+    offset: Offset = 0,
+) -> list[Device]:
+    """In order of id."""
+    part = search.casefold()
+    found = (
+        device
+        for device in site.desk.fleet.devices()
+        if state in (None, device.state) and part in device.id.casefold()
+    )
+    page = heapq.nsmallest(offset + limit, found, key=lambda device: device.id)[offset:]
+    return [Device(**vars(device), seen=site.time(device.seen_s)) for device in page]
+
+
+def _warnings(desk: Desk, now: Snapshot | None) -> list[tuple[Code, str]]:
+    found: list[tuple[Code, str]] = []
+    if now is None:
+        found.append(("no_clock", "Waiting for the fleet's clock to start."))
+    else:
+        if desk.idle_s > max(_STALLED_S, _STALLED_S / now.speed):
+            cause = "The fleet's clock has stopped: the emulated plant, or the broker, is lost."
+            found.append(("no_clock", cause))
+        gap = {
+            "gap_kw": abs(now.shortfall_kw),
+            "side": "above" if now.shortfall_kw > 0 else "below",
+        }
+        found += [(alert, _MESSAGES[alert].format(**gap)) for alert in now.alerts]
+    if cause := desk.database.problem or "":
+        text = f"The history cannot be written ({cause}). Control goes on, and so does a release."
+        found.append(("history_failing", f"{text} Other changes are refused until it can."))
+    if desk.openadr_problem:
+        found.append(("openadr", f"OpenADR: {desk.openadr_problem}"))
+    return found

@@ -1,0 +1,115 @@
+"""The options of the operator's page and API, and how `thermofleet aggregator` opens them."""
+
+import contextlib
+import functools
+import logging
+import os
+from collections.abc import AsyncIterator, Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import quote
+from zoneinfo import ZoneInfo
+
+from pydantic import SecretStr, ValidationError, field_validator, model_validator
+
+from aggregator.desk import folder
+from aggregator.desk.desk import Desk, running_desk
+from aggregator.desk.refusal import RefusalError
+from aggregator.ports import Fleet
+from aggregator.web import orders, server
+from aggregator.web.site import Site
+from common.errors import InputError
+from common.series import Series
+from thermofleet.cli.options import option
+from thermofleet.inputs.hints import Hints
+from thermofleet.inputs.schedule import read_schedule
+
+_log = logging.getLogger(__name__)
+
+
+def _option(default: Any, description: str, metavar: str | None = None, **rules: Any) -> Any:
+    return option(default, description, metavar, "The operator's page and API", **rules)
+
+
+class DeskOptions(Hints):
+    port: int = _option(8080, "The page's port; 0 takes any free one.", ge=0, le=65535)
+    bind: str = _option("127.0.0.1", "Beyond loopback, reading needs the token too.", "ADDRESS")
+    token: SecretStr | None = _option(
+        None, "The operator's token. If none is given, one is made and kept in --data-dir."
+    )
+    token_file: Path | None = _option(None, "A file that holds the token.")
+    data_dir: Path | None = _option(
+        None, "Where the history is kept. Default: ~/.local/state/thermofleet/FLEET_NAME."
+    )
+    retention_days: int = _option(90, "How many days of fleet power are kept.", ge=2, le=3660)
+    time_zone: str | None = _option(
+        None, "For clock times in files and on the page, as America/Chicago. Default: UTC.", "ZONE"
+    )
+
+    @field_validator("token")
+    @classmethod
+    def _usable_token(cls, token: SecretStr | None) -> SecretStr | None:
+        if token is not None:
+            folder.check_token(token.get_secret_value())
+        return token
+
+    @model_validator(mode="after")
+    def _one_token(self) -> Self:
+        if self.token and self.token_file:
+            raise ValueError("give --token or --token-file, not both")
+        return self
+
+
+@contextlib.asynccontextmanager
+async def open_desk(
+    options: DeskOptions, fleet: Fleet, fleet_name: str = "default"
+) -> AsyncIterator[Desk]:
+    """Restore the stored orders over those in `fleet.orders`, and serve the page and the API."""
+    data_dir = options.data_dir or _state_home() / "thermofleet" / fleet_name
+    with server.listen(options.bind, options.port) as listener, folder.claimed(data_dir):
+        token = _token(options, data_dir)
+        async with running_desk(fleet, data_dir / "history.sqlite", options.retention_days) as desk:
+            site = Site(
+                desk=desk,
+                fleet_name=fleet_name,
+                zone=ZoneInfo(options.time_zone) if options.time_zone else UTC,
+                read_schedule=functools.partial(_read_upload, options.time_zone),
+            )
+            async with server.serving(site, listener, token):
+                url = server.url_of(listener)
+                desk.sign_in_url = f"{url}#token={quote(token, safe='')}"
+                _log.info("the operator's page is at %s", url)
+                yield desk
+
+
+def _state_home() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
+
+
+def _token(options: DeskOptions, data_dir: Path) -> str:
+    if options.token:
+        return options.token.get_secret_value()
+    if options.token_file:
+        return folder.read_token(options.token_file)
+    _log.info("the operator's token is in %s", data_dir / "token")
+    return folder.kept_token(data_dir / "token")
+
+
+def _read_upload(
+    time_zone: str | None, file: bytes, name: str, day: datetime, asked: Mapping[str, str]
+) -> Series:
+    try:
+        hints = Hints.model_validate({**asked, "time_zone": time_zone or "UTC"})
+        return read_schedule(file, day, hints, name=name)
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first["msg"].removeprefix("Value error, ")
+        raise RefusalError(str(first["loc"][0]), cause) from None
+    except InputError as error:
+        # The reader names the flag that settles a doubt; here that is a parameter.
+        for hint in orders.Hints.model_fields:
+            flag = f"--{hint.replace('_', '-')}"
+            if flag in str(error):
+                raise RefusalError(hint, str(error).replace(flag, hint)) from None
+        raise
