@@ -1,1 +1,37 @@
-"""Thermofleet: a fleet of on/off air conditioners as one controllable load."""
+"""Thermofleet: a fleet of on/off air conditioners as one controllable load.
+
+    result = thermofleet.simulate(thermofleet.Scenario(devices=1000, hours=24))
+
+Names are imported on first use: an agent on a Pi imports this package, and needs none of them.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from common.errors import InputError
+from common.version import __version__
+
+if TYPE_CHECKING:
+    from thermofleet.results.scoring import Figures
+    from thermofleet.scenario import Scenario
+    from thermofleet.sim.api import Result, simulate
+
+__all__ = ["Figures", "InputError", "Result", "Scenario", "__version__", "simulate"]
+
+_MODULES = {
+    "Figures": "results.scoring",
+    "Result": "sim.api",
+    "Scenario": "scenario",
+    "simulate": "sim.api",
+}
+
+# Hidden from type checkers, which would otherwise accept any name.
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+    def __dir__():
+        return __all__

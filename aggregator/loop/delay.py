@@ -1,0 +1,88 @@
+"""Learns how long a trim takes to show on the meter.
+
+Each guess says that agents act evenly over a window of lags. Its weight is multiplied, every step,
+by how well it foretold the meter's change.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aggregator.loop.gain import Gain, expected_kw, spread_kw2
+from common.series import Floats, Ints
+
+LAGS = 72
+"""The longest delay that can be learnt, in steps."""
+
+_DOUBT = 1e-5
+"""The chance, each step, that the delay has changed."""
+
+
+class Delay(NamedTuple):
+    first: Ints
+    last: Ints
+    prior: Floats
+    weight: Floats
+    ups: Floats
+    """ups[k] is the sum of the positive trims among the last k."""
+    downs: Floats
+
+
+def new_delay() -> Delay:
+    windows = [(lag, lag) for lag in range(1, 17)]
+    windows += [(lag, lag + 1) for lag in range(1, 11)]
+    windows += [(lag, lag + 2) for lag in (1, 2, 3, 4, *range(16, 34, 3))]
+    windows += [(lag, lag + 5) for lag in (1, 3, 6, 9, 12, *range(34, LAGS - 5, 6))]
+    first, last = np.array(windows).T.copy()
+    prior = 1.0 / last
+    prior /= prior.sum()
+    return Delay(first, last, prior, prior.copy(), np.zeros(LAGS + 1), np.zeros(LAGS + 1))
+
+
+def note_trim(delay: Delay, trim: float) -> None:
+    ups, downs = delay.ups, delay.downs
+    up, down = max(trim, 0.0), min(trim, 0.0)
+    for lag in range(LAGS, 0, -1):
+        ups[lag], downs[lag] = ups[lag - 1] + up, downs[lag - 1] + down
+
+
+def weigh(
+    delay: Delay, gain: Gain, change_kw: float, off_kw: float, on_kw: float, unit_kw: float
+) -> tuple[float, float]:
+    """Weigh the guesses by a change in power. Returns the asks, up and down, that caused it."""
+    weight = delay.weight
+    total = mean_up_kw = mean_down_kw = 0.0
+    for guess in range(len(weight)):
+        before, last = delay.first[guess] - 1, delay.last[guess]
+        up_kw = off_kw * (delay.ups[last] - delay.ups[before]) / (last - before)
+        down_kw = on_kw * (delay.downs[last] - delay.downs[before]) / (last - before)
+        miss_kw = change_kw - expected_kw(gain, up_kw, down_kw)
+        spread = spread_kw2(gain, up_kw, down_kw, unit_kw)
+        # Student's t, so that one burst of switching for another cause decides nothing.
+        weight[guess] /= math.sqrt(spread) * (1.0 + miss_kw**2 / (5 * spread)) ** 3
+        total += weight[guess]
+        mean_up_kw += weight[guess] * up_kw
+        mean_down_kw += weight[guess] * down_kw
+    for guess in range(len(weight)):
+        weight[guess] = (1 - _DOUBT) * weight[guess] / total + _DOUBT * delay.prior[guess]
+    return mean_up_kw / total, mean_down_kw / total
+
+
+def mean_steps(delay: Delay) -> float:
+    steps = 0.0
+    for guess in range(len(delay.weight)):
+        steps += delay.weight[guess] * (delay.first[guess] + delay.last[guess]) / 2
+    return steps
+
+
+def in_flight(delay: Delay) -> tuple[float, float]:
+    """The sums of the trims, up and down, that the meter has yet to show."""
+    up = down = 0.0
+    for guess in range(len(delay.weight)):
+        first, last = delay.first[guess], delay.last[guess]
+        share = delay.weight[guess] / (last - first + 1)
+        for lag in range(first - 1, last):
+            up += share * delay.ups[lag]
+            down += share * delay.downs[lag]
+    return up, down

@@ -1,0 +1,42 @@
+"""`thermofleet simulate`"""
+
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import Progress
+
+from thermofleet.cli.options import option
+from thermofleet.results.console import print_figures
+from thermofleet.results.folder import claim_folder
+from thermofleet.scenario import Scenario
+from thermofleet.sim.api import SWITCHES_KEPT_UP_TO, simulate
+
+
+class Options(Scenario):
+    out: Path | None = option(None, "Write the run's files and report here.", "DIR", "Output")
+    keep_switches: bool = option(
+        False, f"Write switches.csv even above {SWITCHES_KEPT_UP_TO:,} devices.", panel="Output"
+    )
+
+
+def run(options: Options) -> None:
+    scenario = Scenario(**options.model_dump(include=set(Scenario.model_fields)))
+    if options.out:
+        claim_folder(options.out)
+    keep_switches = (options.keep_switches or None) if options.out else False
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task("Preparing (the first run compiles)", total=None)
+        result = simulate(
+            scenario,
+            keep_switches=keep_switches,
+            on_progress=lambda done: progress.update(
+                task, description="Simulating", total=1, completed=done
+            ),
+        )
+        if options.out:
+            progress.update(task, description="Writing")
+            result.save(options.out)
+    print_figures(result.figures)
+    if options.out:
+        print(f"Report: {options.out / 'report.html'}")

@@ -1,0 +1,66 @@
+"""The simulator's public face."""
+
+import os
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from common.series import Floats, Ints
+from common.timing import STEP_S
+from thermal_plant.record import Record
+from thermofleet.experiment import Experiment
+from thermofleet.results.folder import claim_folder, write_run
+from thermofleet.results.scoring import Figures, score
+from thermofleet.scenario import Scenario, prepare
+
+SWITCHES_KEPT_UP_TO = 10_000
+
+
+class Result:
+    """What a run did. Arrays have an entry for every 2 s step, but `starts` has one a device."""
+
+    def __init__(self, scenario: Scenario, experiment: Experiment, record: Record) -> None:
+        self.scenario = scenario
+        self.time_s: Floats = np.arange(experiment.steps) * STEP_S
+        self.outdoor_c: Floats = record.outdoor_c
+        self.baseline_kw: Floats = record.baseline_kw
+        self.target_kw: Floats = record.target_kw
+        self.power_kw: Floats = record.power_kw
+        self.excursion_c: Floats = record.excursion_c
+        """The worst avoidable excursion of any room."""
+        self.starts: Ints = record.device_starts
+        self._experiment, self._record = experiment, record
+
+    @cached_property
+    def figures(self) -> Figures:
+        """The run's score."""
+        return score(self._record)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the run's folder, as `thermofleet simulate --out` does."""
+        claim_folder(Path(folder))
+        self.figures = write_run(Path(folder), self.scenario, self._experiment, self._record)
+
+
+def simulate(
+    scenario: Scenario,
+    *,
+    keep_switches: bool | None = None,
+    on_progress: Callable[[float], None] | None = None,
+) -> Result:
+    """Run a scenario. The same scenario always gives the same result.
+
+    `keep_switches` says whether `Result.save` can write switches.csv; by default it can for up to
+    10,000 devices. `on_progress` is called now and then with the share that is done.
+
+    Raises `InputError` if a file cannot be used, or if Numba is not installed.
+    """
+    from thermofleet.sim.runner import run  # Only now is Numba needed.
+
+    experiment = prepare(scenario)
+    if keep_switches is None:
+        keep_switches = len(experiment.homes) <= SWITCHES_KEPT_UP_TO
+    outcome = run(scenario, experiment, keep_switches=keep_switches, on_progress=on_progress)
+    return Result(scenario, experiment, outcome.record)

@@ -1,0 +1,162 @@
+"""One step of one block of devices: decide, attend to the few that need it, move the rooms on.
+
+`learners` and `houses` are None unless agents learn, or homes have two masses. Numba then drops
+those branches, so the plain case neither compiles nor runs them.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from common.room import relax_c, settle_c
+from common.series import Floats, Ints
+from common.timing import STEP_S
+from device_agent import learning
+from device_agent.law import Mode, decide, outlook_of
+from device_agent.machine import Odds, state_of
+from thermal_plant.record import SAMPLE_S, SOA_BINS, SOA_HIGH, SOA_LOW
+from thermal_plant.sensor import LEARNING_SENSOR_S, noisy_c
+from thermal_plant.two_mass import step_house
+from thermofleet.sim import draws
+from thermofleet.sim.compiling import callee, inlined, prange, threaded
+from thermofleet.sim.fleet import BLOCK, Fleet, compressor_at, limits_at, room_at, soa_at
+
+SAMPLE_STEPS = round(SAMPLE_S / STEP_S)
+_SENSOR_STEPS = round(LEARNING_SENSOR_S / STEP_S)
+_SWITCH, _OUTSIDE = 1, 2
+
+# The columns of a block's tally. Distances from the band are in billionths of a degree.
+CHANGE_UW, SWITCHES, STARTS, BREAKS, OUTSIDE_ROOMS, OUTSIDE_NC, EXCURSION_NC, STATES = range(8)
+SOAS = STATES + 4
+TALLY_COLUMNS = SOAS + SOA_BINS
+NC_PER_C = 1e9
+
+
+class Moment(NamedTuple):
+    """What all devices share at one step."""
+
+    step: int
+    outdoor_c: float
+    trim: float
+    seed: int
+    loss: float
+    start_gap_s: float
+
+
+@callee
+def step_block(
+    fleet: Fleet,
+    learners: Floats | None,
+    houses: Floats | None,
+    now: Moment,
+    block: int,
+    tallies: Ints,
+) -> None:
+    first, end = block * BLOCK, min((block + 1) * BLOCK, len(fleet.on))
+    _decide(fleet, learners, now, first, end)
+    _attend(fleet, now.step, first, end, tallies[block])
+    if now.step % SAMPLE_STEPS == 0:
+        _sample(fleet, now.step, first, end, tallies[block])
+    _move_on(fleet, learners, houses, now, first, end)
+
+
+@threaded
+def step_blocks_at_once(
+    fleet: Fleet, learners: Floats | None, houses: Floats | None, now: Moment, tallies: Ints
+) -> None:
+    for block in prange(len(tallies)):
+        step_block(fleet, learners, houses, now, int(np.int64(block)), tallies)
+
+
+@inlined
+def _devices(first: int, end: int) -> Any:
+    # Unsigned, or Numba's test for a negative index stops the loop from being vectorised.
+    return range(np.uint64(first), np.uint64(end))
+
+
+@callee
+def _decide(fleet: Fleet, learners: Floats | None, now: Moment, first: int, end: int) -> None:
+    switch_key = draws.key_of(now.seed, now.step, draws.SWITCH)
+    loss_key = draws.key_of(now.seed, now.step, draws.LOSS)
+    for i in _devices(first, end):
+        compressor, limits = compressor_at(fleet, i, now.step), limits_at(fleet, i, now.start_gap_s)
+        mode, temp_c = np.int64(fleet.mode[i]), fleet.temp_c[i]
+        if learners is None:
+            outlook = outlook_of(room_at(fleet, i), temp_c, now.outdoor_c)
+        else:
+            outlook = learning.outlook(learners[i], compressor.on, now.outdoor_c)
+            mode = mode if learning.trusted(learners[i]) else np.int64(Mode.THERMOSTAT.value)
+        odds = Odds(np.float64(fleet.u0[i]), np.float64(fleet.u1[i]))
+        trim = now.trim if now.loss == 0.0 or draws.uniform(loss_key, i) >= now.loss else 0.0
+        on = decide(mode, compressor, limits, outlook, odds, trim, draws.uniform(switch_key, i))
+        outside = (temp_c < limits.min_c) | (temp_c > limits.max_c)
+        fleet.flags[i] = _SWITCH * (on != compressor.on) + _OUTSIDE * outside
+
+
+@callee
+def _attend(fleet: Fleet, step: int, first: int, end: int, tally: Ints) -> None:
+    for column in range(STATES):
+        tally[column] = 0
+    for word in _devices(first // 8, (end + 7) // 8):
+        if fleet.flag_words[word]:
+            for i in _devices(8 * word, 8 * word + 8):
+                if fleet.flags[i] & _SWITCH:
+                    fleet.switched[first + tally[SWITCHES]] = i
+                    _switch(fleet, i, step, tally)
+                if fleet.flags[i] & _OUTSIDE:
+                    _note_outside(fleet, i, tally)
+
+
+@inlined
+def _switch(fleet: Fleet, i: int, step: int, tally: Ints) -> None:
+    tally[SWITCHES] += 1
+    tally[BREAKS] += (step - fleet.switched_step[i]) * STEP_S < fleet.lock_s[i]
+    fleet.switched_step[i] = step
+    fleet.on[i] ^= 1
+    if fleet.on[i]:
+        fleet.started_step[i] = step
+        fleet.starts[i] += 1
+        tally[STARTS] += 1
+    tally[CHANGE_UW] += fleet.rated_uw[i] if fleet.on[i] else -fleet.rated_uw[i]
+
+
+@inlined
+def _note_outside(fleet: Fleet, i: int, tally: Ints) -> None:
+    above_c, below_c = fleet.temp_c[i] - fleet.max_c[i], fleet.min_c[i] - fleet.temp_c[i]
+    tally[OUTSIDE_ROOMS] += 1
+    tally[OUTSIDE_NC] = max(tally[OUTSIDE_NC], int(max(above_c, below_c) * NC_PER_C))
+    avoidable_c = below_c if fleet.on[i] else above_c
+    tally[EXCURSION_NC] = max(tally[EXCURSION_NC], int(avoidable_c * NC_PER_C))
+
+
+@callee
+def _sample(fleet: Fleet, step: int, first: int, end: int, tally: Ints) -> None:
+    for column in range(STATES, TALLY_COLUMNS):
+        tally[column] = 0
+    for i in _devices(first, end):
+        compressor = compressor_at(fleet, i, step)
+        tally[STATES + state_of(compressor.on, compressor.held_s, fleet.lock_s[i]).value - 1] += 1
+        place = (soa_at(fleet, i) - SOA_LOW) * (SOA_BINS / (SOA_HIGH - SOA_LOW))
+        tally[SOAS + min(max(int(place), 0), SOA_BINS - 1)] += 1
+
+
+@callee
+def _move_on(
+    fleet: Fleet, learners: Floats | None, houses: Floats | None, now: Moment, first: int, end: int
+) -> None:
+    for i in _devices(first, end):
+        on = fleet.on[i] != 0
+        if houses is None:
+            toward_c = settle_c(now.outdoor_c, fleet.drop_c[i], 1.0 if on else 0.0)
+            fleet.temp_c[i] = relax_c(fleet.temp_c[i], toward_c, fleet.share[i])
+        else:
+            fleet.temp_c[i] = step_house(houses[i], now.step * STEP_S, now.outdoor_c, on)
+        if learners is not None:
+            learning.advance(learners[i], STEP_S, on, now.outdoor_c)
+            if (now.step + 1 - np.int64(i)) % _SENSOR_STEPS == 0:
+                read_sensor(fleet, learners, i, now.seed, now.step + 1)
+
+
+@inlined
+def read_sensor(fleet: Fleet, learners: Floats, i: int, seed: int, step: int) -> None:
+    learning.observe(learners[i], noisy_c(fleet.temp_c[i], draws.normal(seed, step, i)))

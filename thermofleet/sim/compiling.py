@@ -1,0 +1,107 @@
+"""Hands the roles' plain functions to Numba, and keeps what it compiles between runs."""
+
+import hashlib
+import importlib
+import inspect
+import os
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+from common.errors import InputError
+
+try:
+    import numba
+    from numba.extending import register_jitable
+except ModuleNotFoundError as error:
+    raise InputError("the simulator needs Numba: pip install 'thermofleet[sim]'") from error
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+# These must melt into the loop over devices, or it is not vectorised.
+_INLINED = ("common.room", "device_agent.machine", "device_agent.law")
+_CALLED = (
+    "aggregator.loop",
+    "aggregator.plan",
+    "common.timing",
+    "device_agent.learning",
+    "device_agent.ranges",
+    "thermal_plant.record",
+    "thermal_plant.sensor",
+    "thermal_plant.two_mass",
+)
+# Compiled code allocates nothing, so it need not count references; nor check for division by zero.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+prange: Callable[[int], range] = numba.prange
+
+
+def inlined(function: _F) -> _F:
+    """Let compiled code call `function`, at no cost."""
+    return cast(_F, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def callee(function: _F) -> _F:
+    """Let compiled code call `function`."""
+    return cast(_F, register_jitable(**_OPTIONS)(function))
+
+
+def compiled(function: _F) -> _F:
+    """Compile `function` when Python first calls it, unless an earlier run already has."""
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    if _CACHE:
+        # Numba reads this setting only here, so a library user's own is left as it was.
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
+        try:
+            dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = theirs
+    return cast(_F, dispatcher)
+
+
+def threaded(function: _F) -> _F:
+    """Let compiled code call `function`, with its `prange` shared among the cores."""
+    return cast(_F, numba.njit(parallel=True, error_model="numpy")(function))
+
+
+def start_threads() -> int:
+    """How many threads `prange` will use. Code from the cache needs them started."""
+    return int(numba.get_num_threads())
+
+
+def cache_folder(sources: list[Path]) -> Path | None:
+    """A folder named after `sources`, since Numba does not notice an edit in another file."""
+    digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+    try:
+        root = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        folder = Path(root, "thermofleet", digest[:16])
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):  # No home, or a read-only one: compile every time.
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+def _modules(name: str) -> list[ModuleType]:
+    """A module, or all those of a package."""
+    module = importlib.import_module(name)
+    if not hasattr(module, "__path__"):
+        return [module]
+    files = sorted(Path(inspect.getfile(module)).parent.glob("[a-z]*.py"))
+    return [importlib.import_module(f"{name}.{file.stem}") for file in files]
+
+
+def _register() -> list[Path]:
+    """Returns every source that compiled code is made from."""
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    for name in _INLINED + _CALLED:
+        for module in _modules(name):
+            sources.append(Path(inspect.getfile(module)))
+            for function in vars(module).values():
+                if inspect.isfunction(function) and function.__module__ == module.__name__:
+                    (inlined if name in _INLINED else callee)(function)
+    return sources
+
+
+SOURCES = _register()
+_CACHE = cache_folder(SOURCES)

@@ -1,0 +1,157 @@
+"""The aggregator's round, run from Python between stretches of compiled steps."""
+
+import math
+
+import numpy as np
+
+from aggregator import split
+from aggregator.loop.delay import LAGS
+from aggregator.plan import Reach, event_edges_s, plan_at, regulated_kw, swing_kw
+from common.series import Floats, Ints
+from common.timing import PERIOD_S, STEP_S
+from device_agent.law import TRIM_SILENCE_S, Mode
+from thermofleet.experiment import Experiment
+from thermofleet.scenario import Scenario
+from thermofleet.sim import agents
+from thermofleet.sim.engine import Course
+from thermofleet.sim.fleet import Fleet
+
+_ASK_AGAIN_S = 10.0
+_PATIENCE_S = 120.0
+"""How far into a period an agent that has heard no target for it stays on its old one."""
+
+
+def mode_of(scenario: Scenario) -> Mode:
+    """The stack's units run `managed`'s guard, and switch only when told to."""
+    return {"paper": Mode.PAPER, "thermostat": Mode.THERMOSTAT}.get(
+        scenario.controller, Mode.MANAGED
+    )
+
+
+def steps_in(duration_s: float) -> int:
+    """Agents act on a fixed beat, so whatever falls between two steps waits for the later one."""
+    return math.ceil(duration_s / STEP_S)
+
+
+class Dispatcher:
+    def __init__(
+        self, scenario: Scenario, experiment: Experiment, fleet: Fleet, learners: Floats | None
+    ) -> None:
+        self._scenario, self._experiment = scenario, experiment
+        self._fleet, self._learners = fleet, learners
+        steps = experiment.steps
+        time_s = np.arange(steps) * STEP_S
+        recorded = experiment.regulation
+        signal = recorded.held(time_s).clip(-1, 1) if recorded else np.zeros(steps)
+        self.course = Course(signal, *np.zeros((3, steps + LAGS + 1)))
+        self.outdoor_c = experiment.outdoor_c.linear(time_s)
+        self.baseline_kw = np.zeros(steps)
+        self.closed_loop = scenario.controller == "managed" and scenario.meter
+        self.delay_steps = max(steps_in(scenario.delay_s), 1)
+
+        edges = [steps_in(edge_s) for edge_s in event_edges_s(experiment.orders)]
+        opens = {*range(0, steps, steps_in(PERIOD_S)), *edges, steps}
+        self._opens = sorted((step for step in opens if 0 <= step <= steps), reverse=True)
+        self._opened = self._ask_step = 0
+        self._splits: list[tuple[int, float | Floats]] = []
+        self._duties = np.zeros((3, len(experiment.homes)))
+        self._duty = np.zeros(len(experiment.homes))
+        self._everyone: Ints = np.arange(len(experiment.homes))
+        self._waiting = self._unserved = self._everyone[:0]
+        # The same stream as the live aggregator's, so that one seed gives both the same levels.
+        self._level_rng = np.random.default_rng([scenario.seed, 2])
+        self._loss_rng = np.random.default_rng([scenario.seed, 5])
+
+    def act(self, step: int) -> int:
+        """Do what is due before `step`. Returns the next step at which something is."""
+        if step == self._opens[-1]:
+            self._opened = self._opens.pop()
+            self._open(step, self._opens[-1])
+        if self._splits and step == self._splits[-1][0]:
+            self._duty = split.targets_at(self._splits.pop()[1], split.Ranges(*self._duties[:2]))
+            self._waiting, self._ask_step = self._everyone, step
+        if len(self._waiting) and step == self._ask_step:
+            self._send_targets(step)
+        return min(
+            self._splits[-1][0] if self._splits else self._opens[-1],
+            self._ask_step if len(self._waiting) else self._opens[-1],
+        )
+
+    def _open(self, first: int, end: int) -> None:
+        scenario, rated_kw = self._scenario, self._experiment.homes.rated_kw
+        mode, outdoor_c = int(mode_of(scenario)), float(self.outdoor_c[first])
+        agents.offer(self._fleet, self._learners, mode, outdoor_c, self._duties)
+        offers_kw = self._duties * rated_kw
+        reach = Reach(*offers_kw.sum(axis=1).tolist())
+        self.baseline_kw[first:end] = reach.baseline_kw
+        levels = random_kw = None
+        if scenario.random_targets:
+            levels = split.random_levels("common", len(rated_kw), self._level_rng)
+            if scenario.random_targets == "independent":
+                levels = split.random_levels("independent", len(rated_kw), self._level_rng)
+            random_kw = float(split.targets_at(levels, split.Ranges(*offers_kw[:2])).sum())
+        self._plan(first, end + LAGS + 1, reach, random_kw)
+        if scenario.controller in ("managed", "paper"):
+            self._splits = self._splits_of(first, end, reach, levels, random_kw)[::-1]
+            self._unserved = self._everyone
+
+    def _plan(self, first: int, end: int, reach: Reach, random_kw: float | None) -> None:
+        """Fill in the course, asking `plan_at` only where its answer can change."""
+        orders, course = self._experiment.orders, self.course
+        time_s = np.arange(first, end) * STEP_S
+        changes = time_s == time_s[0]
+        if orders.schedule:
+            changes[1:] = np.diff(np.searchsorted(orders.schedule.time_s, time_s, "right")) > 0
+        for event in orders.events:
+            reach_s = event.shoulder_s + STEP_S
+            changes |= (time_s >= event.start_s - reach_s) & (time_s <= event.end_s + reach_s)
+        plans = [plan_at(orders, at_s, reach, random_kw) for at_s in time_s[changes].tolist()]
+        capacity = self._scenario.capacity
+        rows = [(p.power_kw, swing_kw(p, reach.baseline_kw, capacity), p.limit_kw) for p in plans]
+        course.plan_kw[first:end], course.swing_kw[first:end], course.limit_kw[first:end] = (
+            np.array(rows)[np.cumsum(changes) - 1].T
+        )
+
+    def _splits_of(
+        self, first: int, end: int, reach: Reach, levels: Floats | None, random_kw: float | None
+    ) -> list[tuple[int, float | Floats]]:
+        """When, in this period, targets are sent, and at what level."""
+        course, rated_kw = self.course, float(self._experiment.homes.rated_kw.sum())
+        # With a meter, the trim follows the signal; without one, the targets have to.
+        heard = np.maximum(np.arange(first, end) - self.delay_steps, 0)
+        signal = course.signal[heard] * (not self.closed_loop)
+        asks = np.array(
+            [
+                course.plan_kw[first:end],
+                course.swing_kw[first:end],
+                signal,
+                course.limit_kw[first:end],
+            ]
+        )
+        splits: list[tuple[int, float | Floats]] = []
+        split_kw, step = math.inf, first
+        last = end - 1 if (asks != asks[:, :1]).any() else first
+        while step <= last:
+            wanted_kw = regulated_kw(*asks[:, step - first].tolist())
+            reached_kw = min(max(wanted_kw, reach.min_kw), reach.max_kw)
+            if split.needs_resplit(reached_kw, split_kw, rated_kw):
+                level = split.level_of(wanted_kw, reach.min_kw, reach.max_kw)
+                is_random = levels is not None and wanted_kw == random_kw
+                splits.append((step, levels if levels is not None and is_random else level))
+                split_kw, step = reached_kw, step + steps_in(split.RESPLIT_S)
+            else:
+                step += 1
+        return splits
+
+    def _send_targets(self, step: int) -> None:
+        scenario, waiting = self._scenario, self._waiting
+        lost = self._loss_rng.random(len(waiting)) < scenario.loss if scenario.loss else None
+        heard = waiting if lost is None else waiting[~lost]
+        hears_trims = self.closed_loop and scenario.loss ** steps_in(TRIM_SILENCE_S) < 0.5
+        agents.take_targets(self._fleet, heard, self._duty, int(mode_of(scenario)), hears_trims)
+        self._waiting = waiting[:0] if lost is None else waiting[lost]
+        self._ask_step = step + steps_in(_ASK_AGAIN_S)
+        if len(self._unserved):
+            self._unserved = np.intersect1d(self._unserved, self._waiting, assume_unique=True)
+            if step >= self._opened + steps_in(_PATIENCE_S):
+                self._fleet.mode[self._unserved] = Mode.THERMOSTAT

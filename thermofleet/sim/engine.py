@@ -1,0 +1,132 @@
+"""The compiled run of many steps: the fleet, its meter, and whoever closes the loop."""
+
+from typing import NamedTuple
+
+from aggregator.loop import Loop, lead_s, next_trim
+from aggregator.plan import regulated_kw
+from common.series import Floats, Ints
+from common.timing import STEP_S
+from thermofleet.sim import block as at
+from thermofleet.sim.block import SAMPLE_STEPS, Moment, step_block, step_blocks_at_once
+from thermofleet.sim.compiling import callee, compiled
+from thermofleet.sim.fleet import BLOCK, UW_PER_KW, Column, Fleet
+from thermofleet.sim.stack import Stack, command, deliver
+
+POWER_UW, BREAKS, LOGGED = range(3)
+
+
+class Setup(NamedTuple):
+    seed: int
+    loss: float
+    start_gap_s: float
+    rated_kw: float
+    closed_loop: bool
+    trims: Floats
+    """Those on their way: one for each step of delay."""
+    tallies: Ints
+    """A row a block."""
+    totals: Ints
+    """POWER_UW, BREAKS and LOGGED."""
+    log: Column
+    """A row a switch: step, device, on. It has no rows if switches are not kept."""
+
+
+class Course(NamedTuple):
+    """What is asked of the fleet, by step. The plan runs on past the end, to be read ahead."""
+
+    signal: Floats
+    plan_kw: Floats
+    swing_kw: Floats
+    limit_kw: Floats
+
+
+class Trace(NamedTuple):
+    """The arrays of a `Record`."""
+
+    outdoor_c: Floats
+    baseline_kw: Floats
+    target_kw: Floats
+    power_kw: Floats
+    step_starts: Ints
+    excursion_c: Floats
+    outside_c: Floats
+    outside_rooms: Ints
+    state_counts: Ints
+    soa_counts: Ints
+
+
+@compiled
+def run_steps(
+    fleet: Fleet,
+    setup: Setup,
+    course: Course,
+    trace: Trace,
+    loop: Loop,
+    stack: Stack | None,
+    learners: Floats | None,
+    houses: Floats | None,
+    threads: int | None,
+    first: int,
+    end: int,
+) -> int:
+    """Run from step `first` to `end`, or until the log is full. Returns the next step."""
+    devices, delay_steps = len(fleet.on), len(setup.trims)
+    for step in range(first, end):
+        if 0 < len(setup.log) < setup.totals[LOGGED] + devices:
+            return step
+        trim = setup.trims[step % delay_steps]
+        now = Moment(step, trace.outdoor_c[step], trim, setup.seed, setup.loss, setup.start_gap_s)
+        if stack is not None:
+            deliver(stack, fleet, now)
+        if threads is None:
+            for block in range(len(setup.tallies)):
+                step_block(fleet, learners, houses, now, block, setup.tallies)
+        else:
+            step_blocks_at_once(fleet, learners, houses, now, setup.tallies)
+        _record(fleet, setup, trace, step)
+        trace.target_kw[step] = _target_kw(course, step, step)
+        power_kw = trace.power_kw[step]
+        if stack is not None:
+            command(stack, fleet, now, _target_kw(course, step + delay_steps, step) - power_kw)
+        if setup.closed_loop:
+            ahead = step + int(lead_s(loop) / STEP_S)
+            setup.trims[step % delay_steps] = next_trim(
+                loop,
+                power_kw,
+                setup.rated_kw,
+                devices,
+                course.plan_kw[ahead],
+                course.swing_kw[ahead],
+                course.signal[step],
+                course.limit_kw[ahead],
+            )
+    return end
+
+
+@callee
+def _target_kw(course: Course, planned: int, step: int) -> float:
+    signal, limit_kw = course.signal[step], course.limit_kw[planned]
+    return regulated_kw(course.plan_kw[planned], course.swing_kw[planned], signal, limit_kw)
+
+
+@callee
+def _record(fleet: Fleet, setup: Setup, trace: Trace, step: int) -> None:
+    totals, log = setup.totals, setup.log
+    for block in range(len(setup.tallies)):
+        tally = setup.tallies[block]
+        totals[POWER_UW] += tally[at.CHANGE_UW]
+        totals[BREAKS] += tally[at.BREAKS]
+        trace.step_starts[step] += tally[at.STARTS]
+        trace.outside_rooms[step] += tally[at.OUTSIDE_ROOMS]
+        trace.outside_c[step] = max(trace.outside_c[step], tally[at.OUTSIDE_NC] / at.NC_PER_C)
+        trace.excursion_c[step] = max(trace.excursion_c[step], tally[at.EXCURSION_NC] / at.NC_PER_C)
+        if step % SAMPLE_STEPS == 0:
+            for column in range(at.SOAS - at.STATES):
+                trace.state_counts[step // SAMPLE_STEPS, column] += tally[at.STATES + column]
+            for column in range(at.TALLY_COLUMNS - at.SOAS):
+                trace.soa_counts[step // SAMPLE_STEPS, column] += tally[at.SOAS + column]
+        for entry in range(tally[at.SWITCHES] if len(log) else 0):
+            row, device = totals[LOGGED], fleet.switched[block * BLOCK + entry]
+            log[row, 0], log[row, 1], log[row, 2] = step, device, fleet.on[device]
+            totals[LOGGED] += 1
+    trace.power_kw[step] = totals[POWER_UW] / UW_PER_KW

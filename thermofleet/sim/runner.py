@@ -1,0 +1,121 @@
+"""Runs an experiment from its first step to its last."""
+
+import threading
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import NamedTuple
+
+import numpy as np
+
+from aggregator.loop import Loop, new_loop
+from common.series import Floats
+from common.timing import HOUR_S, STEP_S
+from device_agent import learning
+from thermal_plant.record import SOA_BINS, Record, Switches
+from thermal_plant.two_mass import two_mass_table
+from thermofleet.experiment import Experiment
+from thermofleet.scenario import Scenario
+from thermofleet.sim.agents import wake_ignorant
+from thermofleet.sim.block import SAMPLE_STEPS, TALLY_COLUMNS
+from thermofleet.sim.compiling import start_threads
+from thermofleet.sim.dispatch import Dispatcher, mode_of
+from thermofleet.sim.engine import BREAKS, LOGGED, Setup, Trace, run_steps
+from thermofleet.sim.fleet import BLOCK, Fleet, new_fleet
+from thermofleet.sim.stack import new_stack
+
+_THREADED_FROM = 20_000
+"""Below this many devices, a step is over before a second thread would pay."""
+_STRETCH = 50_000_000
+"""The most device-steps between two looks at Ctrl-C and the progress bar."""
+_LEARNING_COST = 10
+# Numba's simplest pool of threads aborts the process if two callers use it at once.
+_POOL = threading.Lock()
+
+
+class Outcome(NamedTuple):
+    record: Record
+    temp_c: Floats
+    """Each room's, one step after the record's last."""
+    loop: Loop
+    learners: Floats | None
+    """A row an agent, if they learn."""
+
+
+def run(
+    scenario: Scenario,
+    experiment: Experiment,
+    *,
+    keep_switches: bool = False,
+    on_progress: Callable[[float], None] | None = None,
+) -> Outcome:
+    """`on_progress` is told the share that is done."""
+    homes, steps = experiment.homes, experiment.steps
+    fleet = new_fleet(homes, mode_of(scenario))
+    learners = houses = stack = None
+    if scenario.learn:
+        learners = np.zeros((len(homes), learning.STATE_SIZE))
+        wake_ignorant(fleet, learners, scenario.seed)
+    if scenario.house == "two-mass":
+        houses = two_mass_table(homes, scenario.seed, experiment.start_of_day_s)
+    dispatcher = Dispatcher(scenario, experiment, fleet, learners)
+    if scenario.controller == "priority-stack":
+        stack = new_stack(len(homes), dispatcher.delay_steps)
+    setup = _new_setup(scenario, fleet, dispatcher, float(homes.rated_kw.sum()), keep_switches)
+    trace, loop = _new_trace(dispatcher, steps), new_loop()
+    work = len(homes) * (_LEARNING_COST if scenario.learn else 1)
+    threads = start_threads() if work >= _THREADED_FROM and len(homes) > BLOCK else None
+
+    step, logs = 0, []
+    while step < steps:
+        end = min(dispatcher.act(step), step + max(_STRETCH // work, 1))
+        with _POOL if threads else nullcontext():
+            parts = (fleet, setup, dispatcher.course, trace, loop, stack, learners, houses)
+            step = run_steps(*parts, threads, step, end)
+        logs.append(setup.log[: setup.totals[LOGGED]].copy())
+        setup.totals[LOGGED] = 0
+        if on_progress:
+            on_progress(step / steps)
+
+    at_step, device, on = np.concatenate(logs).T
+    switches = Switches(at_step * STEP_S, device.astype(np.int64), on.astype(bool))
+    record = Record(
+        homes=homes,
+        **trace._asdict(),
+        device_starts=fleet.starts,
+        lockout_breaks=int(setup.totals[BREAKS]),
+        switches=switches if keep_switches else None,
+    )
+    return Outcome(record, fleet.temp_c, loop, learners)
+
+
+def _new_setup(
+    scenario: Scenario, fleet: Fleet, dispatcher: Dispatcher, rated_kw: float, keep_switches: bool
+) -> Setup:
+    limit = scenario.max_starts_per_hour
+    return Setup(
+        seed=scenario.seed,
+        loss=float(scenario.loss),
+        start_gap_s=HOUR_S / limit if limit else 0.0,
+        rated_kw=rated_kw,
+        closed_loop=dispatcher.closed_loop,
+        trims=np.zeros(dispatcher.delay_steps),
+        tallies=np.zeros((len(fleet.flags) // BLOCK, TALLY_COLUMNS), np.int64),
+        totals=np.array([fleet.rated_uw @ fleet.on, 0, 0], np.int64),
+        log=np.zeros((4 * len(fleet.flags) * keep_switches, 3), np.int32),
+    )
+
+
+def _new_trace(dispatcher: Dispatcher, steps: int) -> Trace:
+    samples = -(-steps // SAMPLE_STEPS)
+    return Trace(
+        outdoor_c=dispatcher.outdoor_c,
+        baseline_kw=dispatcher.baseline_kw,
+        target_kw=np.zeros(steps),
+        power_kw=np.zeros(steps),
+        step_starts=np.zeros(steps, np.int64),
+        excursion_c=np.zeros(steps),
+        outside_c=np.zeros(steps),
+        outside_rooms=np.zeros(steps, np.int64),
+        state_counts=np.zeros((samples, 4), np.int64),
+        soa_counts=np.zeros((samples, SOA_BINS), np.int64),
+    )
