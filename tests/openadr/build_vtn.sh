@@ -18,6 +18,12 @@ sed 's/"0\.0\.0\.0:{}"/"127.0.0.1:{}"/' source/src/lib.rs >lib.rs
 grep -q '"127.0.0.1:{}"' lib.rs
 mv lib.rs source/src/lib.rs
 
+# Before PostgreSQL 16 a subquery needs an alias, and two of the migrations give none.
+for migration in source/migrations/*.sql; do
+    sed 's/FROM (SELECT unnest(_scopes) AS scope)$/& AS unnested/' "$migration" >migration.sql
+    mv migration.sql "$migration"
+done
+
 # The crate ships its checked queries, so the build needs no database.
 SQLX_OFFLINE=true CARGO_PROFILE_DEV_DEBUG=false CARGO_INCREMENTAL=0 \
     cargo install --path source --root . --target-dir target --debug --force \

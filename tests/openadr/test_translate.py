@@ -126,6 +126,12 @@ def test_quarter_hours_of_one_level_get_the_shoulders_of_the_whole_shed():
     assert [planned(events, h)[0] for h in (1.5, 5, 8.5)] == ["precool", "openadr", "recover"]
 
 
+def test_falling_levels_recover_for_as_long_as_their_whole_debt_needs():
+    events = read(event(values=[3, 2, 1])).events
+    assert [planned(events, h)[1] for h in (2.5, 3.5, 4.5)] == [0, 33, 67]
+    assert planned(events, 7.5)[0] == "recover"
+
+
 def test_a_shed_called_for_now_is_never_precooled():
     events = read(event(start=NOW, each="P9999Y"), now=-0.01).events
     assert events[0].end_s == FOREVER_S
