@@ -13,6 +13,7 @@ Rank = Callable[[set[str]], int]
 """How well a column's words fit: the highest wins, and below 0 is never taken unasked."""
 
 _MOST_LISTED = 6
+_WITH_UNIT = re.compile(r"(.*\d)\s?([°º]\s?[CF]|[CFK℃℉%]|[kKMG]?W|kw|s|min)")
 
 
 def choose_column(
@@ -35,6 +36,13 @@ def choose_column(
     if len(best) != 1:
         listed = _listed(table, best or free)
         raise table.error(f"cannot tell which column to read; choose with {flag}: {listed}")
+    # Under a header that ends in a comma, the 1,500 of an unquoted number would be read as 1.
+    beside = best[0] + 1
+    if table.delimiter == "," and ranks.get(beside) == 0 and not table.names[beside]:
+        raise table.error(
+            f"there are unnamed numbers after {table.label(best[0])}; quote numbers that hold a "
+            f"comma, or confirm the column with {flag}"
+        )
     return best[0]
 
 
@@ -57,6 +65,18 @@ def choose_target(table: Table, taken: Collection[int], start: Start | None, ran
             f"it: {_listed(table, days)}"
         )
     return named.pop()
+
+
+def lift_unit(table: Table, column: int) -> None:
+    """Where every number in a column has the same unit after it, move that into the name."""
+    if not any(map(_WITH_UNIT.fullmatch, table.texts(column, 10))):
+        return
+    cells = table.texts(column)
+    matches = [_WITH_UNIT.fullmatch(cell) for cell in cells]
+    units = {match[2] for match in matches if match}
+    if len(units) == 1 and not any(read_number(cell).is_number for cell in set(cells)):
+        table.cells[:, column] = [m[1] if m else c for m, c in zip(matches, cells, strict=True)]
+        table.names[column] += f" ({units.pop()})"
 
 
 def find_unit(table: Table, column: int, units: Mapping[str, str]) -> str | None:
@@ -104,7 +124,8 @@ def _is_used(table: Table, column: int) -> bool:
 
 
 def _has_numbers(table: Table, column: int) -> bool:
-    return any(read_number(cell).is_number for cell in table.texts(column, SAMPLE_ROWS))
+    cells = table.texts(column, SAMPLE_ROWS)
+    return any(read_number(cell).is_number or _WITH_UNIT.fullmatch(cell) for cell in cells)
 
 
 def _counts_rows(table: Table, column: int) -> bool:

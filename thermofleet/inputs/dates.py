@@ -2,6 +2,7 @@
 
 import calendar
 import itertools
+import re
 
 from thermofleet.inputs.stamps import Day, Order
 from thermofleet.inputs.table import Table, quoted
@@ -9,13 +10,16 @@ from thermofleet.inputs.time_columns import Written
 
 
 def date_order(table: Table, days: list[Day]) -> Order | None:
-    """A day above 12 anywhere in the file settles it."""
+    """A day above 12 anywhere in the file settles it, and so does a header like MM/DD/YYYY."""
     unsettled = [day for day in dict.fromkeys(days) if not day.settled]
     for day in unsettled:
         if day.month > 12 or day.day > 12:
             return "dmy" if day.month > 12 else "mdy"
     if all(day.month == day.day for day in unsettled):
         return "mdy"
+    spelled = re.search(r"\b(dd\Wmm|mm\Wdd)\Wyy", " ".join(table.names).lower())
+    if spelled and not table.hints.date_order:
+        return "dmy" if spelled[1].startswith("d") else "mdy"
     return table.hints.date_order
 
 
@@ -38,9 +42,10 @@ def settle(table: Table, written: Written) -> list[Day]:
 
 def is_typical(days: list[Day]) -> bool:
     """A typical year takes each month from another year. NSRDB turns its months in UTC."""
-    for one, two in itertools.pairwise(dict.fromkeys(days)):
+    distinct = dict.fromkeys(days)
+    for one, two in itertools.pairwise(distinct):
         turns_month = two.month == one.month + 1 and one.day >= 28 and two.day == 1
-        turns_in_day = one[1:] == two[1:] and not 1 < two.day < 28
+        turns_in_day = one[1:] == two[1:] and not 1 < two.day < 28 and len(distinct) > 28
         if one.year != two.year and (turns_month or turns_in_day):
             return True
     return days[0].year is None

@@ -12,6 +12,7 @@ from common.messages import MAX_DEVICE_KW
 from common.series import Floats
 from common.text import check_name, from_cell
 from thermal_plant.homes import COLUMNS, Homes, draw_start
+from thermofleet.inputs.columns import lift_unit
 from thermofleet.inputs.hints import NO_HINTS, Hints
 from thermofleet.inputs.layout import words
 from thermofleet.inputs.table import Table, quoted, read_table
@@ -76,19 +77,28 @@ def _find_columns(table: Table) -> dict[str, _Place]:
     known = {name.replace("_", ""): (name, "") for name in COLUMNS} | _OTHER_UNITS
     places: dict[str, _Place] = {}
     for column, header in enumerate(table.names):
-        # "Rated (kW)" is rated_kw, and so is "rated_kw (kW)".
-        keys = ("".join(words(text)) for text in (header, re.split(r"[(\[]", header)[0]))
-        if found := next((known[key] for key in keys if key in known), None):
+        if _key(header) != "id":
+            lift_unit(table, column)
+        if found := known.get(_key(table.names[column])):
             name, unit = found
             if name in places:
                 both = f"{table.label(places[name].column)} and {table.label(column)}"
                 raise table.error(f"{both} both give {name}; remove one")
             places[name] = _Place(column, unit)
-        elif re.fullmatch("start(temp.*|state)?", "".join(words(header))):
+        elif re.fullmatch("start([cf].*|temp.*|state)?", _key(header)):
             table.warn(f"ignored {table.label(column)}; the start state is start_c and start_on")
     if missing := [name for name in COLUMNS if name not in places and "start" not in name]:
         raise table.error(f"its header lacks {', '.join(missing)}")
     return places
+
+
+def _key(header: str) -> str:
+    """Without case or punctuation. "Rated (kW)" is rated_kw, and so is "rated_kw (kW)"."""
+    said, *units = (words(part.replace("/", " per ")) for part in re.split(r"[(\[]", header))
+    if said not in (["id"], ["cop"], ["start", "on"]):
+        for unit in units:
+            said += unit if said[-len(unit) :] != unit else []
+    return "".join(said)
 
 
 def _ids(table: Table, column: int) -> list[str]:

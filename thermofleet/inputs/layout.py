@@ -54,7 +54,7 @@ def find_delimiter(lines: list[str]) -> str:
 def find_layout(rows: list[list[str]]) -> Layout:
     """The header is the nearest row of text above the first row that is shaped like most."""
     for index, row in enumerate(rows):
-        if row[0].upper() == EPW_LAST_TITLE:
+        if row[0].upper() == EPW_LAST_TITLE and "LOCATION" in (r[0].upper() for r in rows[:index]):
             return Layout(rows[: index + 1], [], index + 1)
     shapes = [() if _is_text(row) else _data_columns(row) for row in rows]
     counts = Counter(shape for shape in reversed(shapes) if shape)
@@ -98,11 +98,12 @@ def _is_text(row: list[str]) -> bool:
     """Or PJM's header, which has a date over each column of values."""
     stamps = (read_stamp(row[index]) for index in _data_columns(row))
     dates = [bool(stamp and stamp.clock_s is None) for stamp in stamps]
-    return not dates or (all(dates) and not is_data(row[0]))
+    return not dates or (all(dates) and (len(dates) > 1 or not is_data(row[0])))
 
 
 def _is_damaged(row: list[str]) -> bool:
-    return all(re.fullmatch(r"(\d\S*|#\S+|n/?a|nan|null)?", cell.lower()) for cell in row)
+    wrecks = (re.fullmatch(r"(\d\S*|#\S+|n/?a|nan|null)?", cell.lower()) for cell in row)
+    return all(wrecks) and not _data_columns(row)
 
 
 def _is_units(row: list[str]) -> bool:

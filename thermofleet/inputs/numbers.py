@@ -18,6 +18,7 @@ _SPELLINGS: dict[Mark, tuple[re.Pattern[str], dict[int, int | None]]] = {
     )
     for mark, decimal, group in zip(("point", "comma"), ".,", ",.", strict=True)
 }
+_ACCOUNTING = re.compile(r"\((.+)\)|(.+)-")
 
 
 class Readings(NamedTuple):
@@ -43,6 +44,8 @@ def read_number(cell: str) -> Readings:
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
     # A spreadsheet marks a negative number that it keeps as text with an apostrophe.
     cell = cell.strip().removeprefix("'")
+    if accounting := _ACCOUNTING.fullmatch(cell):
+        cell = f"-{accounting[1] or accounting[2]}"
     point, comma = (
         float(cell.translate(plain)) if pattern.fullmatch(cell) else None
         for pattern, plain in _SPELLINGS.values()

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from common.series import Series
-from thermofleet.inputs.columns import choose_target
+from thermofleet.inputs.columns import choose_target, lift_unit
 from thermofleet.inputs.hints import NO_HINTS, Hints
 from thermofleet.inputs.start import Start
 from thermofleet.inputs.table import read_table
@@ -47,6 +47,7 @@ def regulation_for_run(
         timeline.check_reaches(time_s[-1] + step_s, duration_s)
     needed = slice(0, int(np.searchsorted(time_s, duration_s)))
 
+    lift_unit(table, column)
     values = table.numbers(column, 100) / (100 if "%" in table.names[column] else 1)
     if (bad := ~(np.abs(values[needed]) <= _LARGEST)).any():
         cause = "not a number" if np.isnan(values[bad.argmax()]) else "but a signal is −1 to 1"

@@ -13,7 +13,7 @@ from common.messages import MAX_FLEET_KW
 from common.series import Floats, Series
 from common.timing import DAY_S, HOUR_S
 from thermofleet.inputs import zones
-from thermofleet.inputs.columns import choose_target, find_unit, settle_unit
+from thermofleet.inputs.columns import choose_target, find_unit, lift_unit, settle_unit
 from thermofleet.inputs.hints import NO_HINTS, Hints
 from thermofleet.inputs.layout import words
 from thermofleet.inputs.start import Start
@@ -45,7 +45,7 @@ def schedule_for_run(
 ) -> Series:
     """kW in seconds since the run's start. The schedule must cover the whole run."""
     timeline = read_timeline(read_table(path, hints), one_date_suffices=True)
-    timeline.warn_if_on_utc()
+    timeline.warn_about_zone()
     schedule = _schedule(timeline, start)
     timeline = _on_run_day(schedule, start)
     start_s = timeline.locate(start, 0.0, schedule.hold_s)
@@ -76,8 +76,11 @@ def read_schedule(
         if timeline.kind == "typical":
             shift_s -= round(timeline.locate(today, DAY_S - 1, hold_s))
         timeline = in_zone(replace(timeline, wall_s=timeline.wall_s + shift_s), zone)
-    series = _series(timeline, column, slice(0, len(timeline.table) - (hold_s == 0)))
     end_s = timeline.time_s[-1] + hold_s
+    if end_s <= day.replace(hour=0, minute=0, second=0).timestamp():
+        cause = f"the file ends here, at {timeline.when(-1)}, before {day:%Y-%m-%d} begins"
+        raise timeline.table.error(cause, -1)
+    series = _series(timeline, column, slice(0, len(timeline.table) - (hold_s == 0)))
     return Series(np.append(series.time_s, end_s), np.append(series.values, np.nan))
 
 
@@ -161,6 +164,7 @@ def _series(timeline: Timeline, column: int, needed: slice) -> Series:
 
 
 def _power_kw(table: Table, column: int) -> Floats:
+    lift_unit(table, column)
     said = set(words(table.names[column]))
     found = find_unit(table, column, POWER_UNITS)
     unit = settle_unit(table, column, found, table.hints.schedule_unit)

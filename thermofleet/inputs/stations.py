@@ -14,7 +14,7 @@ from thermofleet.inputs.layout import EPW_LAST_TITLE, words
 from thermofleet.inputs.numbers import read_number
 from thermofleet.inputs.table import Table
 from thermofleet.inputs.time_columns import find_time_columns, read_times
-from thermofleet.inputs.timeline import Timeline, on_calendar
+from thermofleet.inputs.timeline import Timeline, on_calendar, without_footer
 
 EPW_MISSING_C = 99.9
 _EPW_NAMES = ("year", "month", "day", "hour", "minute", "source", "dry bulb", "dew point")
@@ -63,6 +63,7 @@ def _epw(table: Table) -> Station:
 
 def _lcd(table: Table, columns: dict[str, int]) -> Station:
     column = columns["hourlydrybulbtemperature"]
+    table = without_footer(table, [columns["date"]])
     stations = table.texts(columns["station"]) if "station" in columns else [""]
     if others := [index for index, station in enumerate(stations) if station != stations[0]]:
         raise table.error("a second station begins here; keep one in a file", others[0])

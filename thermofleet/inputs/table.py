@@ -1,5 +1,6 @@
 """The one reader of tables. Weather, schedules, signals and fleets all come through it."""
 
+import contextlib
 import csv
 import itertools
 import logging
@@ -73,14 +74,12 @@ class Table:
     def numbers(self, column: int, largest: float = math.inf) -> Floats:
         """NaN where a cell is no number. Below a `largest` of 1,000, 1.234 cannot mean 1234."""
         point_is_decimal = self.delimiter == "," and self.hints.decimal != "comma"
-        if point_is_decimal or largest < 1000:
-            try:
-                with np.errstate(over="ignore"):
-                    values = self.cells[:, column].astype(np.float64)
-                return np.where(np.isfinite(values), values, np.nan)
-            except ValueError:
-                pass
         texts = self.texts(column)
+        if point_is_decimal or largest < 1000:
+            # The usual case, many times faster.
+            with contextlib.suppress(ValueError):
+                values = np.fromiter(map(float, texts), float, len(texts))
+                return np.where(np.isfinite(values), values, np.nan)
         readings = {text: read_number(text) for text in dict.fromkeys(texts)}
         doubtful = [t for t, r in readings.items() if None not in r and r.point != r.comma]
         mark = None
@@ -155,11 +154,12 @@ def _records(source: Source, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     row = 1
     try:
         for cells in reader:
-            if cells == [_END]:
-                return
-            if cells and cells[-1].endswith(_END):
+            text = "".join(cells).strip()
+            if _END in text:
+                if text == _END and reader.line_num == row:
+                    return
                 break
-            if any(map(str.strip, cells)) and not cells[0].startswith("```"):
+            if text and (len(cells) > 1 or not text.startswith("```")):
                 yield row, cells
             row = reader.line_num + 1
     except csv.Error:
@@ -185,7 +185,8 @@ def _gather(
                 record[:] = (record + [""] * width)[:width]
         place = slice(count, count + len(chunk))
         rows[place] = [row for row, _ in chunk]
-        cells[place] = [list(map(str.strip, record)) for _, record in chunk]
+        flat = itertools.chain.from_iterable(record for _, record in chunk)
+        cells[place].reshape(-1)[:] = list(map(str.strip, flat))
         count = place.stop
     return cells[:count], rows[:count]
 

@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections.abc import Callable
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -98,16 +100,36 @@ def _role(table: Table, column: int) -> str | None:
     timely = [word for word in said if _TIME_WORDS.fullmatch(word) or word in _UNITS_S]
     numbers = sum(read_number(cell).is_number for cell in cells)
     # 20240801 is a date only under a name that says so.
-    stamps = [s for s in map(read_stamp, cells if timely or not numbers else ()) if s]
+    stamps = [s for s in map(_reader(table, column), cells if timely or not numbers else ()) if s]
     if 2 * len(stamps) >= len(cells) > 0:
         if all(stamp.clock_s is None for stamp in stamps):
             return "date"
         return "stamp" if any(stamp.day for stamp in stamps) else "clock"
+    if _is_named_date(table, column) and cells and len(cells[0]) < 10:
+        return "stamp"
     # Not "temp_min", "wind_m_s" or "t_out".
     strong = any(len(word) > 3 and word not in _UNITS_S for word in timely)
     if timely and (strong or len(timely) == len(said)) and cells:
         return "number" if 2 * numbers >= len(cells) else "stamp" if strong else None
     return None
+
+
+def _is_named_date(table: Table, column: int) -> bool:
+    return words(table.names[column]) in (["date"], ["datum"], ["fecha"])
+
+
+def _reader(table: Table, column: int) -> Callable[[str], Stamp | None]:
+    return _read_serial if _is_named_date(table, column) else read_stamp
+
+
+def _read_serial(cell: str) -> Stamp | None:
+    """A date that a spreadsheet may have left as its count of days."""
+    serial = next((value for value in read_number(cell) if value and 2e4 <= value < 8e4), None)
+    if serial is None:
+        return read_stamp(cell)
+    count, clock_s = divmod(round(serial * DAY_S), int(DAY_S))
+    day = _EXCEL_EPOCH + timedelta(count)
+    return Stamp(Day(day.year, day.month, day.day), clock_s or None, None)
 
 
 def _best(table: Table, columns: list[int]) -> int:
@@ -133,8 +155,7 @@ def _best(table: Table, columns: list[int]) -> int:
 
 def _stamps(table: Table, column: int, role: str) -> list[Stamp]:
     stamps = []
-    for index, cell in enumerate(table.texts(column)):
-        stamp = read_stamp(cell)
+    for index, stamp in enumerate(map(lru_cache(_reader(table, column)), table.texts(column))):
         if stamp is None or (stamp.day is None) != (role == "clock"):
             like = {"clock": "13:30", "date": "2024-08-01"}.get(role, "2024-08-01 13:30")
             raise table.bad_cell(index, column, f"not a time like {like}")
@@ -168,14 +189,16 @@ def _bounded(table: Table, column: int, most: float, least: float = 0) -> Floats
 
 def _days_from_parts(table: Table, roles: dict[str, int]) -> list[Day]:
     def part(name: str, most: int) -> list[int]:
-        return [int(value) for value in _bounded(table, roles[name], most).tolist()]
+        values: list[int] = _bounded(table, roles[name], most).astype(int).tolist()
+        return values
 
     years = part("year", 9999) if "year" in roles else [None] * len(table)
-    days = list(map(Day, years, part("month", 12), part("day", 31)))
-    for day in dict.fromkeys(days):
+    rows = list(zip(years, part("month", 12), part("day", 31), strict=True))
+    days = {row: Day(*row) for row in dict.fromkeys(rows)}
+    for row, day in days.items():
         if not day.exists:
-            raise table.error("year, month and day do not make a date", days.index(day))
-    return days
+            raise table.error("year, month and day do not make a date", rows.index(row))
+    return [days[row] for row in rows]
 
 
 def _from_numbers(table: Table, column: int) -> Written:
@@ -189,7 +212,7 @@ def _from_numbers(table: Table, column: int) -> Written:
         return _from_epoch(table, column, _UNIX_EPOCH, unix_s, np.zeros(len(values)))
     if unit_s is None and values.min() >= 20_000 and values.max() < 80_000 and (values % 1).any():
         return _from_epoch(table, column, _EXCEL_EPOCH, np.round(values * DAY_S), None)
-    if unit_s is None and len(steps) and (steps == 2).all() and values.max() > 24:
+    if unit_s is None and len(steps) and (steps == 2).all():
         table.warn(f"read {table.label(column)} as seconds; --time-unit says otherwise")
         unit_s = 1.0
     if unit_s is None:

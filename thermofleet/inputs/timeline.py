@@ -80,11 +80,12 @@ class Timeline:
         on_a_row = passed < len(self.wall_s) and self.wall_s[passed] == walls_s[0]
         return walls_s[0] - float(self.offset_s[passed if on_a_row else max(passed - 1, 0)])
 
-    def warn_if_on_utc(self) -> None:
-        if self.in_utc and not self.table.hints.time_zone and not self.offset_s.any():
-            self.table.warn(
-                "its times are UTC, so the run's clock is too, unless --time-zone is given"
-            )
+    def warn_about_zone(self) -> None:
+        asked = self.table.hints.time_zone
+        if self.in_utc and asked and self.kind != "dated":
+            self.table.warn("with no full dates, its times are used as written despite --time-zone")
+        elif self.in_utc and not asked and not self.offset_s.any():
+            self.table.warn("its times are UTC, and so is the run's clock without --time-zone")
 
     def check_no_time_twice(self, values: Floats, needed: slice) -> None:
         twice = (np.diff(self.time_s[needed]) == 0) & (np.diff(values[needed]) != 0)
@@ -127,7 +128,7 @@ def read_timeline(
 ) -> Timeline:
     """With `one_date_suffices`, a file of one ambiguous date is taken as times of day."""
     roles = find_time_columns(table)
-    table = _without_footer(table, list(roles.values()))
+    table = without_footer(table, list(roles.values()))
     written = read_times(table, roles)
     if one_date_suffices and written.days and not written.days[0].settled:
         alone = len(set(written.days)) == 1 and written.offset_s is None
@@ -193,7 +194,7 @@ def _in_zone(timeline: Timeline, zone: tzinfo | None) -> Timeline:
     return replace(timeline, offset_s=offset_s)
 
 
-def _without_footer(table: Table, time_columns: list[int]) -> Table:
+def without_footer(table: Table, time_columns: list[int]) -> Table:
     """Drop totals and notes below the data, and comments within it."""
     keep = ~np.strings.startswith(table.cells[:, 0], "# ")
     for index in range(len(table) - 1, max(len(table) - _MOST_FOOTERS, 0), -1):

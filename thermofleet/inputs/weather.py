@@ -8,7 +8,7 @@ import numpy as np
 from common.series import Bools, Floats, Series
 from common.timing import DAY_S, HOUR_S
 from thermofleet.inputs import zones
-from thermofleet.inputs.columns import choose_column, find_unit, settle_unit
+from thermofleet.inputs.columns import choose_column, find_unit, lift_unit, settle_unit
 from thermofleet.inputs.hints import NO_HINTS, Hints
 from thermofleet.inputs.start import DEFAULT_START, Start
 from thermofleet.inputs.stations import EPW_MISSING_C, Station, read_station
@@ -51,7 +51,9 @@ def weather_for_run(
         table = station.timeline.table
         column = choose_column(table, taken, hints.weather_column, "--weather-column", _rank)
     timeline, skipped = _readings(station, column)
-    timeline.warn_if_on_utc()
+    timeline.warn_about_zone()
+    if timeline.kind == "clock" and timeline.wall_s[-1] > DAY_S + HOUR_S:
+        table.warn("found times of day but no dates; its first day is taken as the run's")
     start = start or _beginning(timeline)
     start_s, needed = _span(timeline, start, duration_s)
     values = _celsius(station, timeline, column, needed)
@@ -111,6 +113,7 @@ def _span(timeline: Timeline, start: Start, duration_s: float) -> tuple[float, s
 
 def _celsius(station: Station, timeline: Timeline, column: int, needed: slice) -> Floats:
     table = timeline.table
+    lift_unit(table, column)
     found = station.unit or find_unit(table, column, TEMPERATURE_UNITS)
     unit = settle_unit(table, column, found, table.hints.weather_unit)
     if unit is None:
@@ -126,7 +129,7 @@ def _celsius(station: Station, timeline: Timeline, column: int, needed: slice) -
     elif station.is_epw and written[index] >= EPW_MISSING_C:
         cause = "EPW's code for a missing value"
     else:
-        cause = f"which as {unit} is no outdoor temperature; is it missing, or --weather-unit due?"
+        cause = f"which in {unit} is no outdoor temperature (--weather-unit sets the unit)"
     raise table.bad_cell(index, column, cause)
 
 
