@@ -48,23 +48,22 @@ class Service:
             link.subscribe(topics.clock, self._on_stray_clock)
 
     async def run(self, on_tick: Callable[[Snapshot], None]) -> None:
-        clock = self._clock
-        async for now_s in clock.ticks():
-            self._doorman.tick(now_s)
-            around = Surroundings(
-                clock.origin_s,
-                self._link.connected,
-                self._doorman.flooded,
-                clock.speed,
-                self._link.drops.counts,
-            )
-            snapshot = self.core.tick(now_s, clock.utc_s(), around)
-            self._publish_weather()
-            self._log_alerts(snapshot)
-            on_tick(snapshot)
-            if isinstance(clock, PlantClock):
-                # Or the plant would take a standby's answer for the leader's, and not wait.
-                clock.silent = "standby" in snapshot.alerts
+        async for _ in self._clock.ticks():
+            on_tick(self.tick())
+
+    def tick(self) -> Snapshot:
+        clock, link = self._clock, self._link
+        self._doorman.tick(clock.now_s())
+        around = Surroundings(
+            clock.origin_s, link.connected, self._doorman.flooded, clock.speed, link.drops.counts
+        )
+        snapshot = self.core.tick(clock.now_s(), clock.utc_s(), around)
+        self._publish_weather()
+        self._log_alerts(snapshot)
+        if isinstance(clock, PlantClock):
+            # Or the plant would take a standby's answer for the leader's, and not wait.
+            clock.silent = "standby" in snapshot.alerts
+        return snapshot
 
     def _due(self, what: str, every_s: float) -> bool:
         now_s = self._clock.now_s()

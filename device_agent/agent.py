@@ -74,6 +74,10 @@ class Agent:
     def sense(self, temp_c: float, now_s: float) -> None:
         self._reading_c, self._reading_until_s = temp_c, now_s + self._reading_life_s
 
+    def drop_reading(self) -> None:
+        """The sensor has been caught lying, so do not wait for its last reading to expire."""
+        self._reading_c, self._reading_until_s = None, -math.inf
+
     def sense_outdoor(self, outdoor_c: float, now_s: float) -> None:
         self._outdoor_c, self._outdoor_until_s = outdoor_c, now_s + OUTDOOR_LIFE_S
 
@@ -110,7 +114,9 @@ class Agent:
             if self._controller != Mode.THERMOSTAT:
                 self._waits_until_s = now_s + _FIRST_TARGET_WAIT_S * (1 + self._rng.random())
         elif (dt_s := now_s - self._looked_s) > 0:
-            self.belief.advance(dt_s, self.relay.on, self._outdoor(now_s))
+            # Nothing is learnt without the weather, nor while the compressor's state is a guess.
+            outdoor_c = self._outdoor(now_s) if self.relay.reachable else math.nan
+            self.belief.advance(dt_s, self.relay.on, outdoor_c)
             self._watched_s += dt_s
             self._ran_s += dt_s * self.relay.on
         self._looked_s = now_s

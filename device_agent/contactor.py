@@ -15,6 +15,8 @@ class Contactor:
     def __init__(self, lock_s: float, boot_draw: float) -> None:
         self.on = False
         self.known = False
+        self.reachable = True
+        """Cleared by a driver whose relay has gone silent."""
         self._lock_s = lock_s
         self._boot_draw = boot_draw
         self._switched_s = math.inf
@@ -24,7 +26,7 @@ class Contactor:
 
     @property
     def answers(self) -> bool:
-        return self.known and self._unanswered <= _UNANSWERED_LIMIT
+        return self.known and self.reachable and self._unanswered <= _UNANSWERED_LIMIT
 
     def report(self, on: bool, now_s: float, held_s: float | None = None) -> None:
         """The relay says where it stands and, if it knows, for how long it has."""

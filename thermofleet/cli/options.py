@@ -16,6 +16,7 @@ from pydantic.fields import FieldInfo
 from common.errors import InputError
 
 CONFIG_VERSION = 1
+_TABLES = {"check": "agent"}
 
 _O = TypeVar("_O", bound=BaseModel)
 
@@ -115,8 +116,10 @@ def _parameter(field: str, info: FieldInfo) -> inspect.Parameter:
     return _keyword(field, option, bool | None if kind is bool else str | None)
 
 
-def _from_file(path: Path, command: str, model: type[BaseModel]) -> dict[str, Any]:
-    """Top-level keys, then the command's own table. Paths are relative to the file."""
+def _from_file(
+    path: Path, command: str, model: type[BaseModel], included: bool = False
+) -> dict[str, Any]:
+    """An included file, top-level keys, then the command's table. Paths are relative to each."""
     try:
         document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
@@ -126,7 +129,11 @@ def _from_file(path: Path, command: str, model: type[BaseModel]) -> dict[str, An
     tables = {key: value for key, value in document.items() if isinstance(value, dict)}
     shared = {key: value for key, value in document.items() if key not in tables}
     values = {}
-    for key, value in (shared | tables.get(command, {})).items():
+    if (include := shared.pop("include", None)) is not None:
+        if included or not isinstance(include, str):
+            raise InputError(f"{path}: `include` names one file, which may not include another")
+        values = _from_file(path.parent / include, command, model, included=True)
+    for key, value in (shared | tables.get(_TABLES.get(command, command), {})).items():
         field = key.replace("-", "_")
         if field not in model.model_fields:
             raise InputError(f"{path}: `thermofleet {command}` has no option {key!r}")

@@ -61,7 +61,8 @@ class LiveProgress:
             return
         speed = tick.time_s / (time.monotonic() - self._began_s)
         hours, minutes = divmod(tick.time_s // 60, 60)
-        text = f"{hours}:{minutes:02d} h  power {self._power} kW  target {self._target} kW  ×{speed:.0f}"
+        text = f"{hours}:{minutes:02d} h  power {self._power} kW  target {self._target} kW"
+        text += f"  ×{speed:.0f}"
         if tick.time_s > 60 and speed < 0.9 * tick.speed:
             text += f" (slowed from ×{tick.speed:g} to keep the run exact)"
         self._bar.update(self._task, completed=tick.time_s, description=text)

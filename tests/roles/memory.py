@@ -1,0 +1,174 @@
+"""Real agents, a real aggregator and a real plant, joined in memory on a fake clock."""
+
+import random
+from collections import deque
+
+from paho.mqtt.client import topic_matches_sub
+
+from aggregator.core import Settings
+from aggregator.service import Service
+from common import messages
+from common.broker import Broker
+from common.inbox import Drops
+from common.link import Packet
+from common.room import Room
+from common.timing import STEP_S
+from common.topics import Topics
+from device_agent.agent import Agent
+from device_agent.belief import ToldBelief
+from device_agent.grid import GridSide, Presence
+from device_agent.law import Limits, Mode
+from thermal_plant.homes import draw_homes
+from thermal_plant.plant import FirstOrderRooms, Plant
+
+TOPICS = Topics("test")
+ORIGIN_S = 1_800_000_000.0
+
+
+class FakeClock:
+    started, speed, origin_s = True, 1.0, ORIGIN_S
+
+    def __init__(self, time_s=0.0):
+        self.time_s = time_s
+
+    def now_s(self):
+        return self.time_s
+
+    def utc_s(self):
+        return self.origin_s + self.time_s
+
+
+class Bus:
+    def __init__(self):
+        self.links, self.log, self.queue = [], [], deque()
+        self.loses = lambda packet: False
+
+    def deliver(self):
+        while self.queue:
+            packet = self.queue.popleft()
+            if not self.loses(packet):
+                self.log.append(packet)
+                for link in self.links:
+                    link.receive(packet)
+
+    def sent(self, topic, kind):
+        return [kind.model_validate_json(p.payload) for p in self.log if p.topic == topic]
+
+
+class BusLink:
+    def __init__(self, bus):
+        self.bus, self.connected, self.drops = bus, True, Drops()
+        self.exact, self.wild, self.callbacks = {}, {}, []
+        bus.links.append(self)
+
+    def subscribe(self, filters, handler):
+        for name in [filters] if isinstance(filters, str) else filters:
+            (self.wild if "+" in name else self.exact)[name] = handler
+
+    def unsubscribe(self, filters):
+        for name in filters:
+            del (self.wild if "+" in name else self.exact)[name]
+
+    def on_connect(self, callback):
+        self.callbacks.append(callback)
+
+    def publish(self, topic, payload):
+        if self.connected:
+            self.bus.queue.append(Packet(topic, payload))
+
+    def receive(self, packet):
+        if self.connected:
+            wild = (h for name, h in self.wild.items() if topic_matches_sub(name, packet.topic))
+            if handler := self.exact.get(packet.topic) or next(wild, None):
+                handler(packet)
+
+    def reconnect(self):
+        self.connected = True
+        for callback in self.callbacks:
+            callback()
+
+
+def told_agent(room=None, rated_kw=3.0, controller=Mode.MANAGED, seed=0, lock_s=180.0):
+    return Agent(
+        rated_kw=rated_kw,
+        limits=Limits(23.0, 27.0, lock_s, 0.0),
+        controller=controller,
+        belief=ToldBelief(room or Room(21600.0, 24.0, 0.0)),
+        rng=random.Random(seed),
+    )
+
+
+class Fleet:
+    """Every agent has its own connection; `groups` of them can be cut off."""
+
+    def __init__(self, devices=30, groups=1, metered=True, **settings):
+        self.bus, self.clock, self.metered = Bus(), FakeClock(-30.0), metered
+        self.homes = homes = draw_homes(devices, 1, 35.0)
+        self.plant = Plant(homes, FirstOrderRooms(homes), lambda _: 35.0)
+        self.agents = {
+            name: told_agent(Room(homes.tau_s[i], homes.drop_c[i], 0.0), homes.rated_kw[i], seed=i)
+            for i, name in enumerate(homes.id)
+        }
+        self.hosts, self.sides = [], []
+        for group in range(groups):
+            presence = Presence(Broker(host="", port=0), TOPICS, f"host{group}")
+            presence.link = BusLink(self.bus)
+            mine = dict(list(self.agents.items())[group::groups])
+            self.hosts.append(presence)
+            self.sides.append(GridSide(presence, self.clock, mine))
+        self.services, self.others, self.snapshots = [], [], []
+        self.feed, self.stamp = BusLink(self.bus), messages.Stamper()
+        self.add_aggregator(**settings)
+
+    def add_aggregator(self, **settings):
+        link = BusLink(self.bus)
+        self.services.append(Service(link, TOPICS, self.clock, Settings(**settings)))
+        return self.services[-1].core
+
+    @property
+    def core(self):
+        return self.services[0].core
+
+    @property
+    def snapshot(self):
+        return self.core.snapshot
+
+    def send(self, topic, kind, **fields):
+        stamp = self.stamp(self.clock.utc_s(), 30)
+        self.feed.publish(topic, kind(**stamp, **fields).encode())
+
+    def run(self, duration_s):
+        for _ in range(round(duration_s / STEP_S)):
+            self._agents_act()
+            for other in self.others:
+                other.tick(self.clock.now_s())
+            if self.metered and self.clock.time_s >= 0:
+                self.send(TOPICS.meter, messages.Meter, power_kw=self.plant.power_kw)
+            self.bus.deliver()
+            for service in self.services:
+                service.tick()
+            self.bus.deliver()
+            self.snapshots.append(self.snapshot)
+            if self.clock.time_s >= 0:
+                self.plant.step(0.0, 0.0)
+            self.clock.time_s += STEP_S
+        return self
+
+    def _agents_act(self):
+        now_s, plant = self.clock.now_s(), self.plant
+        for device, agent in enumerate(self.agents.values()):
+            agent.sense(plant.reading_c(device), now_s)
+            agent.sense_outdoor(35.0, now_s)
+            if now_s < 0:
+                agent.relay.report(bool(plant.on[device]), now_s, 1e4)
+                agent.look(now_s)
+            elif (on := agent.tick(now_s)) is not None:
+                plant.obey(device, on)
+                agent.relay.report(on, now_s)
+        for side in self.sides:
+            side.after_tick()
+
+    def error_kw(self, last_s):
+        """The mean of power less target over the latest stretch."""
+        rows = self.snapshots[-round(last_s / STEP_S) :]
+        return sum(row.power_kw - row.target_kw for row in rows) / len(rows)
