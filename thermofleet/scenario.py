@@ -1,7 +1,7 @@
 """What to run: the flags that `simulate` and `demo` share, and the Python API's arguments."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
@@ -14,7 +14,7 @@ from thermal_plant.weather import GENERATED_LABEL, hot_days
 from thermofleet.experiment import Experiment
 from thermofleet.inputs.fleet import MAX_DEVICES, read_fleet
 from thermofleet.inputs.hints import Hints
-from thermofleet.inputs.regulation import regulation_for_run
+from thermofleet.inputs.regulation import regulation_for_run, repeated_for_run
 from thermofleet.inputs.schedule import schedule_for_run
 from thermofleet.inputs.start import DEFAULT_START, Start, clock_text, parse_window
 from thermofleet.inputs.weather import MAX_OUTDOOR_C, MIN_OUTDOOR_C, weather_for_run
@@ -52,6 +52,9 @@ class Scenario(Hints):
         "Local start. Default: where the weather file begins, or else 08-01T00:00.",
     )
     hours: float = _option(24.0, "Time and weather", "H", "The run's length.", gt=0, le=366 * 24)
+    score_from_h: float = _option(
+        0.0, "Time and weather", "H", "Leave the first hours out of tracking and starts.", ge=0
+    )
     outdoor_c: float | None = _option(
         35.0,
         "Time and weather",
@@ -66,6 +69,9 @@ class Scenario(Hints):
 
     schedule: Path | None = _option(None, "Target", "FILE", "The fleet's power by time of day.")
     regulation: Path | None = _option(None, "Target", "FILE", "A regulation signal, −1 to 1.")
+    repeat_regulation: bool = _option(
+        False, "Target", "", "Play the signal again from its first row whenever it ends."
+    )
     capacity: float = _option(
         0.25, "Target", "X", "The share of the baseline that a full signal moves.", ge=0, le=1
     )
@@ -131,6 +137,12 @@ class Scenario(Hints):
                 values[first] = Scenario.model_fields[first].default
         return values
 
+    @model_validator(mode="after")
+    def _scores_something(self) -> Self:
+        if self.score_from_h >= self.hours:
+            raise ValueError("--score-from-h must be less than --hours")
+        return self
+
     @field_validator("hours")
     @classmethod
     def _at_least_a_step(cls, hours: float) -> float:
@@ -162,7 +174,8 @@ def prepare(scenario: Scenario) -> Experiment:
     if scenario.schedule:
         schedule = schedule_for_run(scenario.schedule, start, duration_s, scenario)
     if scenario.regulation:
-        regulation = regulation_for_run(scenario.regulation, asked, duration_s, scenario)
+        read = repeated_for_run if scenario.repeat_regulation else regulation_for_run
+        regulation = read(scenario.regulation, asked, duration_s, scenario)
     first_c = float(outdoor_c.linear(0.0))
     if scenario.fleet:
         homes = read_fleet(scenario.fleet, scenario.seed, first_c, scenario)

@@ -10,11 +10,11 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 from rich.console import Console
-from thermal_plant.run_files import RunFiles
 
 from common.errors import InputError
 from common.link import Link
 from common.timing import STEP_S
+from thermal_plant.run_files import write_devices
 from thermofleet.cli.connection import GridOptions, run_role
 from thermofleet.cli.options import option
 from thermofleet.demo.launcher import Roles
@@ -151,8 +151,7 @@ class _Demo:
         """Each role is told only its own part."""
         scenario, folder = self._scenario, self._folder
         write_script(folder / "script.json", self._experiment)
-        with RunFiles(folder, self._experiment.homes):
-            pass
+        write_devices(folder / "devices.csv", self._experiment.homes)
         return {
             "aggregator": {
                 "clock": "plant",

@@ -6,13 +6,12 @@ from collections import Counter
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
-from thermal_plant.run_files import RunFiles
-
 from common.errors import InputError
 from common.link import Link
 from common.timing import STEP_S
 from thermal_plant.pacer import Pacer
 from thermal_plant.plant import FirstOrderRooms, Plant, Rooms
+from thermal_plant.run_files import RunFiles
 from thermal_plant.service import Service
 from thermal_plant.two_mass import TwoMass
 from thermofleet.cli.connection import HomeOptions, run_role
@@ -20,7 +19,7 @@ from thermofleet.cli.options import option
 from thermofleet.experiment import Experiment
 from thermofleet.inputs.start import Start
 from thermofleet.results.console import print_figures
-from thermofleet.results.folder import claim_folder, write_run
+from thermofleet.results.folder import claim_folder, set_aside, write_run
 from thermofleet.scenario import Scenario, prepare
 
 
@@ -47,6 +46,7 @@ def run(options: Options) -> None:
     pacer = Pacer(links, topics, _origin_s(options, experiment), options.speed, options.patience_s)
     if options.out:
         claim_folder(options.out)
+        set_aside(options.out)
     with (
         RunFiles(options.out, experiment.homes)
         if options.out

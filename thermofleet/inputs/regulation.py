@@ -24,6 +24,16 @@ def read_regulation(source: Path | bytes, hints: Hints = NO_HINTS, *, name: str 
     return regulation_for_run(source, None, math.inf, hints, name=name)
 
 
+def repeated_for_run(source: Path, start: Start | None, duration_s: float, hints: Hints) -> Series:
+    """The whole signal, as many times over as the run needs."""
+    once = regulation_for_run(source, start, math.inf, hints)
+    if len(once.time_s) == 1:
+        return once
+    length_s = once.time_s[-1] + usual_step_s(once.time_s)
+    turns_s = np.arange(0, duration_s, length_s)
+    return Series(np.add.outer(turns_s, once.time_s).ravel(), np.tile(once.values, len(turns_s)))
+
+
 def regulation_for_run(
     source: Path | bytes,
     start: Start | None,

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from common.series import Floats, Ints
-from common.timing import STEP_S
+from common.timing import HOUR_S, STEP_S
 from thermal_plant.record import Record
 from thermofleet.experiment import Experiment
 from thermofleet.results.folder import claim_folder, write_run
@@ -36,7 +36,7 @@ class Result:
     @cached_property
     def figures(self) -> Figures:
         """The run's score."""
-        return score(self._record)
+        return score(self._record, self._experiment, self.scenario.score_from_h * HOUR_S)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the run's folder, as `thermofleet simulate --out` does."""

@@ -1,0 +1,85 @@
+"""A run's folder."""
+
+import dataclasses
+import itertools
+import json
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from common.errors import InputError
+from common.timing import HOUR_S, STEP_S
+from common.version import __version__
+from thermal_plant.record import Record
+from thermal_plant.run_files import RunFiles
+from thermofleet.experiment import Experiment
+from thermofleet.results.scoring import Figures, score
+from thermofleet.scenario import Scenario
+
+FORMAT_VERSION = 1
+_FILES = ("devices.csv", "fleet.csv", "switches.csv", "summary.json", "report.html")
+
+
+def claim_folder(folder: Path) -> None:
+    """Find out before a run, and not after it, that its folder cannot be written."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except FileExistsError:
+        raise InputError(f"--out {folder} is a file, not a folder") from None
+    except OSError as error:
+        raise InputError(f"--out {folder} cannot be written: {error.strerror}") from None
+
+
+def set_aside(folder: Path) -> None:
+    """Move an earlier run's files to `earlier/1`, `earlier/2`, and so on."""
+    if earlier := [folder / name for name in _FILES if (folder / name).exists()]:
+        places = (folder / "earlier" / str(number) for number in itertools.count(1))
+        place = next(place for place in places if not place.exists())
+        place.mkdir(parents=True)
+        for path in earlier:
+            path.rename(place / path.name)
+
+
+def write_run(
+    folder: Path,
+    scenario: Scenario,
+    experiment: Experiment,
+    record: Record,
+    live: dict[str, Any] | None = None,
+    learning: dict[str, Any] | None = None,
+) -> Figures:
+    """`live` says how a live run went; its plant has already written the CSV files."""
+    from thermofleet.report.run_page import write_page
+
+    if live is None:
+        set_aside(folder)
+        _write_tables(folder, record)
+    figures = score(record, experiment, scenario.score_from_h * HOUR_S)
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "scenario": scenario.model_dump(mode="json"),
+        "weather": experiment.weather_label,
+        "devices": len(record.homes),
+        "recorded_s": len(record.power_kw) * STEP_S,
+        "figures": dataclasses.asdict(figures),
+        "live": live,
+        "learning": learning,
+    }
+    text = json.dumps(summary, indent=2, allow_nan=False)
+    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+    write_page(folder / "report.html", scenario, experiment, record, figures, live)
+    return figures
+
+
+def _write_tables(folder: Path, record: Record) -> None:
+    with RunFiles(folder, record.homes, switches=record.switches is not None) as files:
+        time_s = np.arange(len(record.power_kw)) * STEP_S
+        files.add_steps(
+            time_s, record.outdoor_c, record.baseline_kw, record.target_kw, record.power_kw
+        )
+        if record.switches is not None:
+            files.add_switches(record.switches)

@@ -1,0 +1,111 @@
+"""A run's figures, computed from what the plant did."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aggregator.orders import Event
+from common import tracking
+from common.series import Floats
+from common.timing import HOUR_S, PERIOD_S, STEP_S
+from thermal_plant.record import Record
+from thermofleet.experiment import Experiment
+
+_SETTLING_S = 60.0
+_PEAK_STEPS = round(300 / STEP_S)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures:
+    """A run's score. A figure that has no meaning for the run is None."""
+
+    error_pct_of_mean: float | None
+    """The RMS of power − target, over the mean target."""
+    error_pct_of_rated: float | None
+    """The same, over the fleet's rated power."""
+    period_error_pct_of_rated: float | None
+    """The same, of 30-minute means."""
+    settled_error_pct_of_rated: float | None
+    """The same, leaving out each period's first 60 s."""
+    peak_error_pct_of_rated: float | None
+    precision: float | None
+    pjm_style_score: float | None
+    avoidable_excursion_c: float
+    """The furthest a room got above its band with the AC off, or below it with the AC on."""
+    outside_band_pct: float
+    """The share of the time that rooms were outside their bands, for any cause."""
+    outside_band_c: float
+    """The furthest a room got outside its band, for any cause."""
+    starts_per_hour: float | None
+    """For each device."""
+    lockout_breaks: int
+    shed_pct: float | None = None
+    """The share of the baseline's energy that a peak event shed."""
+    precool_peak_pct: float | None = None
+    """The highest 5-minute mean power before the event, over the baseline."""
+    rebound_peak_pct: float | None = None
+    """The same, after it."""
+
+
+def score(record: Record, experiment: Experiment | None = None, from_s: float = 0.0) -> Figures:
+    """Tracking and starts count from `from_s`; comfort and lockout, over the whole run."""
+    devices, rated_kw = len(record.homes), float(record.homes.rated_kw.sum())
+    scored = slice(round(from_s / STEP_S), None)
+    power_kw, target_kw = record.power_kw[scored], record.target_kw[scored]
+    baseline_kw = record.baseline_kw[scored]
+    day_s = np.arange(len(record.power_kw))[scored] * STEP_S
+    day_s += experiment.start_of_day_s if experiment else 0.0
+    period = np.unique(day_s // PERIOD_S, return_inverse=True)[1]
+    settled = day_s % PERIOD_S >= _SETTLING_S
+    hours = len(power_kw) * STEP_S / HOUR_S
+
+    def period_means(values: Floats) -> Floats:
+        """One entry a step, so that a part of a period weighs as much as it lasted."""
+        return np.asarray((np.bincount(period, values) / np.bincount(period))[period])
+
+    events = experiment.orders.events if experiment else ()
+    return Figures(
+        error_pct_of_mean=tracking.error_pct(power_kw, target_kw),
+        error_pct_of_rated=tracking.error_pct(power_kw, target_kw, rated_kw),
+        period_error_pct_of_rated=tracking.error_pct(
+            period_means(power_kw), period_means(target_kw), rated_kw
+        ),
+        settled_error_pct_of_rated=tracking.error_pct(
+            power_kw[settled], target_kw[settled], rated_kw
+        ),
+        peak_error_pct_of_rated=(
+            100 * float(np.abs(power_kw - target_kw).max()) / rated_kw if hours else None
+        ),
+        precision=tracking.precision(power_kw, target_kw, baseline_kw),
+        pjm_style_score=tracking.pjm_style(power_kw, target_kw, baseline_kw),
+        avoidable_excursion_c=float(record.excursion_c.max(initial=0.0)),
+        outside_band_pct=(
+            100 * float(record.outside_rooms.sum()) / max(devices * len(record.power_kw), 1)
+        ),
+        outside_band_c=float(record.outside_c.max(initial=0.0)),
+        starts_per_hour=(
+            float(record.step_starts[scored].sum()) / devices / hours if hours else None
+        ),
+        lockout_breaks=record.lockout_breaks,
+        **(_shed_figures(record, events[0]) if events else {}),
+    )
+
+
+def _shed_figures(record: Record, event: Event) -> dict[str, float | None]:
+    first, end = round(event.start_s / STEP_S), round(event.end_s / STEP_S)
+    power_kw, baseline_kw = record.power_kw, record.baseline_kw
+    usual = float(baseline_kw[first:end].sum())
+    return {
+        "shed_pct": 100 * (1 - float(power_kw[first:end].sum()) / usual) if usual > 0 else None,
+        "precool_peak_pct": _peak_pct(power_kw[:first], baseline_kw[:first]),
+        "rebound_peak_pct": _peak_pct(power_kw[end:], baseline_kw[end:]),
+    }
+
+
+def _peak_pct(power_kw: Floats, baseline_kw: Floats) -> float | None:
+    if len(power_kw) < _PEAK_STEPS:
+        return None
+    drawn, usual = (
+        np.convolve(values, np.ones(_PEAK_STEPS), "valid") for values in (power_kw, baseline_kw)
+    )
+    return 100 * float((drawn[usual > 0] / usual[usual > 0]).max()) if usual.any() else None
