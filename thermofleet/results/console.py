@@ -1,4 +1,4 @@
-"""A run's figures, for the terminal."""
+"""A run's figures, in words, for the terminal and the report."""
 
 from thermofleet.results.scoring import Figures
 
@@ -7,6 +7,7 @@ _LINES = {
     "error_pct_of_rated": ("Error, RMS", "{:.2f}% of rated power"),
     "period_error_pct_of_rated": ("Error of 30-minute means", "{:.2f}% of rated power"),
     "settled_error_pct_of_rated": ("Error, settled", "{:.2f}% of rated power"),
+    "peak_error_pct_of_rated": ("Error, worst", "{:.2f}% of rated power"),
     "precision": ("Precision", "{:.3f}"),
     "pjm_style_score": ("PJM-style score", "{:.3f}"),
     "shed_pct": ("Energy shed", "{:.1f}% of baseline"),
@@ -14,12 +15,21 @@ _LINES = {
     "rebound_peak_pct": ("Peak after the shed", "{:.1f}% of baseline"),
     "avoidable_excursion_c": ("Avoidable excursion", "{:.3f} °C"),
     "outside_band_pct": ("Time outside the band", "{:.2f}%"),
+    "outside_band_c": ("Furthest outside the band", "{:.3f} °C"),
     "starts_per_hour": ("Starts", "{:.2f} per device per hour"),
     "lockout_breaks": ("Lockout breaks", "{}"),
 }
 
 
+def figure_rows(figures: Figures) -> list[tuple[str, str]]:
+    """A label and a value for each figure that has a meaning for the run."""
+    return [
+        (label, form.format(value))
+        for name, (label, form) in _LINES.items()
+        if (value := getattr(figures, name)) is not None
+    ]
+
+
 def print_figures(figures: Figures) -> None:
-    for name, (label, form) in _LINES.items():
-        if (value := getattr(figures, name)) is not None:
-            print(f"{label:<26}{form.format(value)}")
+    for label, value in figure_rows(figures):
+        print(f"{label:<27}{value}")

@@ -1,0 +1,102 @@
+"""The questions that a run's page opens with, answered from its figures."""
+
+from typing import NamedTuple
+
+from common.timing import HOUR_S, STEP_S
+from thermal_plant.record import Record
+from thermofleet.report.page import Tag
+from thermofleet.results.scoring import Figures
+from thermofleet.scenario import Scenario
+
+Facts = list[tuple[str, str]]
+
+_CLOSE_PCT, _LOOSE_PCT = 1.0, 5.0
+_UNFELT_C = 0.1
+_CAP_TOLERANCE_PCT = 3.0
+
+
+class Answer(NamedTuple):
+    question: str
+    verdict: Tag
+    value: str
+    unit: str
+    facts: Facts
+
+
+def answers(scenario: Scenario, record: Record, figures: Figures) -> list[Answer]:
+    found = [_tracking(figures), _comfort(figures), _wear(record, figures)]
+    return found + ([_shed(scenario, figures)] if scenario.shed else [])
+
+
+def shown(value: float | None, form: str) -> str:
+    return "–" if value is None else form.format(value).replace("-", "−")
+
+
+def _tracking(figures: Figures) -> Answer:
+    error_pct = figures.error_pct_of_rated
+    if error_pct is None:
+        verdict = Tag("Not scored", "info")
+    elif error_pct <= _CLOSE_PCT:
+        verdict = Tag("Yes, closely", "good")
+    else:
+        verdict = Tag("Loosely", "warn") if error_pct <= _LOOSE_PCT else Tag("No", "bad")
+    facts = [("Error, of the mean target", shown(figures.error_pct_of_mean, "{:.2f}%"))]
+    if figures.precision is None:
+        facts.append(("Worst error, of rated", shown(figures.peak_error_pct_of_rated, "{:.2f}%")))
+    else:
+        facts.append(("Precision, of 1", shown(figures.precision, "{:.3f}")))
+    value = shown(error_pct, "{:.2f}%")
+    return Answer("Did the fleet follow?", verdict, value, "RMS error, of rated power", facts)
+
+
+def _comfort(figures: Figures) -> Answer:
+    if figures.avoidable_excursion_c > _UNFELT_C:
+        verdict = Tag("Yes, avoidably", "bad")
+    elif figures.outside_band_c > _UNFELT_C:
+        verdict = Tag("Yes, unavoidably", "warn")
+    else:
+        verdict = Tag("No", "good")
+    facts = [
+        ("Time outside the band, any cause", f"{figures.outside_band_pct:.2f}%"),
+        ("Furthest outside, any cause", f"{figures.outside_band_c:.2f} °C"),
+    ]
+    value = f"{figures.avoidable_excursion_c:.2f} °C"
+    return Answer("Was anyone uncomfortable?", verdict, value, "worst avoidable excursion", facts)
+
+
+def _wear(record: Record, figures: Figures) -> Answer:
+    breaks, hours = figures.lockout_breaks, len(record.power_kw) * STEP_S / HOUR_S
+    busiest = int(record.device_starts.argmax())
+    most = int(record.device_starts[busiest])
+    facts = [
+        (f"Busiest AC ({record.homes.id[busiest]})", f"{most / hours:.2f} an hour")
+        if most and hours
+        else ("Busiest AC", "–"),
+        ("Lockout breaks", f"{breaks:,}"),
+    ]
+    return Answer(
+        "What did it cost compressors?",
+        Tag("Lockout broken", "bad") if breaks else Tag("Lockout kept", "good"),
+        shown(figures.starts_per_hour, "{:.2f}"),
+        "starts per AC per hour",
+        facts,
+    )
+
+
+def _shed(scenario: Scenario, figures: Figures) -> Answer:
+    peaks = {
+        "before": (figures.precool_peak_pct, 100 * scenario.precool_cap),
+        "after": (figures.rebound_peak_pct, 100 * scenario.recover_cap),
+    }
+    if figures.shed_pct is None:
+        verdict = Tag("Not scored", "info")
+    elif any((peak or 0) > cap + _CAP_TOLERANCE_PCT for peak, cap in peaks.values()):
+        verdict = Tag("Over a cap", "warn")
+    else:
+        verdict = Tag("Within the caps", "good")
+    facts = [
+        (f"Peak {when}, cap {cap:g}%", shown(peak, "{:.0f}% of baseline"))
+        for when, (peak, cap) in peaks.items()
+    ]
+    value = shown(figures.shed_pct, "{:.1f}%")
+    return Answer("How much was shed?", verdict, value, f"of baseline, {scenario.shed}", facts)

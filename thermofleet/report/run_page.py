@@ -1,0 +1,122 @@
+"""A run's report.html."""
+
+from pathlib import Path
+from typing import Any
+
+from common.timing import HOUR_S, STEP_S
+from thermal_plant.record import Record
+from thermofleet.experiment import Experiment
+from thermofleet.inputs.start import clock_text
+from thermofleet.report.answers import Facts, answers, shown
+from thermofleet.report.page import Tag, render
+from thermofleet.report.run_charts import run_charts
+from thermofleet.results.console import figure_rows
+from thermofleet.results.scoring import Figures
+from thermofleet.scenario import Scenario
+
+_KEPT_UP = 0.95
+_RANDOM_TARGETS = {"independent": "random, for each AC", "common": "random, one level for all"}
+
+
+def write_page(
+    path: Path,
+    scenario: Scenario,
+    experiment: Experiment,
+    record: Record,
+    figures: Figures,
+    live: dict[str, Any] | None,
+) -> None:
+    """`live` says how a run over MQTT went; it is None for the simulator."""
+    devices, recorded_s = len(record.homes), len(record.power_kw) * STEP_S
+    tags = [Tag("Emulated homes", "emulator")]
+    if scenario.weather == "generated":
+        tags.append(Tag("Generated weather", "emulator"))
+    tags.append(Tag("Live, over MQTT" if live else "Simulator", "info"))
+    tables = [("Scenario", _scenario_facts(scenario, experiment, record, live))]
+    if recorded_s:
+        tables.append(("All figures", figure_rows(figures)))
+    page = render(
+        "run.html",
+        run_charts(experiment, record) if recorded_s else {},
+        title=f"{_count(devices, 'AC')}, {_span(recorded_s)}, {scenario.controller} controller",
+        tags=tags,
+        warnings=_warnings(live, recorded_s, experiment.steps * STEP_S) if live else [],
+        answers=answers(scenario, record, figures) if recorded_s else [],
+        tables=tables,
+    )
+    # A file name that is not valid UTF-8 must not cost the run its page.
+    path.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _warnings(live: dict[str, Any], recorded_s: float, asked_s: float) -> Facts:
+    """Whatever made a live run another experiment than the one that was asked for."""
+    found = []
+    if not live["complete"]:
+        found.append(
+            ("Cut short", f"The run stopped after {_span(recorded_s)} of {_span(asked_s)}.")
+        )
+    asked, kept = live["asked_speed"], live["kept_speed"]
+    if kept and kept < _KEPT_UP * asked:
+        text = (
+            f"The clock ran at {kept:,.1f}× real time, not {asked:,g}×, to let the roles keep up."
+        )
+        found.append(("Slower than asked", text))
+    if lost := live["followers_lost"]:
+        text = f"The clock went on {_count(lost, 'time')} without a program that did not answer."
+        found.append(("A program fell behind", text))
+    if steps := live["steps_without_dispatch"]:
+        text = f"The plant had no word from the aggregator for {_span(steps * STEP_S)}."
+        found.append(("No target", text))
+    if dropped := live["dropped_messages"]:
+        causes = ", ".join(f"{cause}: {count:,}" for cause, count in dropped.items())
+        found.append(("Messages dropped", f"By cause, at the plant. {causes}."))
+    return found
+
+
+def _scenario_facts(
+    scenario: Scenario, experiment: Experiment, record: Record, live: dict[str, Any] | None
+) -> Facts:
+    homes = record.homes
+    source = f"from {scenario.fleet.name}" if scenario.fleet else "drawn from the paper's table"
+    house = "two-mass" if scenario.house == "two-mass" else "first-order (ETP)"
+    facts = [
+        ("Fleet", f"{_count(len(homes), 'AC')}, {source}"),
+        ("Rated power", f"{homes.rated_kw.sum():,.1f} kW"),
+        ("Homes", f"emulated, {house}"),
+        ("Agents", "learn their rooms" if scenario.learn else "are told their rooms' parameters"),
+        ("Weather", experiment.weather_label),
+        ("Start", scenario.start or clock_text(experiment.start_of_day_s)),
+        ("Target", _target(scenario)),
+        ("Controller", scenario.controller + ("" if scenario.meter else ", with no meter")),
+        ("Delay, meter to relay", f"{scenario.delay_s:g} s"),
+        ("Messages lost", f"{100 * scenario.loss:g}%"),
+        ("Seed", str(scenario.seed)),
+    ]
+    if scenario.max_starts_per_hour:
+        facts.append(("Owners' limit", f"{scenario.max_starts_per_hour:g} starts an hour"))
+    if scenario.score_from_h:
+        facts.append(("Tracking and starts scored", f"after {scenario.score_from_h:g} h"))
+    if live:
+        kept = shown(live["kept_speed"] or None, "{:,.1f}×")
+        facts.append(("Speed", f"{kept} real time; {live['asked_speed']:,g}× asked"))
+    return facts
+
+
+def _target(scenario: Scenario) -> str:
+    if scenario.schedule:
+        target = f"the schedule in {scenario.schedule.name}"
+    elif scenario.regulation:
+        target = f"the signal in {scenario.regulation.name}, ±{100 * scenario.capacity:g}%"
+    else:
+        target = _RANDOM_TARGETS.get(scenario.random_targets or "", "the baseline")
+    return target + (f"; shed {scenario.shed}" if scenario.shed else "")
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _span(duration_s: float) -> str:
+    if duration_s >= HOUR_S:
+        return f"{round(duration_s / HOUR_S, 2):,g} h"
+    return f"{round(duration_s / 60, 1):g} min" if duration_s >= 120 else f"{duration_s:g} s"
