@@ -74,12 +74,18 @@ class Agent:
     def sense(self, temp_c: float, now_s: float) -> None:
         self._reading_c, self._reading_until_s = temp_c, now_s + self._reading_life_s
 
+    def has_reading(self, now_s: float) -> bool:
+        return now_s < self._reading_until_s
+
     def drop_reading(self) -> None:
         """The sensor has been caught lying, so do not wait for its last reading to expire."""
         self._reading_c, self._reading_until_s = None, -math.inf
 
     def sense_outdoor(self, outdoor_c: float, now_s: float) -> None:
         self._outdoor_c, self._outdoor_until_s = outdoor_c, now_s + OUTDOOR_LIFE_S
+
+    def has_outdoor(self, now_s: float) -> bool:
+        return now_s < self._outdoor_until_s
 
     def set_target(self, power_kw: float, until_s: float) -> None:
         self._duty, self._target_until_s = min(power_kw / self.rated_kw, 1.0), until_s
@@ -123,7 +129,7 @@ class Agent:
         if self._reading_c is not None:
             self.belief.observe(self._reading_c)
             self._reading_c = None
-        if now_s >= self._reading_until_s:
+        if not self.has_reading(now_s):
             self.fault = "the sensor gives no usable reading"
         else:
             self.fault = None if self.relay.answers else "the relay does not answer"
@@ -146,7 +152,7 @@ class Agent:
         return self.relay.request(wanted, now_s)
 
     def _course(self, now_s: float, outdoor_c: float) -> tuple[Mode, Odds]:
-        if self.switched_off or now_s >= self._reading_until_s:
+        if self.switched_off or not self.has_reading(now_s):
             return Mode.OFF, _NO_ODDS
         if self.opted_out or not self.belief.trusted or math.isnan(outdoor_c):
             return Mode.THERMOSTAT, _NO_ODDS
@@ -163,4 +169,4 @@ class Agent:
         return Mode.THERMOSTAT, _NO_ODDS
 
     def _outdoor(self, now_s: float) -> float:
-        return self._outdoor_c if now_s < self._outdoor_until_s else math.nan
+        return self._outdoor_c if self.has_outdoor(now_s) else math.nan

@@ -1,12 +1,51 @@
 """`thermofleet agent`."""
 
+import logging
+
 from common.errors import InputError
+from device_agent.real_time import run_thermostat, switch_off
+from thermofleet.cli.connection import GridOptions, run_role
+from thermofleet.cli.hardware import HardwareOptions, cautions
 from thermofleet.cli.hosted import HostedOptions, run_hosted
+from thermofleet.cli.options import option
 
-Options = HostedOptions
+_log = logging.getLogger(__name__)
+
+_HARDWARE_ONLY = HardwareOptions.model_fields.keys() - HostedOptions.model_fields.keys()
 
 
-def run(options: Options) -> None:
-    if not (options.devices or options.fleet):
-        raise InputError("give --devices or --fleet for emulated homes")
-    run_hosted(options)
+class Options(HardwareOptions):
+    switch_off: bool = option(False, "Only switch the relay off, after an agent has died.")
+
+
+def run(options: Options) -> int:
+    if options.devices or options.fleet:
+        _run_emulated(options)
+        return 0
+    if not options.model_fields_set & _HARDWARE_ONLY:
+        raise InputError(
+            "give --sensor, --relay, --rated-kw and the band for a real air conditioner, "
+            "or --devices or --fleet for emulated homes"
+        )
+    home = options.installation()
+    confirmed = []
+
+    async def stop() -> None:
+        confirmed.append(await switch_off(home))
+
+    if options.switch_off:
+        run_role(stop())
+        return 0 if any(confirmed) else 1
+    for caution in cautions(home):
+        _log.warning("warning: %s", caution)
+    run_role(run_thermostat(home))
+    return 0
+
+
+def _run_emulated(options: Options) -> None:
+    if stray := sorted(options.model_fields_set & {*_HARDWARE_ONLY, "switch_off"}):
+        raise InputError(
+            f"--{stray[0].replace('_', '-')} is for a real air conditioner, "
+            "not for the emulated homes of --devices or --fleet"
+        )
+    run_hosted(options.model_copy(update={"broker": options.broker or GridOptions().broker}))

@@ -1,0 +1,1 @@
+"""Real sensors and relays, behind the two interfaces of `ports`."""

@@ -1,0 +1,27 @@
+"""What the thermostat needs of its hardware. No call may block the tick."""
+
+from typing import Protocol
+
+
+class Sensor(Protocol):
+    problem: str
+    """What to tell the household if readings stay away."""
+
+    def take(self, now_s: float) -> float | None:
+        """The newest reading in °C, if one came since the last call."""
+
+
+class Relay(Protocol):
+    """Reports every state that it sees to the agent's `Contactor`, which times the locks."""
+
+    problem: str
+    """What to tell the household if it does not answer."""
+
+    def switch(self, on: bool) -> None:
+        """Carry out a command that has passed the lockout."""
+
+    def tend(self) -> None:
+        """Called each tick, to compare the relay with what is believed of it."""
+
+    async def shut_off(self) -> bool:
+        """The one switch that no lock delays. Returns whether the relay confirmed it."""

@@ -1,0 +1,105 @@
+"""Shows the thermostat to Home Assistant and takes the household's commands from it.
+
+Commands and state have topics of their own, so nothing that we publish comes back as a wish.
+"""
+
+import json
+from typing import NamedTuple
+
+from common.errors import InputError
+from common.link import Link, Packet
+from device_agent.drivers.payloads import decoded, number
+from device_agent.household.choices import Choices
+from device_agent.household.discovery import BIRTH_TOPIC, HomeTopics, announcements
+from device_agent.units import Unit, from_celsius, to_celsius
+
+_EDGES = {"min": "min_c", "max": "max_c"}
+_FLAGS = {
+    ("mode", b"off"): ("off", True),
+    ("mode", b"cool"): ("off", False),
+    ("opt_out", b"ON"): ("opted_out", True),
+    ("opt_out", b"OFF"): ("opted_out", False),
+}
+
+
+class Sight(NamedTuple):
+    """What the household is shown beside its own choices."""
+
+    temp_c: float | None
+    cooling: bool
+    fault: str | None
+
+
+def will_for(name: str) -> Packet:
+    return Packet(HomeTopics(name).availability, b"offline", retained=True)
+
+
+class HomeAssistant:
+    """`link` must go to the household's own broker, and carry `will_for(name)`."""
+
+    def __init__(self, link: Link, name: str, unit: Unit) -> None:
+        self._link, self._name, self._unit = link, name, unit
+        self._topics = HomeTopics(name)
+        self._flags: dict[str, bool] = {}
+        self._edges: dict[str, float] = {}
+        self._edges_waited = False
+        self._told: dict[str, object] = {}
+        link.subscribe(f"{self._topics.set}/+", self._on_command)
+        link.subscribe(BIRTH_TOPIC, self._on_birth)
+        link.on_connect(self._announce)
+
+    def amend(self, choices: Choices) -> Choices:
+        """The choices after the commands that came since the last tick."""
+        flags, self._flags = self._flags, {}
+        off, opted_out = flags.get("off", choices.off), flags.get("opted_out", choices.opted_out)
+        band = choices.band
+        if self._edges:
+            try:
+                band = band._replace(**self._edges).checked(self._unit)
+            except InputError as error:
+                # The two edges come as two messages, and a tick may fall between them.
+                if not self._edges_waited:
+                    self._edges_waited = True
+                    return Choices(band, off, opted_out)
+                self._link.drops.note("refused", self._topics.set, str(error))
+                self._told = {}
+            self._edges, self._edges_waited = {}, False
+        return Choices(band, off, opted_out)
+
+    def show(self, choices: Choices, sight: Sight) -> None:
+        state: dict[str, object] = {
+            "temperature": None if sight.temp_c is None else self._degrees(sight.temp_c),
+            "action": "cooling" if sight.cooling else "off" if choices.off else "idle",
+            "mode": "off" if choices.off else "cool",
+            "min": self._degrees(choices.band.min_c),
+            "max": self._degrees(choices.band.max_c),
+            "opt_out": "ON" if choices.opted_out else "OFF",
+            "fault": sight.fault,
+        }
+        if state != self._told:
+            self._told = state
+            self._link.publish(self._topics.state, json.dumps(state), retain=True)
+
+    def _degrees(self, temp_c: float) -> float:
+        return round(from_celsius(temp_c, self._unit), 1)
+
+    def _announce(self) -> None:
+        for topic, config in announcements(self._name, self._unit).items():
+            self._link.publish(topic, json.dumps(config), retain=True)
+        self._link.publish(self._topics.availability, "online", retain=True)
+        self._told = {}
+
+    def _on_birth(self, packet: Packet) -> None:
+        if packet.payload == b"online" and not packet.retained:
+            self._announce()
+
+    def _on_command(self, packet: Packet) -> None:
+        key = packet.topic.rpartition("/")[2]
+        if packet.retained:
+            self._link.drops.note("retained", packet.topic)
+        elif flag := _FLAGS.get((key, packet.payload)):
+            self._flags[flag[0]] = flag[1]
+        elif key in _EDGES and (degrees := number(decoded(packet.payload))) is not None:
+            self._edges[_EDGES[key]] = to_celsius(degrees, self._unit)
+        else:
+            self._link.drops.note("malformed", packet.topic)

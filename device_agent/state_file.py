@@ -1,0 +1,141 @@
+"""What an agent keeps across restarts: the household's choices and the room's estimate."""
+
+import contextlib
+import fcntl
+import itertools
+import json
+import logging
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from common.errors import InputError
+from device_agent import learning
+from device_agent.household.choices import Band, Choices
+
+_log = logging.getLogger(__name__)
+
+_VERSION = 1
+_MAX_BYTES = 1_000_000
+
+
+class _Document(BaseModel):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+
+    version: Literal[1]
+    band_c: tuple[float, float]
+    config_band_c: tuple[float, float]
+    """What the config said at the time. If it says otherwise now, its edit is the newer wish."""
+    off: bool
+    opted_out: bool
+    estimate: Any = None
+
+
+class Stored(NamedTuple):
+    choices: Choices
+    learner: list[float] | None = None
+    damage: str | None = None
+    """What was wrong with the file. Whatever could not be read is at its default."""
+    outdated: bool = False
+    """Whether the file no longer says what is in force."""
+
+
+class StateFile:
+    def __init__(self, folder: Path, config_band: Band) -> None:
+        self.path = folder / "state.json"
+        self._config_band = config_band
+
+    @contextlib.contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Two agents on one relay would each keep their own lock. Needs no write access."""
+        with contextlib.ExitStack() as stack:
+            try:
+                self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+                folder = os.open(self.path.parent, os.O_RDONLY)
+                stack.callback(os.close, folder)
+                fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"another agent is using {self.path.parent}; stop it") from None
+            except OSError as error:  # A failing card must not stop the cooling.
+                _log.warning("cannot use %s: %s", self.path.parent, error.strerror)
+            yield
+
+    def read(self) -> Stored:
+        """Changes nothing on disk."""
+        blank = Choices(self._config_band)
+        try:
+            with self.path.open("rb") as file:
+                document = self._parse(file.read(_MAX_BYTES))
+        except (FileNotFoundError, NotADirectoryError):
+            return Stored(blank)
+        except PermissionError:
+            raise
+        except OSError as error:
+            return Stored(blank, damage=error.strerror, outdated=True)
+        if isinstance(document, str):
+            return Stored(blank, damage=document, outdated=True)
+        edited = document.config_band_c != self._config_band
+        band = self._config_band if edited else Band(*document.band_c)
+        choices = Choices(band, document.off, document.opted_out)
+        try:
+            estimate = document.estimate if isinstance(document.estimate, dict) else {}
+            return Stored(choices, learning.restore(estimate), outdated=edited)
+        except ValueError as error:
+            return Stored(choices, damage=str(error), outdated=True)
+
+    def load(self) -> Stored:
+        """`read`, and set a damaged file aside."""
+        stored = self.read()
+        if stored.damage:
+            names = (self.path.with_suffix(f".corrupt-{n}") for n in itertools.count(1))
+            aside = next(name for name in names if not name.exists())
+            try:
+                self.path.rename(aside)
+                fate = f"set aside as {aside.name}"
+            except OSError as error:
+                fate = f"it cannot be set aside: {error.strerror}"
+            _log.warning("%s is corrupt (%s); %s", self.path, stored.damage, fate)
+        return stored
+
+    def write(self, choices: Choices, estimate: dict[str, float]) -> None:
+        """A power cut at any moment leaves either the old file or the new one."""
+        document = {
+            "version": _VERSION,
+            "band_c": choices.band,
+            "config_band_c": self._config_band,
+            "off": choices.off,
+            "opted_out": choices.opted_out,
+            "estimate": estimate,
+        }
+        draft = self.path.with_suffix(".new")
+        with draft.open("w") as file:
+            json.dump(document, file, indent=1)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(self.path)
+        folder = os.open(self.path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+    def _parse(self, content: bytes) -> _Document | str:
+        """The document, or what is wrong with it."""
+        try:
+            document = _Document.model_validate_json(content)
+            Band(*document.band_c).checked("C")
+        except ValidationError as error:
+            first = error.errors(include_url=False)[0]
+            found = first["input"]
+            if first["loc"] == ("version",) and isinstance(found, int) and found > _VERSION:
+                raise InputError(
+                    f"{self.path} has version {found}, from a newer release than this one, which "
+                    f"reads {_VERSION}; upgrade, or move the file away"
+                ) from None
+            return f"{'.'.join(map(str, first['loc'])) or 'file'}: {first['msg']}"
+        except InputError as error:
+            return str(error)
+        return document

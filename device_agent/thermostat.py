@@ -1,0 +1,106 @@
+"""One real home: the agent, its sensors, its relay and its household, joined on one tick."""
+
+import logging
+
+from device_agent.agent import Agent
+from device_agent.drivers.ports import Relay, Sensor
+from device_agent.drivers.screen import Screen, outdoor_objection
+from device_agent.household.choices import Choices
+from device_agent.household.home_assistant import HomeAssistant, Sight
+from device_agent.law import Mode
+
+_log = logging.getLogger(__name__)
+
+_WAKING_S = 15.0
+
+
+class Thermostat:
+    def __init__(
+        self,
+        agent: Agent,
+        choices: Choices,
+        sensor: Sensor,
+        relay: Relay,
+        outdoor: Sensor | None = None,
+        panel: HomeAssistant | None = None,
+    ) -> None:
+        self.choices = choices
+        self.sight = Sight(None, False, None)
+        self.standing = "starting"
+        """Who is in charge and why, in words for the household."""
+        self._agent, self._relay, self._panel = agent, relay, panel
+        self._sensor, self._outdoor, self._screen = sensor, outdoor, Screen()
+        self._temp_c: float | None = None
+        self._outdoor_objection: str | None = None
+        self._began_s: float | None = None
+        self._ticked_s = 0.0
+
+    def tick(self, now_s: float) -> None:
+        if self._began_s is None:
+            self._began_s = self._ticked_s = now_s
+        self._obey_household()
+        self._sense(now_s)
+        self._relay.tend()
+        if (on := self._agent.tick(now_s)) is not None:
+            self._relay.switch(on)
+        self._ticked_s = now_s
+        self._show(waking=now_s < self._began_s + _WAKING_S)
+
+    def _obey_household(self) -> None:
+        if self._panel:
+            self.choices = self._panel.amend(self.choices)
+        agent, (band, off, opted_out) = self._agent, self.choices
+        agent.limits = agent.limits._replace(min_c=band.min_c, max_c=band.max_c)
+        agent.switched_off, agent.opted_out = off, opted_out
+
+    def _sense(self, now_s: float) -> None:
+        agent, screen = self._agent, self._screen
+        if agent.relay.on and agent.relay.reachable:
+            screen.count_running(now_s - self._ticked_s)
+        temp_c = self._sensor.take(now_s)
+        if temp_c is not None and screen.admits(temp_c, now_s):
+            self._temp_c = temp_c
+            agent.sense(temp_c, now_s)
+        if screen.stuck:
+            agent.drop_reading()
+        outdoor_c = self._outdoor.take(now_s) if self._outdoor else None
+        if outdoor_c is not None:
+            self._outdoor_objection = outdoor_objection(outdoor_c)
+            if not self._outdoor_objection:
+                agent.sense_outdoor(outdoor_c, now_s)
+
+    def _show(self, waking: bool) -> None:
+        """Devices need a moment to answer after a start, which is no cause for alarm."""
+        agent, before = self._agent, self.sight
+        causes = []
+        if not agent.has_reading(self._ticked_s):
+            self._temp_c = None
+            causes.append(self._screen.problem or self._sensor.problem)
+        if not agent.relay.answers:
+            causes.append(self._relay.problem)
+        fault = "; and ".join(causes) if causes and not waking else None
+        self.sight = Sight(self._temp_c, agent.relay.on, fault)
+        if self.sight.cooling != before.cooling:
+            _log.info("the compressor is %s", "on" if self.sight.cooling else "off")
+        standing = f"fault: {fault}" if fault else "starting" if causes else self._course()
+        # A fault's wording can change with each bad reading, so only its first is logged.
+        if standing != self.standing and not (fault and before.fault):
+            _log.log(logging.WARNING if fault else logging.INFO, "%s", standing)
+        self.standing = standing
+        if self._panel:
+            self._panel.show(self.choices, self.sight)
+
+    def _course(self) -> str:
+        agent = self._agent
+        if self.choices.off:
+            return "switched off by the household"
+        if self.choices.opted_out:
+            return "a plain thermostat: opted out of grid control"
+        if not agent.has_outdoor(self._ticked_s):
+            cause = self._outdoor and (self._outdoor_objection or self._outdoor.problem)
+            return f"a plain thermostat: {cause or 'the outdoor temperature is unknown'}"
+        if not agent.belief.trusted:
+            return "a plain thermostat: still learning the room"
+        if agent.mode == Mode.THERMOSTAT:
+            return "a plain thermostat: no target from the fleet"
+        return "under grid control, inside the band"

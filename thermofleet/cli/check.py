@@ -1,0 +1,29 @@
+"""`thermofleet check`."""
+
+import asyncio
+import logging
+
+from common.errors import InputError
+from device_agent.checkup import examine
+from device_agent.checkup.finding import Finding
+from thermofleet.cli.hardware import HardwareOptions, cautions
+from thermofleet.cli.options import option
+
+
+class Options(HardwareOptions):
+    wait_s: float = option(
+        15.0, "How long to listen for MQTT sensors and the aggregator.", gt=0, le=7200
+    )
+
+
+def run(options: Options) -> int:
+    if options.devices or options.fleet:
+        raise InputError("check is for a real air conditioner, not for --devices or --fleet")
+    home = options.installation()
+    logging.disable()  # Whatever the drivers would log is in the findings.
+    findings = [Finding("config", "warning", caution) for caution in cautions(home)]
+    findings = findings or [Finding("config", "ok", f"{home.name}, {home.rated_kw:g} kW")]
+    findings += asyncio.run(examine(home, options.wait_s))
+    for subject, verdict, text in findings:
+        print(f"{verdict:8}{subject + ':':14}{text}")
+    return int(any(finding.verdict == "FAILED" for finding in findings))

@@ -1,0 +1,174 @@
+"""The options of an agent on real hardware, which `agent` and `check` share."""
+
+import os
+import socket
+from pathlib import Path
+from typing import Any, Literal
+from urllib.parse import quote
+
+from pydantic import field_validator
+
+from common.errors import InputError
+from common.messages import MAX_DEVICE_KW
+from common.text import check_name
+from device_agent.drivers import addresses
+from device_agent.drivers.ds18b20 import W1_DIR
+from device_agent.drivers.gpio import Line
+from device_agent.drivers.plug import Dialect
+from device_agent.household.choices import HOTTEST_C, Band
+from device_agent.real_time import Installation
+from device_agent.units import Unit, to_celsius
+from thermofleet.cli.hosted import HostedOptions
+from thermofleet.cli.options import option
+
+_SAFE_LOCK_S = 120.0
+_WIRED_TIMEOUT_S, _MQTT_TIMEOUT_S = 120.0, 900.0
+_EMULATION_ONLY = ("homes", "seed")
+
+
+def _option(default: Any, description: str, metavar: str | None = None, **rules: Any) -> Any:
+    return option(default, description, metavar, "A real air conditioner", **rules)
+
+
+class HardwareOptions(HostedOptions):
+    sensor: str | None = _option(None, f"The room's: {addresses.SENSOR_FORMS}.", "KIND:NAME")
+    relay: str | None = _option(None, f"{addresses.RELAY_FORMS}.", "KIND:NAME")
+    relay_active: Literal["high", "low"] | None = _option(
+        None, "The level at which a GPIO relay runs the AC.", "LEVEL"
+    )
+    rated_kw: float | None = _option(
+        None, "The electric power on the nameplate, not the cooling.", gt=0, le=MAX_DEVICE_KW
+    )
+    min_c: float | None = _option(None, "The comfort band's lower edge.")
+    max_c: float | None = _option(None, "Its upper edge.")
+    min_f: float | None = _option(None, "The lower edge in °F instead.")
+    max_f: float | None = _option(None, "The upper edge in °F instead.")
+    lock_s: float = _option(180.0, "The least time between two switches.", gt=0, le=1800)
+    sensor_unit: Unit = _option("C", "The unit of an mqtt: sensor.", "UNIT")
+    sensor_timeout_s: float | None = _option(
+        None, "How long a reading counts. Default: 120, or 900 over MQTT.", ge=5, le=7200
+    )
+    outdoor: str | None = _option(
+        None, "An outdoor sensor, as for --sensor. Default: the fleet's weather.", "KIND:NAME"
+    )
+    outdoor_unit: Unit = _option("C", "Its unit.", "UNIT")
+    gpio_chip: str | None = _option(None, "The chip's label, on a board other than a Pi.", "LABEL")
+    w1_dir: Path = _option(W1_DIR, "Where the kernel lists 1-Wire devices.", "DIR")
+    data_dir: Path | None = _option(
+        None, "Where the state file is kept. Default: ~/.local/state/thermofleet/agent-ID.", "DIR"
+    )
+    broker: str = option(
+        "", "The fleet's broker; mqtts:// for TLS. A real AC can do without.", "URL", "Connection"
+    )
+
+    @field_validator("sensor", "outdoor")
+    @classmethod
+    def _is_sensor(cls, text: str) -> str:
+        addresses.parse_sensor(text)
+        return text
+
+    @field_validator("relay")
+    @classmethod
+    def _is_relay(cls, text: str) -> str:
+        addresses.parse_relay(text)
+        return text
+
+    @field_validator("sensor_unit", "outdoor_unit", mode="before")
+    @classmethod
+    def _any_case(cls, unit: object) -> object:
+        return unit.upper().removeprefix("°") if isinstance(unit, str) else unit
+
+    def installation(self) -> Installation:
+        if not (self.sensor and self.relay and self.rated_kw):
+            missing = [name for name in ("sensor", "relay", "rated_kw") if not getattr(self, name)]
+            raise InputError(f"a real air conditioner needs {_flags(missing)}")
+        if self.controller == "paper":
+            raise InputError("--controller paper lets rooms leave their band: emulation only")
+        if stray := [name for name in _EMULATION_ONLY if name in self.model_fields_set]:
+            raise InputError(f"{_flags(stray)}: only for emulated homes")
+        if self.broker and self.id is None:
+            raise InputError("a device in a fleet needs --id")
+        name = check_name(socket.gethostname() if self.id is None else self.id)
+        sensor, (band, unit) = addresses.parse_sensor(self.sensor), self._band()
+        home = Installation(
+            name=name,
+            rated_kw=self.rated_kw,
+            band=band,
+            unit=unit,
+            lock_s=self.lock_s,
+            start_gap_s=self.start_gap_s,
+            controller=self.mode,
+            sensor=sensor,
+            sensor_unit=self.sensor_unit,
+            sensor_timeout_s=self.sensor_timeout_s
+            or (_MQTT_TIMEOUT_S if sensor.on_mqtt else _WIRED_TIMEOUT_S),
+            outdoor=addresses.parse_sensor(self.outdoor) if self.outdoor else None,
+            outdoor_unit=self.outdoor_unit,
+            relay=self._relay(self.relay),
+            w1_dir=self.w1_dir,
+            data_dir=self.data_dir or _state_home() / f"thermofleet/agent-{quote(name, safe='')}",
+            topics=self.topics(),
+            fleet_broker=self.grid() if self.broker else None,
+            home_broker=self.home(),
+        )
+        if _uses_mqtt(home) and not (home.home_broker or home.fleet_broker):
+            raise InputError("a sensor or plug on MQTT needs --home-broker")
+        return home
+
+    def _band(self) -> tuple[Band, Unit]:
+        in_c, in_f = (self.min_c, self.max_c), (self.min_f, self.max_f)
+        unit: Unit = "C" if in_f == (None, None) else "F"
+        (low, high), other = (in_c, in_f) if unit == "C" else (in_f, in_c)
+        if low is None or high is None or other != (None, None):
+            raise InputError("give the band as --min-c and --max-c, or as --min-f and --max-f")
+        try:
+            return Band(to_celsius(low, unit), to_celsius(high, unit)).checked(unit), unit
+        except InputError as error:
+            flags = _flags([f"min_{unit.lower()}", f"max_{unit.lower()}"])
+            hint = "; for °F, use --min-f and --max-f" if unit == "C" and low > HOTTEST_C else ""
+            raise InputError(f"{flags}: {error}{hint}") from None
+
+    def _relay(self, text: str) -> Line | Dialect:
+        relay = addresses.parse_relay(text)
+        if not isinstance(relay, int):
+            if self.relay_active == "low":
+                raise InputError("--relay-active is for a GPIO relay; a plug runs the AC when on")
+            return relay
+        if self.relay_active is None:
+            raise InputError(
+                f"--relay {text} needs --relay-active high or --relay-active low: the level at "
+                "which your relay board closes. A wrong guess would run the AC when it should stop"
+            )
+        return Line(relay, self.relay_active == "low", self.gpio_chip)
+
+
+def cautions(home: Installation) -> list[str]:
+    """What is allowed, but may not be what the household wants."""
+    found = []
+    if home.lock_s < _SAFE_LOCK_S:
+        found.append(
+            f"--lock-s {home.lock_s:g} is under {_SAFE_LOCK_S:g} s, which can damage a compressor; "
+            "use 180 or what its manual says"
+        )
+    fleet, own = home.fleet_broker, home.home_broker
+    if fleet and not own and _uses_mqtt(home):
+        found.append(
+            f"home devices are on the fleet's broker {fleet}, so its owner can see and switch "
+            "them; give --home-broker to keep room data in the house"
+        )
+    if fleet and own and (fleet.host, fleet.port) == (own.host, own.port):
+        found.append(f"--home-broker is the fleet's broker {fleet}, so room data goes there")
+    return found
+
+
+def _uses_mqtt(home: Installation) -> bool:
+    sensors = filter(None, (home.sensor, home.outdoor))
+    return not isinstance(home.relay, Line) or any(sensor.on_mqtt for sensor in sensors)
+
+
+def _flags(names: list[str]) -> str:
+    return " and ".join(f"--{name.replace('_', '-')}" for name in names)
+
+
+def _state_home() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
