@@ -8,7 +8,7 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from sqlite3 import Connection
+from typing import NamedTuple
 
 from pydantic import ValidationError
 
@@ -23,8 +23,14 @@ from aggregator.snapshot import Snapshot
 
 _KEEP_S = 1.0
 _CLOSE_WAIT_S = 5.0
+_STALE_SHARE = 0.001
 
 _log = logging.getLogger(__name__)
+
+
+class _SoFar(NamedTuple):
+    time_s: float
+    result: Result | None
 
 
 class Desk:
@@ -39,7 +45,7 @@ class Desk:
         self._ticked_s = math.inf
         self._ticked_wall_s = time.monotonic()
         self._utility_events: Sequence[Event] | None = None
-        self._so_far: dict[str, Result | None] = {}
+        self._so_far: dict[str, _SoFar] = {}
 
     def on_tick(self, snapshot: Snapshot) -> None:
         """Touches memory only."""
@@ -73,37 +79,51 @@ class Desk:
     def set_openadr_problem(self, problem: str | None) -> None:
         self.openadr_problem = problem and problem.encode(errors="backslashreplace").decode()
 
-    def with_result(self, record: EventRecord) -> EventRecord:
+    def so_far(self, record: EventRecord) -> EventRecord:
         """With its result so far, if it has no final one."""
-        if record.result or record.closed:
-            return record
-        return replace(record, result=self._so_far.get(record.event.id))
+        known = self._so_far.get(record.event.id)
+        return replace(record, result=known.result) if known and not record.result else record
 
-    async def events(self, limit: int, offset: int) -> list[EventRecord]:
+    async def events(self, limit: int, offset: int, with_result: bool = False) -> list[EventRecord]:
         """The open ones, soonest first; then the closed ones, latest first."""
         records = self.book.records
-        first = sorted(records.values(), key=lambda r: r.event.start_s)[offset : offset + limit]
+        open_ones = [r for r in map(self.so_far, records.values()) if r.result or not with_result]
+        first = sorted(open_ones, key=lambda r: r.event.start_s)[offset : offset + limit]
         closed = await self.database.read(
-            ledger.closed_events, limit - len(first), max(offset - len(records), 0)
+            ledger.closed_events, limit - len(first), max(offset - len(open_ones), 0), with_result
         )
-        return [*map(self.with_result, first), *(r for r in closed if r.event.id not in records)]
+        return [*first, *(record for record in closed if record.event.id not in records)]
 
     async def store(self) -> None:
         await self.book.catch_up()
         await self.recorder.flush()
 
     async def settle(self) -> None:
+        """Bring the figures of running events up to date, and close those that are over."""
         if (now_s := self.utc_s()) is None:
             return
         await self.recorder.flush()
-        begun = [
-            record
-            for record in self.book.records.values()
-            if min(record.event.start_s, record.settles_s) <= now_s
-        ]
-        results = await self.database.read(_settle_each, begun, now_s) if begun else []
-        self._so_far = {record.event.id: result for record, result in results}
-        await self.book.close([pair for pair in results if pair[0].settles_s <= now_s])
+        records = self.book.records
+        self._so_far = {key: known for key, known in self._so_far.items() if key in records}
+        over = []
+        for key, record in records.items():
+            result = record.result
+            if not result and record.acted and self._is_due(record, now_s):
+                try:
+                    result = await self.database.read(settlement.settle, record, now_s)
+                except StorageError:
+                    continue
+                self._so_far[key] = _SoFar(now_s, result)
+            if record.settles_s <= now_s:
+                over.append((record, result))
+        await self.book.close(over)
+
+    def _is_due(self, record: EventRecord, now_s: float) -> bool:
+        """The longer an event has run, the dearer its sums, and the less a moment adds to them."""
+        age_s = now_s - max(record.event.start_s, record.known_s)
+        if (known := self._so_far.get(record.event.id)) is None:
+            return age_s > 0
+        return record.settles_s <= now_s or abs(now_s - known.time_s) > age_s * _STALE_SHARE
 
 
 async def _repeat(chore: Callable[[], Awaitable[None]], stop: asyncio.Event) -> None:
@@ -119,12 +139,6 @@ async def _repeat(chore: Callable[[], Awaitable[None]], stop: asyncio.Event) -> 
         rest_s = _KEEP_S + min(5 * (time.monotonic() - began_s), 10.0)
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(stop.wait(), rest_s)
-
-
-def _settle_each(
-    db: Connection, records: Sequence[EventRecord], now_s: float
-) -> list[tuple[EventRecord, Result | None]]:
-    return [(record, record.result or settlement.settle(db, record, now_s)) for record in records]
 
 
 @contextlib.asynccontextmanager

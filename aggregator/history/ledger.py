@@ -55,10 +55,11 @@ def restore(db: Connection) -> Change:
     )
 
 
-def closed_events(db: Connection, limit: int = -1, offset: int = 0) -> list[EventRecord]:
+def closed_events(db: Connection, limit: int, offset: int, with_result: bool) -> list[EventRecord]:
     rows = db.execute(
-        "SELECT record FROM events WHERE closed = 1 ORDER BY start_s DESC LIMIT ? OFFSET ?",
-        [limit, offset],
+        "SELECT record FROM events WHERE closed = 1 AND has_result >= ?"
+        " ORDER BY start_s DESC LIMIT ? OFFSET ?",
+        [with_result, limit, offset],
     )
     return [_RECORD.validate_json(text) for (text,) in rows]
 

@@ -2,7 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from common import tracking
 from common.series import Floats
+from common.timing import STEP_S
 
 
 class Scores(NamedTuple):
@@ -12,4 +16,15 @@ class Scores(NamedTuple):
 
 
 def scores_of(rows: Floats) -> Scores:
-    return Scores()
+    """Each row holds a time, power, target and baseline, in order. A step with no row is a gap."""
+    if not len(rows):
+        return Scores()
+    steps = ((rows[:, 0] - rows[0, 0]) // STEP_S).astype(int)
+    curves_kw = np.full((3, steps[-1] + 1), np.nan)
+    curves_kw[:, steps] = rows[:, 1:].T
+    power_kw, target_kw, baseline_kw = curves_kw
+    return Scores(
+        tracking.error_pct(power_kw, target_kw),
+        tracking.precision(power_kw, target_kw, baseline_kw),
+        tracking.pjm_style(power_kw, target_kw, baseline_kw),
+    )

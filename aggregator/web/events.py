@@ -6,9 +6,9 @@ import io
 from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import datetime
-from typing import Self
+from typing import Annotated, Self
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Query, Response
 
 from aggregator.desk.rules import NEVER_S
 from aggregator.history import ledger
@@ -102,9 +102,14 @@ async def plan_event(request: EventRequest, site: OurSite, who: Who) -> Event:
 
 
 @router.get("/api/events")
-async def list_events(site: OurSite, limit: Limit = 100, offset: Offset = 0) -> list[Event]:
+async def list_events(
+    site: OurSite,
+    with_result: Annotated[bool, Query(description="Only those that were acted on.")] = False,
+    limit: Limit = 100,
+    offset: Offset = 0,
+) -> list[Event]:
     """Those not yet settled, soonest first; then the settled ones, latest first."""
-    return [Event.of(record, site) for record in await site.desk.events(limit, offset)]
+    return [Event.of(record, site) for record in await site.desk.events(limit, offset, with_result)]
 
 
 @router.get(
@@ -120,13 +125,13 @@ async def export_events(site: OurSite) -> Response:
 
 @router.get("/api/events/{event_id}")
 async def get_event(event_id: str, site: OurSite) -> Event:
-    return Event.of(site.desk.with_result(await site.desk.book.find(event_id)), site)
+    return Event.of(site.desk.so_far(await site.desk.book.find(event_id)), site)
 
 
 @router.delete("/api/events/{event_id}")
 async def cancel_event(event_id: str, site: OurSite, who: Who) -> Event:
     """What it has delivered so far is kept, and a shed still recovers under its cap."""
-    return Event.of(site.desk.with_result(await site.desk.book.cancel(event_id, who)), site)
+    return Event.of(site.desk.so_far(await site.desk.book.cancel(event_id, who)), site)
 
 
 def _as_csv(records: Iterable[EventRecord], site: Site) -> str:

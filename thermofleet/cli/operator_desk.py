@@ -1,7 +1,6 @@
 """The options of the operator's page and API, and how `thermofleet aggregator` opens them."""
 
 import contextlib
-import functools
 import logging
 import os
 from collections.abc import AsyncIterator, Mapping
@@ -74,7 +73,7 @@ async def open_desk(
                 desk=desk,
                 fleet_name=fleet_name,
                 zone=ZoneInfo(options.time_zone) if options.time_zone else UTC,
-                read_schedule=functools.partial(_read_upload, options.time_zone),
+                read_schedule=_read_upload,
             )
             async with server.serving(site, listener, token):
                 url = server.url_of(listener)
@@ -96,12 +95,9 @@ def _token(options: DeskOptions, data_dir: Path) -> str:
     return folder.kept_token(data_dir / "token")
 
 
-def _read_upload(
-    time_zone: str | None, file: bytes, name: str, day: datetime, asked: Mapping[str, str]
-) -> Series:
+def _read_upload(file: bytes, name: str, day: datetime, asked: Mapping[str, str]) -> Series:
     try:
-        hints = Hints.model_validate({**asked, "time_zone": time_zone or "UTC"})
-        return read_schedule(file, day, hints, name=name)
+        return read_schedule(file, day, Hints.model_validate(asked), name=name)
     except ValidationError as error:
         first = error.errors()[0]
         cause = first["msg"].removeprefix("Value error, ")

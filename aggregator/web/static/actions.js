@@ -11,11 +11,18 @@ const MAX_SCHEDULE_BYTES = 4 * 1024 * 1024;
 function judged(lead, status, lowKw, highKw) {
   const { warns, text } = verdict(status, lowKw, highKw);
   if (!status?.released) return { warns, text: `${lead} ${text}` };
-  return { warns: true, text: `${lead} The fleet is released, so it waits until you resume control.` };
+  return {
+    warns: true,
+    text: `${lead} The fleet is released, so it waits until you resume control.`,
+  };
 }
 
 async function plan(fields, event) {
-  const json = { ...event, duration_s: 60 * fields.duration_s.value, replace: fields.replace.checked };
+  const json = {
+    ...event,
+    duration_s: 60 * fields.duration_s.value,
+    replace: fields.replace.checked,
+  };
   const { name, start, end } = await (await call("POST", "events", { json })).json();
   return `${name}: ${format.interval(start, end)}.`;
 }
@@ -24,13 +31,22 @@ async function upload(fields, dry_run) {
   const [body] = fields.body.files;
   if (body.size > MAX_SCHEDULE_BYTES) throw new Refusal("body: larger than 4 MiB", "body");
   const hints = [...new FormData(fields.body.form)].filter(([name]) => name !== "body");
-  const query = { ...Object.fromEntries(hints), name: [...body.name].slice(-120).join(""), dry_run };
+  const query = {
+    ...Object.fromEntries(hints),
+    name: [...body.name].slice(-120).join(""),
+    dry_run,
+  };
   return (await call("PUT", "schedule", { query, body })).json();
 }
 
 export const ACTIONS = {
   shed: {
     button: ["Plan event", "primary"],
+    prepare(fields, status) {
+      fields.day.value = fields.day.defaultValue = format.localDate(
+        Date.parse(status?.time) || Date.now(),
+      );
+    },
     outcome(fields, status) {
       const shedKw = ((status?.baseline_kw ?? 0) * fields.share.value) / 100;
       const minutes = Number(fields.duration_s.value);
@@ -41,9 +57,16 @@ export const ACTIONS = {
       return { warns, markKw, text: text + fading };
     },
     send(fields) {
-      const start = fields.start.value ? format.fromLocal(fields.start.value) : undefined;
-      if (start === null) throw new Refusal("start: the fleet's clocks never show that time", "start");
-      const shares = ["share", "precool_cap", "recover_cap"].map((name) => [name, fields[name].value / 100]);
+      const [day, time] = [fields.day.value, fields.start.value];
+      if (!time && day !== fields.day.defaultValue)
+        throw new Refusal("start: give a time on that day", "start");
+      const start = time ? format.fromLocal(`${day}T${time}`) : undefined;
+      if (start === null)
+        throw new Refusal("start: the fleet's clocks never show that time", "start");
+      const shares = ["share", "precool_cap", "recover_cap"].map((name) => [
+        name,
+        fields[name].value / 100,
+      ]);
       const name = fields.name.value.trim() || undefined;
       return plan(fields, { kind: "shed", name, start, ...Object.fromEntries(shares) });
     },
@@ -56,7 +79,7 @@ export const ACTIONS = {
     },
     outcome(fields, status) {
       const markKw = Number(fields.power_kw.value);
-      const lead = `${format.signed(markKw - (status?.baseline_kw ?? 0))} kW on baseline, from now.`;
+      const lead = `${format.signed(markKw - (status?.baseline_kw ?? 0))} kW vs baseline, from now.`;
       return { markKw, ...judged(lead, status, markKw) };
     },
     send: (fields) => plan(fields, { kind: "setpoint", power_kw: Number(fields.power_kw.value) }),
@@ -88,8 +111,12 @@ export const ACTIONS = {
     outcome(fields, status, event) {
       if (!event) return { text: "" };
       const kept = event.state === "active" ? " What it has delivered so far is kept." : "";
-      const utility = event.source === "openadr" ? " The utility asked for it, and is not told." : "";
-      return { warns: Boolean(utility), text: `${event.name}, ${format.interval(event.start, event.end)}.${kept}${utility}` };
+      const utility =
+        event.source === "openadr" ? " The utility asked for it, and is not told." : "";
+      return {
+        warns: Boolean(utility),
+        text: `${event.name}, ${format.interval(event.start, event.end)}.${kept}${utility}`,
+      };
     },
     send: (fields, id) => call("DELETE", `events/${id}`).then(() => "The event is cancelled."),
   },

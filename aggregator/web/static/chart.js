@@ -28,14 +28,15 @@ export const refreshChart = poll(
 );
 
 export function shadeEvents(latest) {
-  events = latest.filter((event) => event.result);
+  events = latest;
 }
 
 const last = () => power.target_kw.length - 1;
 const timeMs = (point) => Date.parse(power.start) + point * power.step_s * 1000;
 const plotWidth = () => box.clientWidth - MARGIN.left - MARGIN.right;
 const xOfPoint = (point) => MARGIN.left + ((point - first) / (last() - first)) * plotWidth();
-const xOfTime = (ms) => xOfPoint(Math.min(Math.max((ms - timeMs(0)) / power.step_s / 1000, first), last()));
+const xOfTime = (ms) =>
+  xOfPoint(Math.min(Math.max((ms - timeMs(0)) / power.step_s / 1000, first), last()));
 
 function draw() {
   if (!power) return;
@@ -46,16 +47,30 @@ function draw() {
   const lines = Math.ceil(highestKw / stepKw);
   const bottom = box.clientHeight - MARGIN.bottom;
   const y = (powerKw) => bottom - (powerKw / (lines * stepKw)) * (bottom - MARGIN.top);
-  const trace = (curve, points) => points.map((i) => `${xOfPoint(i).toFixed(1)} ${y(curve[i]).toFixed(1)}`).join("L");
-  const outline = (points) => `M${trace(power.max_kw, points)}L${trace(power.min_kw, [...points].reverse())}Z`;
+  const trace = (curve, points) =>
+    points.map((i) => `${xOfPoint(i).toFixed(1)} ${y(curve[i]).toFixed(1)}`).join("L");
+  const outline = (points) =>
+    `M${trace(power.max_kw, points)}L${trace(power.min_kw, [...points].reverse())}Z`;
   const line = (name, curve) =>
-    svg("path", { class: name, d: stretches(curve).map((points) => `M${trace(curve, points)}h0`).join("") });
+    svg("path", {
+      class: name,
+      d: stretches(curve)
+        .map((points) => `M${trace(curve, points)}h0`)
+        .join(""),
+    });
   const levels = Array.from({ length: lines + 1 }, (_, index) => index * stepKw);
   patch(box.firstElementChild, [
     svg("text", { x: MARGIN.left - 8, y: 10, "text-anchor": "end" }, "kW"),
     ...levels.flatMap((level) => [
-      svg("path", { class: "grid", d: `M${MARGIN.left} ${Math.round(y(level)) + 0.5}h${plotWidth()}` }),
-      svg("text", { x: MARGIN.left - 8, y: y(level) + 4, "text-anchor": "end" }, format.number(level, stepKw < 1 ? 1 : 0)),
+      svg("path", {
+        class: "grid",
+        d: `M${MARGIN.left} ${Math.round(y(level)) + 0.5}h${plotWidth()}`,
+      }),
+      svg(
+        "text",
+        { x: MARGIN.left - 8, y: y(level) + 4, "text-anchor": "end" },
+        format.number(level, stepKw < 1 ? 1 : 0),
+      ),
     ]),
     ...timeLabels(bottom + 18),
     ...events.flatMap((event) => eventWindow(event, bottom)),
@@ -63,7 +78,10 @@ function draw() {
     line("baseline", power.baseline_kw),
     line("target", power.target_kw),
     line("power", power.power_kw),
-    svg("path", { class: "cursor", d: cursor === null ? "" : `M${xOfPoint(cursor)} ${MARGIN.top}V${bottom}` }),
+    svg("path", {
+      class: "cursor",
+      d: cursor === null ? "" : `M${xOfPoint(cursor)} ${MARGIN.top}V${bottom}`,
+    }),
   ]);
   drawReadout();
 }
@@ -82,7 +100,8 @@ function stretches(curve) {
 function timeLabels(y) {
   const [startMs, endMs] = [timeMs(first), timeMs(last())];
   const leastMinutes = (endMs - startMs) / 60000 / (plotWidth() / 70);
-  const stepMs = 60000 * (TICK_MINUTES.find((minutes) => minutes >= leastMinutes) ?? TICK_MINUTES.at(-1));
+  const stepMs =
+    60000 * (TICK_MINUTES.find((minutes) => minutes >= leastMinutes) ?? TICK_MINUTES.at(-1));
   const labels = [];
   const localStartMs = Math.ceil((startMs + format.offsetMs(startMs)) / stepMs) * stepMs;
   for (let localMs = localStartMs; localMs <= endMs + format.offsetMs(endMs); localMs += stepMs) {
@@ -98,8 +117,16 @@ function eventWindow({ name, start, end, cancelled_at }, bottom) {
   const x = xOfTime(Date.parse(start));
   const width = xOfTime(until ? Date.parse(until) : Infinity) - x;
   if (width <= 0) return [];
-  const shade = svg("rect", { class: "window", x, width, y: MARGIN.top, height: bottom - MARGIN.top });
-  return width > 7 * name.length ? [shade, svg("text", { x: x + 2, y: MARGIN.top - 7 }, name)] : [shade];
+  const shade = svg("rect", {
+    class: "window",
+    x,
+    width,
+    y: MARGIN.top,
+    height: bottom - MARGIN.top,
+  });
+  return width > 7 * name.length
+    ? [shade, svg("text", { x: x + 2, y: MARGIN.top - 7 }, name)]
+    : [shade];
 }
 
 function drawReadout() {
@@ -135,7 +162,8 @@ box.addEventListener("keydown", (event) => {
   event.preventDefault();
   moveCursor(cursor === null ? last() : cursor + way * Math.ceil((last() - first) / 60));
 });
-for (const leaving of ["pointerleave", "blur"]) box.addEventListener(leaving, () => moveCursor(null));
+for (const leaving of ["pointerleave", "blur"])
+  box.addEventListener(leaving, () => moveCursor(null));
 new ResizeObserver(draw).observe(box);
 
 const spans = [...byId("spans").children];

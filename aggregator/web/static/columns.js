@@ -40,7 +40,8 @@ function delivered({ result }) {
 
 function rebound({ result }) {
   if (result?.rebound_kw == null) return [NONE];
-  const share = result.rebound_pct != null && `${format.signed(result.rebound_pct, 0)}% on baseline`;
+  const share =
+    result.rebound_pct != null && `${format.signed(result.rebound_pct, 0)}% vs baseline`;
   return [`${format.signed(result.rebound_kw)} kW`, note(share)];
 }
 
@@ -50,7 +51,12 @@ function score({ result }) {
 }
 
 function cancelButton({ id, name, state }) {
-  const attributes = { class: "small", "data-opens": "cancel", "data-id": id, "aria-label": `Cancel ${name}` };
+  const attributes = {
+    class: "small",
+    "data-opens": "cancel",
+    "data-id": id,
+    "aria-label": `Cancel ${name}`,
+  };
   return [["planned", "active"].includes(state) && el("button", attributes, "Cancel")];
 }
 
@@ -58,9 +64,24 @@ export const TABLES = {
   events: {
     empty: "No events yet. Plan a peak event, and its result will appear here.",
     columns: [
-      ["Event", "text", (e) => [el("b", {}, e.name), note(`${SOURCES[e.source]}: ${asked(e)}`), note(e.detail)]],
-      ["Window", "time", (e) => [format.interval(e.start, e.end), note(e.cancelled_at && `Cancelled ${format.moment(e.cancelled_at)}`)]],
-      ["State", "", (e) => [tag(EVENT_STATES[e.state]), note(e.result && !e.result.final && "Figures so far")]],
+      [
+        "Event",
+        "text",
+        (e) => [el("b", {}, e.name), note(`${SOURCES[e.source]}: ${asked(e)}`), note(e.detail)],
+      ],
+      [
+        "Window",
+        "time",
+        (e) => [
+          format.interval(e.start, e.end),
+          note(e.cancelled_at && `Cancelled ${format.moment(e.cancelled_at)}`),
+        ],
+      ],
+      [
+        "State",
+        "",
+        (e) => [tag(EVENT_STATES[e.state]), note(e.result && !e.result.final && "Figures so far")],
+      ],
       ["Delivered", "number", delivered],
       ["Peak", "number", (e) => [kw(e.result?.peak_kw)]],
       ["Rebound", "number", rebound],

@@ -57,7 +57,9 @@ function showError(form, error) {
   for (const field of form.elements) field.removeAttribute("aria-invalid");
   const field = error?.field && form.elements.namedItem(error.field);
   const label = field?.labels[0].firstChild.textContent;
-  const text = error?.message.replace(/^(\w+): /, (_, name) => (label ? `${label}: ` : name === error.field ? "" : `${name}: `));
+  const text = error?.message.replace(/^(\w+): /, (_, name) =>
+    label ? `${label}: ` : name === error.field ? "" : `${name}: `,
+  );
   form.querySelector(".error").textContent = text ? text[0].toUpperCase() + text.slice(1) : "";
   if (!field) return;
   field.setAttribute("aria-invalid", true);

@@ -50,7 +50,10 @@ function parts(time) {
   if (!calendars.has(zone)) {
     const two = "2-digit";
     const fields = { year: "numeric", month: two, day: two, hour: two, minute: two, second: two };
-    calendars.set(zone, new Intl.DateTimeFormat("en-US", { timeZone: zone, hourCycle: "h23", ...fields }));
+    calendars.set(
+      zone,
+      new Intl.DateTimeFormat("en-US", { timeZone: zone, hourCycle: "h23", ...fields }),
+    );
   }
   const found = calendars.get(zone).formatToParts(new Date(time));
   return Object.fromEntries(found.map(({ type, value }) => [type, value]));
@@ -82,7 +85,9 @@ export function offsetMs(timeMs) {
   return Date.UTC(year, month - 1, day, hour, minute, second) - Math.floor(timeMs / 1000) * 1000;
 }
 
-/** What a datetime-local field means in the fleet's zone: null if the clocks skip that time. */
+export const localDate = (timeMs) => new Date(timeMs + offsetMs(timeMs)).toISOString().slice(0, 10);
+
+/** What "2026-08-01T14:00" means in the fleet's zone: null if the clocks skip that time. */
 export function fromLocal(text) {
   const asUtcMs = Date.parse(`${text}Z`);
   if (Number.isNaN(asUtcMs)) return null;

@@ -11,7 +11,10 @@ import { refreshTable } from "./tables.js";
 let started = false;
 let askedToSignIn = false;
 
-const refreshEvents = poll(async () => shadeEvents(await get("events", { limit: 200 })), () => 4000);
+const refreshEvents = poll(
+  async () => shadeEvents(await get("events", { with_result: true, limit: 200 })),
+  () => 4000,
+);
 
 const refreshStatus = poll(
   async () => {
@@ -25,8 +28,11 @@ const refreshStatus = poll(
       started = true;
     } catch (error) {
       const locked = error.status === 401;
-      showTrouble(locked ? "Sign in to see this fleet." : `${error.message} What is shown is out of date.`);
-      if (locked && !askedToSignIn && !document.querySelector("dialog[open]")) openDialog("sign-in");
+      showTrouble(
+        locked ? "Sign in to see this fleet." : `${error.message} What is shown is out of date.`,
+      );
+      if (locked && !askedToSignIn && !document.querySelector("dialog[open]"))
+        openDialog("sign-in");
       askedToSignIn ||= locked;
       throw error;
     } finally {

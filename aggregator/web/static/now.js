@@ -25,7 +25,12 @@ export function drawNow(status) {
   patch(
     byId("device-counts"),
     Object.entries(format.DEVICE_STATES).map(([state, [label, tone]]) =>
-      el("div", { class: tone }, el("dt", {}, label), el("dd", {}, number(status.devices[state], 0))),
+      el(
+        "div",
+        { class: tone },
+        el("dt", {}, label),
+        el("dd", {}, number(status.devices[state], 0)),
+      ),
     ),
   );
   byId("rooms").hidden = !status.emulator;
@@ -46,30 +51,48 @@ function drawHeader({ fleet, time, time_zone, speed, emulator, released, version
 }
 
 function drawWarnings({ warnings, released }) {
-  const rows = warnings.map(({ code, message }) => [...(WARNINGS[code] ?? [code, "warn"]), message]);
+  const rows = warnings.map(({ code, message }) => [
+    ...(WARNINGS[code] ?? [code, "warn"]),
+    message,
+  ]);
   if (released) {
-    rows.unshift(["Released", "info", "Every device is on its own thermostat. No order is followed."]);
+    rows.unshift([
+      "Released",
+      "info",
+      "Every device is on its own thermostat. No order is followed.",
+    ]);
   }
   patch(
     byId("warnings"),
-    rows.map(([title, tone, text]) => el("p", { class: `banner ${tone}` }, el("b", {}, title), text)),
+    rows.map(([title, tone, text]) =>
+      el("p", { class: `banner ${tone}` }, el("b", {}, title), text),
+    ),
   );
   // A screen reader hears a warning once, not each time that its number moves.
-  patch(byId("announcer"), rows.map(([title]) => el("span", {}, `${title}. `)));
+  patch(
+    byId("announcer"),
+    rows.map(([title]) => el("span", {}, `${title}. `)),
+  );
 }
 
 function figures(status) {
   const { power_kw, target_kw, baseline_kw, min_kw, max_kw, precision, pjm_style_score } = status;
-  const change = power_kw == null ? "No meter reading" : `${format.signed(power_kw - baseline_kw)} kW on baseline`;
+  const change =
+    power_kw == null
+      ? "No meter reading"
+      : `${format.signed(power_kw - baseline_kw)} kW vs baseline`;
   const driver = [format.DRIVERS[status.driver], status.event_name].filter(Boolean).join(": ");
   const reach = min_kw == null ? NONE : `${number(min_kw)}–${number(max_kw)}`;
-  const style = pjm_style_score == null ? "Last hour, off baseline" : `PJM-style ${number(pjm_style_score, 2)}, last hour`;
+  const style =
+    pjm_style_score == null
+      ? "Scored off baseline"
+      : `Last hour; PJM-style ${number(pjm_style_score, 2)}`;
   return [
     ["Power", number(power_kw), "kW", change],
     ["Target", status.released ? NONE : number(target_kw), "kW", driver],
-    ["Baseline", number(baseline_kw), "kW", "Holds rooms at mid-band"],
-    ["Reach", reach, "kW", "With every room in comfort"],
-    ["Error", number(status.error_pct, 2), "%", "RMS of target, last hour"],
+    ["Baseline", number(baseline_kw), "kW", "Rooms at mid-band"],
+    ["Reach", reach, "kW", "Within comfort"],
+    ["Error", number(status.error_pct, 2), "%", "RMS, last hour"],
     ["Precision score", number(precision, 2), "", style],
   ].map(([label, value, unit, note]) =>
     el(
@@ -86,7 +109,11 @@ function drawDispatch(status) {
   const loop = byId("loop");
   loop.hidden = !status.time;
   loop.className = `tag ${status.closed_loop ? "good" : status.released ? "info" : "warn"}`;
-  loop.textContent = status.closed_loop ? "Closed loop" : status.released ? "Released" : "Open loop";
+  loop.textContent = status.closed_loop
+    ? "Closed loop"
+    : status.released
+      ? "Released"
+      : "Open loop";
   drawReach(document.querySelector(".side .reach"), status);
   patch(
     byId("schedules"),
@@ -110,8 +137,14 @@ function drawRooms({ below, in_band, above, lockout_breaks }) {
   const counts = [below, ...in_band, above];
   const most = Math.max(...counts, 1);
   const height = (count) => (count ? `max(2px, ${Math.round((100 * count) / most)}%)` : "0");
-  patch(byId("spread"), counts.map((count) => el("i", { style: { height: height(count) } })));
-  const inside = format.plural(in_band.reduce((sum, count) => sum + count), "room");
+  patch(
+    byId("spread"),
+    counts.map((count) => el("i", { style: { height: height(count) } })),
+  );
+  const inside = format.plural(
+    in_band.reduce((sum, count) => sum + count),
+    "room",
+  );
   const summary = `${inside} in band, ${number(below, 0)} below, ${number(above, 0)} above`;
   byId("spread").setAttribute("aria-label", summary);
   byId("rooms-note").textContent =

@@ -14,7 +14,7 @@ export function drawReach(box, status, markKw = status?.target_kw) {
   const [downKw, upKw] = [baseline_kw - min_kw, max_kw - baseline_kw].map((x) => Math.max(x, 0));
   patch(box, [
     el("p", {}, "The fleet can hold ", el("b", {}, kwRange(min_kw, max_kw)), " now."),
-    el("p", { class: "note" }, `For half an hour: ${kw(downKw)} under baseline, or ${number(upKw)} over.`),
+    el("p", { class: "note" }, `For half an hour: −${number(downKw)} to +${kw(upKw)} vs baseline.`),
     el(
       "div",
       { class: "gauge", "aria-hidden": true },
@@ -26,9 +26,10 @@ export function drawReach(box, status, markKw = status?.target_kw) {
   ]);
 }
 
-/** Whether powers from `lowKw` to `highKw` lie in today's reach, in words. */
+/** Whether powers from `lowKw` to `highKw` lie within the present reach, in words. */
 export function verdict(status, lowKw, highKw = lowKw) {
-  if (!status?.rated_kw) return { warns: true, text: "Nothing can follow it until devices report." };
+  if (!status?.rated_kw)
+    return { warns: true, text: "Nothing can follow it until devices report." };
   const [underKw, overKw] = [status.min_kw - lowKw, highKw - status.max_kw];
   if (Math.max(underKw, overKw) < 0.05) return { warns: false, text: "That is within reach now." };
   const gap = underKw > overKw ? `${kw(underKw)} below` : `${kw(overKw)} above`;

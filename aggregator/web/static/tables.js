@@ -3,24 +3,33 @@
 import { call, get, poll } from "./api.js";
 import { TABLES } from "./columns.js";
 import { byId, el, patch, toast } from "./dom.js";
+import { NONE } from "./format.js";
 
 const ROWS = 20;
 
 const tabs = [...byId("tabs").children];
+const filters = document.querySelectorAll("[data-filters]");
 const table = document.querySelector("#records table");
 let shown = "events";
 let offset = 0;
 
 function wanted() {
-  const filter = { search: byId("device-search").value, state: byId("device-state").value };
+  const filter = {
+    events: { with_result: byId("event-kind").value },
+    devices: { search: byId("device-search").value, state: byId("device-state").value },
+  }[shown];
   // One row more than is shown tells whether there is a next page.
-  return [shown, { limit: ROWS + 1, offset, ...(shown === "devices" && filter) }];
+  return [shown, { limit: ROWS + 1, offset, ...filter }];
 }
 
 export const refreshTable = poll(
   async () => {
     const asked = wanted();
-    const rows = await get(...asked);
+    const rows = await get(...asked).catch((error) => {
+      byId("empty").hidden = false;
+      byId("empty").textContent = `Not up to date: ${error.message}`;
+      throw error;
+    });
     if (JSON.stringify(asked) === JSON.stringify(wanted())) draw(rows);
   },
   () => (shown === "devices" ? 5000 : 2000),
@@ -32,14 +41,23 @@ function draw(found) {
   const heading = ([label, kind]) =>
     el("th", { class: kind, scope: "col" }, label || el("span", { class: "unseen" }, "Action"));
   const cells = (row) =>
-    columns.map(([label, kind, cell]) => el("td", { class: kind, "data-label": label }, ...cell(row)));
+    columns.map(([label, kind, content]) => {
+      const cell = el("td", { class: kind, "data-label": label }, ...content(row));
+      cell.classList.toggle("blank", cell.textContent === NONE);
+      return cell;
+    });
   patch(table.tHead, [el("tr", {}, ...columns.map(heading))]);
-  patch(table.tBodies[0], rows.map((row) => el("tr", {}, ...cells(row))));
+  patch(
+    table.tBodies[0],
+    rows.map((row) => el("tr", {}, ...cells(row))),
+  );
   table.hidden = !rows.length;
   byId("empty").hidden = rows.length > 0;
   byId("empty").textContent = empty;
   byId("pager").hidden = !offset && found.length <= ROWS;
-  byId("page-rows").textContent = rows.length ? `Rows ${offset + 1} to ${offset + rows.length}` : "";
+  byId("page-rows").textContent = rows.length
+    ? `Rows ${offset + 1} to ${offset + rows.length}`
+    : "";
   // Not `disabled`, which would drop the keyboard's focus on the last page.
   byId("previous").setAttribute("aria-disabled", !offset);
   byId("next").setAttribute("aria-disabled", found.length <= ROWS);
@@ -57,8 +75,7 @@ function select(chosen) {
     tab.tabIndex = tab === chosen ? 0 : -1;
   }
   byId("records").setAttribute("aria-labelledby", chosen.id);
-  byId("export").hidden = shown !== "events";
-  byId("device-filter").hidden = shown !== "devices";
+  for (const filter of filters) filter.hidden = filter.dataset.filters !== shown;
 }
 
 tabs.forEach((tab, index) => {
@@ -76,8 +93,11 @@ tabs.forEach((tab, index) => {
 });
 select(tabs[0]);
 
-byId("device-filter").addEventListener("input", () => turnTo(0));
-for (const [button, way] of [[byId("previous"), -1], [byId("next"), 1]]) {
+for (const filter of filters) filter.addEventListener("input", () => turnTo(0));
+for (const [button, way] of [
+  [byId("previous"), -1],
+  [byId("next"), 1],
+]) {
   button.addEventListener("click", () => {
     if (button.getAttribute("aria-disabled") !== "true") turnTo(Math.max(offset + way * ROWS, 0));
   });

@@ -1,0 +1,172 @@
+"""The page in a real browser. Any script error, CSP refusal or outside request fails a test."""
+
+import asyncio
+import contextlib
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+import pytest_asyncio
+from playwright.async_api import async_playwright, expect
+
+from aggregator.snapshot import DeviceView
+from common.messages import Emulator, Stamper
+from tests.operator.rig import NOON_S, TOKEN, event, open_rig
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+MARKUP = "<img src=x onerror=alert(1)>"
+
+pytestmark = [
+    pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on PATH"),
+    pytest.mark.asyncio(loop_scope="module"),
+]
+expect.set_options(timeout=30_000)
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def browser():
+    async with async_playwright() as playwright:
+        yield await playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@contextlib.asynccontextmanager
+async def visiting(browser, url, width=1280):
+    page = await browser.new_page(
+        viewport={"width": width, "height": 800}, timezone_id="Asia/Tokyo"
+    )
+    faults, origin = [], "/".join(url.split("/")[:3])
+    page.on("pageerror", lambda error: faults.append(error.message))
+    page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
+    ours = (origin, "blob:", "data:")
+    page.on("request", lambda asked: asked.url.startswith(ours) or faults.append(asked.url))
+    try:
+        await page.goto(url)
+        yield page
+    finally:
+        await page.close()
+    assert faults == []
+
+
+def button(within, name):
+    return within.get_by_role("button", name=name, exact=True)
+
+
+async def confirm(page, name):
+    dialog = page.get_by_role("dialog")
+    await expect(dialog).to_contain_text("The fleet can hold 200 to 1,800 kW now.")
+    await button(dialog, name).click()
+    await expect(dialog).to_be_hidden()
+
+
+async def test_an_operator_plans_cancels_and_uploads(browser, tmp_path):
+    async with (
+        open_rig(tmp_path, time_zone="America/Chicago") as rig,
+        visiting(browser, rig.desk.sign_in_url) as page,
+    ):
+        await expect(page.locator("#clock")).to_have_text("1 Aug 07:00:00 America/Chicago")
+        assert TOKEN not in page.url
+        dialog = page.get_by_role("dialog")
+
+        await button(page, "Plan peak event").click()
+        await dialog.get_by_label("Start").fill("05:00")
+        await expect(dialog).to_contain_text("200 kW below what the fleet can reach")
+        await button(dialog, "Plan event").click()
+        await expect(dialog.get_by_role("alert")).to_contain_text("Start: is in the past")
+        await dialog.get_by_label("Start").fill("14:00")
+        await confirm(page, "Plan event")
+        assert [e.start_s - NOON_S for e in rig.fleet.orders.events] == [7 * 3600]
+
+        await button(page, "Cancel Peak event").click()
+        await confirm(page, "Cancel event")
+        assert rig.fleet.orders.events == ()
+
+        await button(page, "Upload schedule").click()
+        file = {"name": "day.csv", "mimeType": "text/csv", "buffer": b"time,kW\n7:00,900\n8:00,750"}
+        await dialog.get_by_label("File").set_input_files(file)
+        await expect(dialog).to_contain_text("750 to 900 kW. That is within reach")
+        assert rig.fleet.orders.schedule is None
+        await confirm(page, "Follow schedule")
+        rig.run(2)
+        await expect(page.locator("#figures")).to_contain_text("Target900kWSchedule")
+
+        async with page.expect_download() as download:
+            await button(page, "Download CSV").click()
+        saved = Path(await (await download.value).path())
+        assert ",Peak event,api,,shed,cancelled," in await asyncio.to_thread(saved.read_text)
+
+
+async def test_by_keyboard_alone_from_sign_in_to_release(browser, tmp_path):
+    async with open_rig(tmp_path, bind="0.0.0.0") as rig, visiting(browser, rig.url) as page:
+        dialog, keys = page.get_by_role("dialog"), page.keyboard
+
+        async def press(name):
+            for _ in range(25):
+                await keys.press("Tab")
+                if await page.evaluate("document.activeElement.textContent") == name:
+                    return await keys.press("Enter")
+            pytest.fail(f"Tab never reaches {name!r}")
+
+        await expect(dialog.get_by_label("Token")).to_be_focused()
+        await keys.type("wrong\n")
+        await expect(dialog.get_by_role("alert")).to_have_text("Wrong token")
+        await keys.press("Control+a")
+        await keys.type(TOKEN)
+        await keys.press("Tab")
+        await keys.type("Ada\n")
+        await expect(page.locator("#fleet-name")).to_have_text("Gulf Coast")
+
+        await press("Set target")
+        await keys.press("Control+a")
+        await keys.type("640\n")
+        await expect(page.locator("#records")).to_contain_text("hold 640 kW")
+        await press("Release fleet")
+        await expect(button(dialog, "Back")).to_be_focused()
+        await press("Release fleet")
+        await expect(button(page.get_by_role("banner"), "Resume control")).to_be_focused()
+        assert rig.fleet.orders.released
+        assert (await rig.get("audit"))[0]["who"] == "Ada (127.0.0.1)"
+
+
+async def test_on_a_phone_names_stay_text_and_trouble_shows(browser, tmp_path):
+    spread = {"below": 1, "in_band": [5, 9, 4], "above": 2, "starts": 0, "lockout_breaks": 0}
+    emulator = Emulator(**Stamper()(NOON_S, 60), **spread, worst_excursion_c=0.0)
+    powers = dict.fromkeys(("rated_kw", "min_kw", "max_kw", "target_kw"), 2.8)
+    async with contextlib.AsyncExitStack() as server:
+        rig = await server.enter_async_context(open_rig(tmp_path))
+        rig.fleet.views = [
+            DeviceView(id=f"{MARKUP}{n:05}", state="online", seen_s=NOON_S, **powers)
+            for n in range(10_000)
+        ]
+        await rig.plan(name=MARKUP + "x" * 90, duration_s=360)
+        await rig.desk.sync_openadr([event(0, 9000, kind="unsupported", detail=MARKUP)])
+        rig.run(600)
+        await rig.get("events")
+        async with visiting(browser, rig.url, width=360) as page:
+            records, rooms = page.locator("#records"), page.locator("#rooms")
+            for text in (MARKUP, "100 kWh", "Unsupported"):
+                await expect(records).to_contain_text(text)
+            await expect(page.locator("#chart .power")).to_have_attribute("d", re.compile("^M.+L"))
+            await expect(rooms).to_be_hidden()
+
+            rig.tick(602, power_kw=None, alerts=("broker_lost", "stale_meter"), emulator=emulator)
+            await expect(page.locator("#warnings")).to_contain_text("Broker lost")
+            await expect(page.locator("#warnings")).to_contain_text("Stale meter")
+            await expect(rooms).to_contain_text("From the emulator")
+            await expect(rooms).to_contain_text("18 rooms in band, 1 below, 2 above")
+            assert await page.evaluate("document.documentElement.scrollWidth") <= 360
+
+            await page.get_by_role("tab", name="Devices").click()
+            await page.get_by_label("Find a device").fill("0999")
+            await expect(records.locator("tbody tr")).to_have_count(11)
+            await expect(records).to_contain_text(f"{MARKUP}09999")
+            assert await page.locator("main img").count() == 0
+
+            await server.aclose()
+            await expect(page.get_by_role("alert")).to_contain_text("out of date")
+
+
+async def test_the_api_reference_needs_no_internet(browser, tmp_path):
+    async with open_rig(tmp_path) as rig, visiting(browser, f"{rig.url}docs") as page:
+        await expect(page.get_by_text("Plan Event")).to_be_visible()
+        await expect(button(page, "Authorize")).to_be_visible()
