@@ -1,5 +1,7 @@
 """Keeps the live plant's record, a step at a time."""
 
+from array import array
+
 import numpy as np
 
 from common.series import Bools, Floats, Ints
@@ -8,6 +10,7 @@ from thermal_plant.homes import Homes
 from thermal_plant.record import SAMPLE_S, SOA_BINS, SOA_HIGH, SOA_LOW, Record
 
 _SAMPLE_STEPS = round(SAMPLE_S / STEP_S)
+_COLUMNS = 8
 
 
 class Recorder:
@@ -18,7 +21,7 @@ class Recorder:
         self._device_starts = np.zeros(len(homes), np.int64)
         self._switched_s = np.full(len(homes), -np.inf)
         self._worst_excursion_c = 0.0
-        self._steps: list[tuple[float, ...]] = []
+        self._steps = array("d")
         self._states: list[Ints] = []
         self._soas: list[Ints] = []
 
@@ -45,11 +48,11 @@ class Recorder:
         self._worst_excursion_c = max(self._worst_excursion_c, excursion_c)
         if not self._keep:
             return
-        if len(self._steps) % _SAMPLE_STEPS == 0:
+        if len(self._steps) % (_COLUMNS * _SAMPLE_STEPS) == 0:
             self._sample(temp_c, on, held_s)
         outside_c = np.maximum(above_c, below_c)
         comfort = (excursion_c, outside_c.max(initial=0.0), (outside_c > 0).sum())
-        self._steps.append((outdoor_c, baseline_kw, target_kw, power_kw, self.starts, *comfort))
+        self._steps.extend((outdoor_c, baseline_kw, target_kw, power_kw, self.starts, *comfort))
 
     def _sample(self, temp_c: Floats, on: Bools, held_s: Floats) -> None:
         homes = self._homes
@@ -65,7 +68,7 @@ class Recorder:
 
     def record(self) -> Record:
         outdoor_c, baseline_kw, target_kw, power_kw, starts, excursion_c, outside_c, outside = (
-            np.array(self._steps, float).reshape(-1, 8).T
+            np.array(self._steps, float).reshape(-1, _COLUMNS).T
         )
         return Record(
             homes=self._homes,

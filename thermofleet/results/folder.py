@@ -3,16 +3,20 @@
 import dataclasses
 import itertools
 import json
+import logging
+import os
 import tempfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from common.errors import InputError
 from common.timing import HOUR_S, STEP_S
 from common.version import __version__
-from thermal_plant.record import Record
+from thermal_plant.record import Record, Switches
 from thermal_plant.run_files import RunFiles
 from thermofleet.experiment import Experiment
 from thermofleet.results.scoring import Figures, score
@@ -20,6 +24,10 @@ from thermofleet.scenario import Scenario
 
 FORMAT_VERSION = 1
 _FILES = ("devices.csv", "fleet.csv", "switches.csv", "summary.json", "report.html")
+_EARLIER = "earlier"
+_ROWS_AT_ONCE = 100_000
+
+_log = logging.getLogger(__name__)
 
 
 def claim_folder(folder: Path) -> None:
@@ -31,16 +39,25 @@ def claim_folder(folder: Path) -> None:
         raise InputError(f"--out {folder} is a file, not a folder") from None
     except OSError as error:
         raise InputError(f"--out {folder} cannot be written: {error.strerror}") from None
+    if os.path.lexists(folder / _EARLIER) and not (folder / _EARLIER).is_dir():
+        raise InputError(f"--out {folder} holds a file named {_EARLIER!r}, where old runs would go")
 
 
 def set_aside(folder: Path) -> None:
     """Move an earlier run's files to `earlier/1`, `earlier/2`, and so on."""
-    if earlier := [folder / name for name in _FILES if (folder / name).exists()]:
-        places = (folder / "earlier" / str(number) for number in itertools.count(1))
-        place = next(place for place in places if not place.exists())
+    if earlier := [folder / name for name in _FILES if os.path.lexists(folder / name)]:
+        places = (folder / _EARLIER / str(number) for number in itertools.count(1))
+        place = next(place for place in places if not os.path.lexists(place))
         place.mkdir(parents=True)
         for path in earlier:
             path.rename(place / path.name)
+        _log.info("moved the earlier %s to %s", ", ".join(path.name for path in earlier), place)
+
+
+def write_summary(folder: Path, kind: str, content: dict[str, Any]) -> None:
+    summary = {"format_version": FORMAT_VERSION, "kind": kind, "version": __version__} | content
+    text = json.dumps(summary, indent=2, allow_nan=False, default=os.fspath)
+    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
 
 
 def write_run(
@@ -59,9 +76,7 @@ def write_run(
         _write_tables(folder, record)
     figures = score(record, experiment, scenario.score_from_h * HOUR_S)
     summary = {
-        "format_version": FORMAT_VERSION,
-        "version": __version__,
-        "scenario": scenario.model_dump(mode="json"),
+        "scenario": scenario.model_dump(),
         "weather": experiment.weather_label,
         "devices": len(record.homes),
         "recorded_s": len(record.power_kw) * STEP_S,
@@ -69,8 +84,7 @@ def write_run(
         "live": live,
         "learning": learning,
     }
-    text = json.dumps(summary, indent=2, allow_nan=False)
-    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+    write_summary(folder, "run", summary)
     write_page(folder / "report.html", scenario, experiment, record, figures, live)
     return figures
 
@@ -78,8 +92,15 @@ def write_run(
 def _write_tables(folder: Path, record: Record) -> None:
     with RunFiles(folder, record.homes, switches=record.switches is not None) as files:
         time_s = np.arange(len(record.power_kw)) * STEP_S
-        files.add_steps(
-            time_s, record.outdoor_c, record.baseline_kw, record.target_kw, record.power_kw
-        )
+        steps = (time_s, record.outdoor_c, record.baseline_kw, record.target_kw, record.power_kw)
+        for columns in _parts(steps):
+            files.add_steps(*columns)
         if record.switches is not None:
-            files.add_switches(record.switches)
+            for columns in _parts(record.switches):
+                files.add_switches(Switches(*columns))
+
+
+def _parts(columns: Sequence[NDArray[Any]]) -> Iterator[list[NDArray[Any]]]:
+    """A year of rows would take gigabytes as Python's numbers."""
+    for first in range(0, len(columns[0]), _ROWS_AT_ONCE):
+        yield [column[first : first + _ROWS_AT_ONCE] for column in columns]

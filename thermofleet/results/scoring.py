@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aggregator.orders import Event
+from aggregator.plan import event_edges_s
 from common import tracking
 from common.series import Floats
 from common.timing import HOUR_S, PERIOD_S, STEP_S
@@ -28,8 +29,11 @@ class Figures:
     settled_error_pct_of_rated: float | None
     """The same, leaving out each period's first 60 s."""
     peak_error_pct_of_rated: float | None
+    """The largest |power − target| of any step, over the fleet's rated power."""
     precision: float | None
+    """1 − mean |power − target| ÷ mean |target − baseline|, on 10 s samples."""
     pjm_style_score: float | None
+    """The mean of the precision, correlation and delay scores; 0.75 is the customary pass mark."""
     avoidable_excursion_c: float
     """The furthest a room got above its band with the AC off, or below it with the AC on."""
     outside_band_pct: float
@@ -39,6 +43,7 @@ class Figures:
     starts_per_hour: float | None
     """For each device."""
     lockout_breaks: int
+    """Switches that came less than the lock time after the same compressor's last."""
     shed_pct: float | None = None
     """The share of the baseline's energy that a peak event shed."""
     precool_peak_pct: float | None = None
@@ -53,10 +58,11 @@ def score(record: Record, experiment: Experiment | None = None, from_s: float = 
     scored = slice(round(from_s / STEP_S), None)
     power_kw, target_kw = record.power_kw[scored], record.target_kw[scored]
     baseline_kw = record.baseline_kw[scored]
-    day_s = np.arange(len(record.power_kw))[scored] * STEP_S
-    day_s += experiment.start_of_day_s if experiment else 0.0
-    period = np.unique(day_s // PERIOD_S, return_inverse=True)[1]
-    settled = day_s % PERIOD_S >= _SETTLING_S
+    time_s = np.arange(len(record.power_kw))[scored] * STEP_S
+    period = np.unique(time_s // PERIOD_S, return_inverse=True)[1]
+    settled = time_s % PERIOD_S >= _SETTLING_S
+    for edge_s in event_edges_s(experiment.orders) if experiment else ():
+        settled &= (time_s < edge_s) | (time_s >= edge_s + _SETTLING_S)
     hours = len(power_kw) * STEP_S / HOUR_S
 
     def period_means(values: Floats) -> Floats:
@@ -108,4 +114,5 @@ def _peak_pct(power_kw: Floats, baseline_kw: Floats) -> float | None:
     drawn, usual = (
         np.convolve(values, np.ones(_PEAK_STEPS), "valid") for values in (power_kw, baseline_kw)
     )
-    return 100 * float((drawn[usual > 0] / usual[usual > 0]).max()) if usual.any() else None
+    counted = usual > 0
+    return 100 * float((drawn[counted] / usual[counted]).max()) if counted.any() else None
