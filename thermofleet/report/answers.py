@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from common.timing import HOUR_S, STEP_S
 from thermal_plant.record import Record
 from thermofleet.report.page import Tag
@@ -11,7 +13,8 @@ from thermofleet.scenario import Scenario
 Facts = list[tuple[str, str]]
 
 _CLOSE_PCT, _LOOSE_PCT = 1.0, 5.0
-_UNFELT_C = 0.1
+UNFELT_C = 0.1
+_MOSTLY_PCT = 75.0
 _CAP_TOLERANCE_PCT = 3.0
 
 
@@ -24,7 +27,7 @@ class Answer(NamedTuple):
 
 
 def answers(scenario: Scenario, record: Record, figures: Figures) -> list[Answer]:
-    found = [_tracking(figures), _comfort(figures), _wear(record, figures)]
+    found = [_tracking(scenario, record, figures), _comfort(figures), _wear(record, figures)]
     return found + ([_shed(scenario, figures)] if scenario.shed else [])
 
 
@@ -32,27 +35,34 @@ def shown(value: float | None, form: str) -> str:
     return "–" if value is None else form.format(value).replace("-", "−")
 
 
-def _tracking(figures: Figures) -> Answer:
+def _tracking(scenario: Scenario, record: Record, figures: Figures) -> Answer:
     error_pct = figures.error_pct_of_rated
+    error_kw = (record.power_kw - record.target_kw)[
+        round(scenario.score_from_h * HOUR_S / STEP_S) :
+    ]
+    close = np.abs(error_kw) <= _CLOSE_PCT / 100 * record.homes.rated_kw.sum()
+    close_pct = 100 * float(close.mean()) if len(close) else None
     if error_pct is None:
         verdict = Tag("Not scored", "info")
     elif error_pct <= _CLOSE_PCT:
         verdict = Tag("Yes, closely", "good")
+    elif (close_pct or 0) >= _MOSTLY_PCT:
+        verdict = Tag("Most of the time", "warn")
     else:
         verdict = Tag("Loosely", "warn") if error_pct <= _LOOSE_PCT else Tag("No", "bad")
-    facts = [("Error, of the mean target", shown(figures.error_pct_of_mean, "{:.2f}%"))]
+    facts = [(f"Within {_CLOSE_PCT:g}% of rated power", shown(close_pct, "{:.1f}% of the time"))]
     if figures.precision is None:
         facts.append(("Worst error, of rated", shown(figures.peak_error_pct_of_rated, "{:.2f}%")))
     else:
-        facts.append(("Precision, of 1", shown(figures.precision, "{:.3f}")))
+        facts.append(("Precision (1 is perfect)", shown(figures.precision, "{:.3f}")))
     value = shown(error_pct, "{:.2f}%")
     return Answer("Did the fleet follow?", verdict, value, "RMS error, of rated power", facts)
 
 
 def _comfort(figures: Figures) -> Answer:
-    if figures.avoidable_excursion_c > _UNFELT_C:
+    if figures.avoidable_excursion_c > UNFELT_C:
         verdict = Tag("Yes, avoidably", "bad")
-    elif figures.outside_band_c > _UNFELT_C:
+    elif figures.outside_band_c > UNFELT_C:
         verdict = Tag("Yes, unavoidably", "warn")
     else:
         verdict = Tag("No", "good")
@@ -75,7 +85,7 @@ def _wear(record: Record, figures: Figures) -> Answer:
         ("Lockout breaks", f"{breaks:,}"),
     ]
     return Answer(
-        "What did it cost compressors?",
+        "What did it cost the compressors?",
         Tag("Lockout broken", "bad") if breaks else Tag("Lockout kept", "good"),
         shown(figures.starts_per_hour, "{:.2f}"),
         "starts per AC per hour",
@@ -90,6 +100,8 @@ def _shed(scenario: Scenario, figures: Figures) -> Answer:
     }
     if figures.shed_pct is None:
         verdict = Tag("Not scored", "info")
+    elif scenario.schedule or scenario.regulation or scenario.random_targets:
+        verdict = Tag("Among other targets", "info")
     elif any((peak or 0) > cap + _CAP_TOLERANCE_PCT for peak, cap in peaks.values()):
         verdict = Tag("Over a cap", "warn")
     else:
@@ -99,4 +111,6 @@ def _shed(scenario: Scenario, figures: Figures) -> Answer:
         for when, (peak, cap) in peaks.items()
     ]
     value = shown(figures.shed_pct, "{:.1f}%")
-    return Answer("How much was shed?", verdict, value, f"of baseline, {scenario.shed}", facts)
+    return Answer(
+        "How much was shed?", verdict, value, f"of the baseline's energy, {scenario.shed}", facts
+    )

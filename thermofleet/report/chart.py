@@ -21,7 +21,7 @@ class Line:
     x: ArrayLike
     y: ArrayLike
     colour: str
-    kind: Literal["line", "dashed", "steps", "area", "stacked", "band"] = "line"
+    kind: Literal["line", "dashed", "area", "stacked", "band"] = "line"
     """An area and a stack hold each value until the next x. A band lies between `low` and `y`."""
     weight: float = 1.5
     """A line's width, or a fill's opacity."""

@@ -21,7 +21,7 @@ _MEGAWATTS_FROM_KW = 20_000
 
 
 def run_charts(experiment: Experiment, record: Record) -> dict[str, Chart]:
-    power, error = _tracking(record)
+    power, error = tracking_charts(record)
     charts = {
         "power": power,
         "error": error,
@@ -49,7 +49,8 @@ def _end_s(record: Record) -> float:
     return len(record.power_kw) * STEP_S
 
 
-def _tracking(record: Record) -> tuple[Chart, Chart]:
+def tracking_charts(record: Record) -> tuple[Chart, Chart]:
+    """Power and error, against seconds since the start."""
     rated_kw = record.homes.rated_kw.sum()
     error_kw = record.power_kw - record.target_kw
     kept = peaks(_PEAK_BUCKETS, record.power_kw, record.target_kw, error_kw)
@@ -62,8 +63,8 @@ def _tracking(record: Record) -> tuple[Chart, Chart]:
         decimals=1 if unit == "kW" else 3,
         note="Thinned, with every peak kept. Drag to zoom." if thinned else "Drag to zoom.",
         lines=[
-            Line("Target", time_s, record.target_kw[kept] / unit_kw, "orange", weight=2.25),
-            Line("Power", time_s, record.power_kw[kept] / unit_kw, "blue", weight=1.1),
+            Line("Target", time_s, record.target_kw[kept] / unit_kw, "orange", weight=3),
+            Line("Power", time_s, record.power_kw[kept] / unit_kw, "blue", weight=1.25),
             Line("Baseline", time_s, record.baseline_kw[kept] / unit_kw, "soft", "dashed", 1.25),
         ],
     )
@@ -95,9 +96,11 @@ def _rooms(record: Record) -> Chart:
     coolest, cool, median, warm, warmest = (
         _closed(np.clip(line, coolest, warmest)) for line in (coolest, cool, median, warm, warmest)
     )
+    margin = (high - low) / 8
     return Chart(
         title="Room temperatures",
         unit=unit,
+        y_range=(min(low, coolest.min()) - margin, max(high, warmest.max()) + margin),
         zones=[Zone("Comfort band", "y", low, high, "green")],
         lines=[
             Line("All rooms", time_s, warmest, "violet", "band", 0.16, low=coolest),

@@ -44,8 +44,6 @@ function traces(line, plot) {
       return [{ ...plain, stackgroup: "all", fillcolor, line: { ...hidden, shape: "hv" } }];
     case "area":
       return [{ ...plain, fill: "tozeroy", fillcolor, line: { ...stroke, width: 1.25, shape: "hv" } }];
-    case "steps":
-      return [{ ...plain, line: { ...stroke, shape: "hv" } }];
     default:
       return [{ ...plain, line: { ...stroke, dash: line.kind === "dashed" ? "4px,4px" : "solid" } }];
   }
@@ -57,7 +55,7 @@ function shape(zone, plot) {
     type: "rect",
     layer: "below",
     fillcolor: colour(zone.colour, 0.1),
-    line: { width: 0 },
+    line: { width: zone.axis === "y" ? 1 : 0, color: colour(zone.colour, 0.6) },
     [`${zone.axis}0`]: place(zone.start),
     [`${zone.axis}1`]: place(zone.end),
     [`${across}ref`]: "paper",
@@ -99,13 +97,14 @@ function layout(plot) {
       showgrid: false,
       zeroline: false,
       tickangle: 0,
+      ticklabelstandoff: 3,
       spikecolor: colour("soft"),
       spikethickness: -1,
       title: { text: plot.x_title, standoff: 6, font: { size: 11.5 } },
       range: plot.x_range?.map(placer(plot)),
       ...(plot.clock_s === null ? {} : clockAxis(plot)),
     },
-    yaxis: { ...axis, fixedrange: true, range: plot.y_range, tickformat: ",~r", ticklabelstandoff: 4 },
+    yaxis: { ...axis, fixedrange: true, range: plot.y_range, tickformat: ",~r", ticklabelstandoff: 4, nticks: 7 },
   };
 }
 

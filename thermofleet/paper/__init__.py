@@ -1,0 +1,1 @@
+"""The case studies of Zhao, Zhang and Cheng (2019), redone with the product's own law."""
