@@ -1,0 +1,1 @@
+"""A secured Mosquitto: its certificates, accounts, access lists and settings."""

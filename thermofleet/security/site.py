@@ -1,0 +1,64 @@
+"""What a broker's folder remembers about it."""
+
+import ipaddress
+import re
+import tomllib
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from common.broker import Broker
+from common.errors import InputError
+
+_HOST_NAME = re.compile(r"[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*")
+
+
+class Site(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True)
+
+    version: Literal[1] = 1
+    fleet_name: str
+    hosts: list[str] = Field(min_length=1)
+    """All that the certificate names. Devices are given the first, unless another is asked for."""
+    port: int = Field(ge=1, le=65534)
+    wires: bool = False
+    """Whether this broker stands for the wires of emulated homes."""
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        try:
+            return cls.model_validate(tomllib.loads(path.read_text("utf-8-sig")))
+        except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+            raise InputError(f"{path} is not TOML in UTF-8: {error}") from None
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InputError(f"{path}: {first['loc'][0]}: {first['msg']}") from None
+
+    @property
+    def on_loopback(self) -> bool:
+        return all(map(_is_loopback, self.hosts))
+
+    def naming(self, host: str) -> Self:
+        return self.model_copy(update={"hosts": list(dict.fromkeys([*self.hosts, host]))})
+
+
+def address_of(url: str) -> Broker:
+    """The `--broker` that devices will be told."""
+    address = Broker.parse(url)
+    if not address.tls or address.username or address.port == 65535:
+        raise InputError("--broker is mqtts://HOST or mqtts://HOST:PORT, with a port below 65535")
+    if not (_HOST_NAME.fullmatch(address.host) or _ip(address.host)):
+        raise InputError(f"--broker: {address.host!r} is neither an ASCII host name nor an address")
+    return address
+
+
+def _ip(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
+        return None
+
+
+def _is_loopback(host: str) -> bool:
+    return host in ("localhost", "127.0.0.1", "::1")
