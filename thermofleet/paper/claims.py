@@ -72,9 +72,9 @@ def share_claims(studies: Studies) -> list[Claim]:
         ),
         Claim(
             "stay-expression",
-            "That σ equals E[t²] − E[t]².",
+            "A stay's standard deviation σ is E[t²] − E[t]².",
             f"The expression comes within {chance_s:.0f} of {mean_s:.0f}.",
-            f"It is the variance: {deviation_s**2:,.0f} s² for the same stays.",
+            f"That is the variance: {deviation_s**2:,.0f} s² for the same stays.",
             abs(deviation_s**2 - mean_s) <= chance_s,
         ),
     ]

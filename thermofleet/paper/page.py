@@ -28,7 +28,11 @@ def write_page(path: Path, studies: Studies, claims: dict[str, list[Claim]]) -> 
         power, error = tracking_charts(studies.days["paper", targets].record)
         for name, chart in (("power", power), ("error", error)):
             charts[f"{name}-{targets}"] = replace(
-                chart, title=f"{chart.title}, {words}", clock_s=0.0, x_range=(0, 24 * HOUR_S)
+                chart,
+                title=f"{chart.title}, {words}",
+                note="",
+                clock_s=0.0,
+                x_range=(0, 24 * HOUR_S),
             )
     charts["soa"] = _soa(studies)
     page = render(

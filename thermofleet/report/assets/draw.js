@@ -64,8 +64,12 @@ function shape(zone, plot) {
   };
 }
 
-function clockAxis({ clock_s, x_range }) {
-  const day = clock_s + x_range[1] > DAY_S ? "day %-j" : "";
+function passesMidnight({ clock_s, x_range }) {
+  return clock_s !== null && clock_s + x_range[1] > DAY_S;
+}
+
+function clockAxis(plot) {
+  const day = passesMidnight(plot) ? "day %-j" : "";
   const under = day && `\n${day}`;
   return {
     type: "date",
@@ -80,10 +84,10 @@ function clockAxis({ clock_s, x_range }) {
 
 function layout(plot) {
   const touch = matchMedia("(pointer: coarse)").matches;
-  const axis = { gridcolor: colour("line"), zerolinecolor: colour("edge"), automargin: true };
+  const axis = { gridcolor: colour("line"), zerolinecolor: colour("edge") };
   return {
     font: { family: getComputedStyle(document.body).fontFamily, size: 11.5, color: colour("soft") },
-    margin: { l: 44, r: 16, t: 6, b: 20 },
+    margin: { l: 44, r: 20, t: 6, b: plot.x_title || passesMidnight(plot) ? 38 : 22 },
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
     showlegend: false,
@@ -104,7 +108,15 @@ function layout(plot) {
       range: plot.x_range?.map(placer(plot)),
       ...(plot.clock_s === null ? {} : clockAxis(plot)),
     },
-    yaxis: { ...axis, fixedrange: true, range: plot.y_range, tickformat: ",~r", ticklabelstandoff: 4, nticks: 7 },
+    yaxis: {
+      ...axis,
+      automargin: true,
+      fixedrange: true,
+      range: plot.y_range,
+      nticks: 7,
+      tickformat: ",~r",
+      ticklabelstandoff: 4,
+    },
   };
 }
 
