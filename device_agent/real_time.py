@@ -55,6 +55,12 @@ class Installation:
     fleet_broker: Broker | None
     home_broker: Broker | None
 
+    @property
+    def uses_mqtt(self) -> bool:
+        """Whether a sensor or the relay is reached through a broker."""
+        sensors = filter(None, (self.sensor, self.outdoor))
+        return not isinstance(self.relay, Line) or any(sensor.on_mqtt for sensor in sensors)
+
 
 async def run_thermostat(home: Installation, clock: Clock | None = None) -> None:
     """Run until cancelled. However it ends, the relay is switched off first."""

@@ -63,6 +63,20 @@ class StateFile:
                 _log.warning("cannot use %s: %s", self.path.parent, error.strerror)
             yield
 
+    def in_use(self) -> bool:
+        """Whether a running agent has claimed it."""
+        try:
+            folder = os.open(self.path.parent, os.O_RDONLY)
+        except OSError:
+            return False
+        try:
+            fcntl.flock(folder, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+        finally:
+            os.close(folder)
+        return False
+
     def read(self) -> Stored:
         """Changes nothing on disk."""
         blank = Choices(self._config_band)

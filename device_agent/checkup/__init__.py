@@ -7,19 +7,20 @@ from common.link import Link
 from device_agent.checkup import brokers, clock, devices, storage
 from device_agent.checkup.finding import Finding
 from device_agent.real_time import Installation
+from device_agent.state_file import StateFile
 
 
 async def examine(home: Installation, wait_s: float) -> list[Finding]:
     """Everything is waited for at once, and for at most `wait_s` once the brokers have answered."""
-    fleet, own = (
-        Link(broker) if broker else None for broker in (home.fleet_broker, home.home_broker)
-    )
+    taken = _account_is_taken(home)
+    fleet = Link(home.fleet_broker) if home.fleet_broker and not taken else None
+    own = Link(home.home_broker) if home.home_broker else None
     overheard = brokers.Overheard(fleet, home.topics)
     device_checks = devices.prepare(home, own or fleet, wait_s)
     async with contextlib.AsyncExitStack() as stack:
         for link in filter(None, (fleet, own)):
             await stack.enter_async_context(link)
-        reached = await asyncio.gather(brokers.fleet_broker(fleet), brokers.home_broker(own))
+        reached = await asyncio.gather(brokers.fleet_broker(fleet, taken), brokers.home_broker(own))
         tested, _ = await asyncio.gather(
             asyncio.gather(*device_checks), overheard.listen(wait_s, home.outdoor is None)
         )
@@ -30,3 +31,10 @@ async def examine(home: Installation, wait_s: float) -> list[Finding]:
         *overheard.findings(home.outdoor is None),
         await clock.wall_clock(overheard.ahead_s),
     ]
+
+
+def _account_is_taken(home: Installation) -> bool:
+    """A fleet's broker allows one connection an account, so ours would throw the agent off."""
+    needed = home.uses_mqtt and not home.home_broker
+    signs_in = bool(home.fleet_broker and home.fleet_broker.username)
+    return signs_in and not needed and StateFile(home.data_dir, home.band).in_use()

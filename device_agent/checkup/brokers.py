@@ -28,7 +28,10 @@ _REMEDIES = (
 )
 
 
-async def fleet_broker(link: Link | None) -> Finding:
+async def fleet_broker(link: Link | None, taken: bool) -> Finding:
+    if taken:
+        text = "not tried, since the running agent holds the account; read its log, or stop it"
+        return Finding("fleet broker", "warning", text)
     if link is None:
         return Finding("fleet broker", "ok", "none given, so this is a plain thermostat")
     return await _reach("fleet broker", link, "")

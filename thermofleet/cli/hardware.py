@@ -111,7 +111,7 @@ class HardwareOptions(HostedOptions):
             fleet_broker=self.grid() if self.broker else None,
             home_broker=self.home(),
         )
-        if _uses_mqtt(home) and not (home.home_broker or home.fleet_broker):
+        if home.uses_mqtt and not (home.home_broker or home.fleet_broker):
             raise InputError("a sensor or plug on MQTT needs --home-broker")
         return home
 
@@ -151,7 +151,7 @@ def cautions(home: Installation) -> list[str]:
             "use 180 or what its manual says"
         )
     fleet, own = home.fleet_broker, home.home_broker
-    if fleet and not own and _uses_mqtt(home):
+    if fleet and not own and home.uses_mqtt:
         found.append(
             f"home devices are on the fleet's broker {fleet}, so its owner can see and switch "
             "them; give --home-broker to keep room data in the house"
@@ -159,11 +159,6 @@ def cautions(home: Installation) -> list[str]:
     if fleet and own and (fleet.host, fleet.port) == (own.host, own.port):
         found.append(f"--home-broker is the fleet's broker {fleet}, so room data goes there")
     return found
-
-
-def _uses_mqtt(home: Installation) -> bool:
-    sensors = filter(None, (home.sensor, home.outdoor))
-    return not isinstance(home.relay, Line) or any(sensor.on_mqtt for sensor in sensors)
 
 
 def _flags(names: list[str]) -> str:

@@ -1,0 +1,80 @@
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from common.errors import InputError
+from device_agent.household.choices import Band, Choices
+from device_agent.state_file import StateFile
+from tests.pi.house import BOOT_S
+
+BAND = Band(23.0, 27.0)
+
+
+def amended(state, **fields):
+    return json.dumps(json.loads(state) | fields).encode()
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda state: b"",
+        lambda state: state[: len(state) // 2],
+        lambda state: bytes(len(state)),
+        lambda state: b"[" * 100_000,
+        lambda state: amended(state, band_c=[27, 23]),
+        lambda state: amended(state, band_c=[23, float("nan")]),
+        lambda state: amended(state, version="one"),
+    ],
+    ids=["empty", "cut short", "zeros", "nested", "band", "nan", "version"],
+)
+async def test_a_corrupt_file_is_set_aside_with_a_warning(build, learnt, caplog, spoil):
+    house = await build(state=spoil(learnt)).run(BOOT_S)
+    assert house.relay.on
+    assert "is corrupt" in caplog.text
+    assert house.state_file.with_suffix(".corrupt-1").read_bytes() == spoil(learnt)
+    assert StateFile(house.state_file.parent, BAND).read().damage is None
+
+
+async def test_a_corrupt_estimate_does_not_undo_an_opt_out(build, learnt):
+    house = await build(state=amended(learnt, opted_out=True, estimate=[])).run(10)
+    assert house.told == "opted_out"
+    assert json.loads(house.state_file.read_text())["opted_out"]
+
+
+def test_a_second_corrupt_file_does_not_replace_the_first(tmp_path):
+    file = StateFile(tmp_path, BAND)
+    for content in ("first", "second"):
+        file.path.write_text(content)
+        assert file.load().choices == Choices(BAND)
+    assert [path.read_text() for path in sorted(tmp_path.glob("state.*"))] == ["first", "second"]
+
+
+async def test_a_file_from_a_newer_release_is_refused_and_left_as_it_is(build):
+    house = build(state=(newer := b'{"band": {"low": 20}, "version": 2}'))
+    with pytest.raises(InputError, match="version 2, from a newer release"):
+        await house.run(10)
+    assert house.state_file.read_bytes() == newer
+    assert house.relay.switches == []
+
+
+async def test_a_folder_that_cannot_be_made_does_not_stop_the_cooling(build, tmp_path, caplog):
+    (tmp_path / "file").touch()
+    house = await build(data_dir=tmp_path / "file" / "state").run(BOOT_S)
+    assert house.relay.on
+    assert "cannot use" in caplog.text
+
+
+async def test_a_second_agent_on_the_same_state_is_refused(build):
+    first = await build().run(10)
+    with pytest.raises(InputError, match="another agent"):
+        await build(data_dir=first.state_file.parent).run(10)
+
+
+@given(at=st.floats(0, 1), junk=st.binary(max_size=3))
+def test_damage_anywhere_never_gives_an_impossible_band(tmp_path_factory, learnt, at, junk):
+    file, cut = StateFile(tmp_path_factory.getbasetemp(), BAND), int(20 + at**3 * len(learnt))
+    file.path.write_bytes(learnt[:cut] + junk + learnt[cut + 1 :])
+    band = file.read().choices.band
+    assert 10 <= band.min_c < band.max_c <= 35
