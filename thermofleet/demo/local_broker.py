@@ -16,7 +16,9 @@ from thermofleet.demo.processes import spawn, stop
 
 Kind = Literal["mosquitto", "nats"]
 
+# `user` matters only to root: on changing user, Mosquitto would no longer end with its parent.
 _MOSQUITTO = """\
+user root
 listener {port} 127.0.0.1
 allow_anonymous true
 set_tcp_nodelay true

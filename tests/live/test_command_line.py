@@ -1,0 +1,101 @@
+import socket
+import sys
+
+import pytest
+import typer
+
+from common.errors import InputError
+from thermofleet import cli
+from thermofleet.cli.options import as_command
+from thermofleet.cli.plant import Options
+
+
+@pytest.fixture
+def main(monkeypatch, capsys, tmp_path):
+    """Runs the command in this process, and gives its status and output."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*args):
+        monkeypatch.setattr(sys, "argv", ["thermofleet", *args])
+        with pytest.raises(SystemExit) as ended:
+            cli.main()
+        printed = capsys.readouterr()
+        return ended.value.code, printed.out + printed.err
+
+    return run
+
+
+@pytest.mark.parametrize("command", cli._COMMANDS)
+def test_every_command_has_help(main, command):
+    status, printed = main(command, "--help")
+    assert not status
+    assert "--config" in printed
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("demo --devices 0", "--devices"),
+        ("demo --speed nan", "--speed"),
+        ("demo --colour blue", "--colour"),
+        ("demo --controller priority-stack", "only simulate"),
+        ("demo --broker http://127.0.0.1", "mqtt://"),
+        ("simulate --controller best", "--controller"),
+        ("simulate --weather missing.epw", "missing.epw"),
+        ("simulate --devices 5 --fleet homes.csv", "exclude each other"),
+        ("simulate --start 02-30T10:00", "--start"),
+        ("simulate --hours 2 --score-from-h 2", "--score-from-h"),
+        ("agent --devices 2 --id a/b", "'/'"),
+        ("agent --devices 2 --homes 5:9", "picks none"),
+        ("plant --forever --out run", "exclude each other"),
+        ("meter --config missing.toml", "missing.toml"),
+        ("unknown", "unknown"),
+    ],
+)
+def test_a_bad_option_gets_one_line(main, line, cause):
+    status, printed = main(*line.split())
+    assert status
+    assert cause in printed
+    assert len(printed.splitlines()) == 1
+
+
+def test_an_unreachable_broker_gets_one_line(main, monkeypatch, tmp_path):
+    monkeypatch.setattr("thermofleet.cli.demo._BROKER_WAIT_S", 0.3)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        status, printed = main("demo", "--broker", f"mqtt://127.0.0.1:{deaf.getsockname()[1]}")
+    assert status
+    assert "cannot reach the broker" in printed
+    assert len(printed.splitlines()) == 1
+    assert not list(tmp_path.iterdir())
+
+
+def options_from(config, **flags):
+    seen = []
+    with pytest.raises(typer.Exit):
+        as_command("plant", Options, seen.append)(config, **flags)
+    return seen[0]
+
+
+def test_a_flag_beats_a_variable_which_beats_the_file(tmp_path, monkeypatch):
+    (tmp_path / "site.toml").write_text("seed = 1\nwait_for = 1")
+    config = tmp_path / "config.toml"
+    config.write_text(
+        'include = "site.toml"\nseed = 2\nspeed = 2\nhours = 2\n'
+        '[plant]\nout = "here"\n[aggregator]\nport = 1'
+    )
+    monkeypatch.setenv("THERMOFLEET_SPEED", "3")
+    monkeypatch.setenv("THERMOFLEET_HOURS", "3")
+    options = options_from(config, hours="4")
+    assert (options.wait_for, options.seed, options.speed, options.hours) == (1, 2, 3, 4)
+    assert options.out == tmp_path / "here"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("version = 2", "version 2"), ("sped = 3", "no option 'sped'"), ("speed =", "not TOML")],
+)
+def test_a_bad_config_file_is_named(tmp_path, text, cause):
+    (tmp_path / "config.toml").write_text(text)
+    with pytest.raises(InputError, match=f"config.toml.*{cause}"):
+        options_from(tmp_path / "config.toml")
