@@ -47,3 +47,12 @@ def base_image():
         if docker(*verb, PULLED_BASE, check=False).returncode == 0:
             return PULLED_BASE
     return run(ROOT / "deploy/base-image.sh").stdout.strip()
+
+
+@functools.cache
+def broker_image():
+    """Our Mosquitto, from the Dockerfile that users build."""
+    image, base = "thermofleet-test-broker", f"BASE={base_image()}"
+    dockerfile = ROOT / "deploy/Dockerfile"
+    docker("build", "-f", dockerfile, "--target", "broker", "--build-arg", base, "-t", image, ROOT)
+    return image
