@@ -36,7 +36,8 @@ class Recorder:
         time_s = int(now.utc_s // _STEP_S) * _STEP_S
         released = now.driver == "released"
         band = now.baseline_kw, now.min_kw, now.max_kw
-        sample = Sample(time_s, now.power_kw, now.target_kw, *band, released, now.event_id)
+        target_kw = None if released else now.target_kw
+        sample = Sample(time_s, now.power_kw, target_kw, *band, released, now.event_id)
         since_s = time_s - self._recent[-1].time_s if self._recent else _STEP_S
         if since_s == 2 * _STEP_S:  # A tick that came a little late is not a gap in the meter.
             self._keep(sample._replace(time_s=time_s - _STEP_S))

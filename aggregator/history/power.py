@@ -16,7 +16,7 @@ _MEAN_STEPS_S = (60, 900)
 _CHART_STEPS_S = (2, 4, 10, 30, 60, 120, 300, 900, 1800, 3600, 10800, 21600)
 _SAMPLE_MEANS = ", ".join(f"avg({curve})" for curve in CURVES)
 _MEAN_MEANS = "sum(power_kw * metered) / sum(metered), " + ", ".join(
-    f"sum({curve} * ticks) / sum(ticks)" for curve in CURVES[1:]
+    f"sum({curve} * ticks) / sum(ticks * ({curve} IS NOT NULL))" for curve in CURVES[1:]
 )
 
 
@@ -25,7 +25,8 @@ class Sample(NamedTuple):
 
     time_s: int
     power_kw: float | None
-    target_kw: float
+    target_kw: float | None
+    """A released fleet has none."""
     baseline_kw: float
     min_kw: float
     max_kw: float

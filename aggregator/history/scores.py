@@ -8,6 +8,8 @@ from common import tracking
 from common.series import Floats
 from common.timing import STEP_S
 
+_WINDOW_S = 300
+
 
 class Scores(NamedTuple):
     error_pct: float | None = None
@@ -19,7 +21,8 @@ def scores_of(rows: Floats) -> Scores:
     """Each row holds a time, power, target and baseline, in order. A step with no row is a gap."""
     if not len(rows):
         return Scores()
-    steps = ((rows[:, 0] - rows[0, 0]) // STEP_S).astype(int)
+    # Counted from the clock's five minutes, or a score would jump about as its rows slide.
+    steps = ((rows[:, 0] - rows[0, 0] // _WINDOW_S * _WINDOW_S) // STEP_S).astype(int)
     curves_kw = np.full((3, steps[-1] + 1), np.nan)
     curves_kw[:, steps] = rows[:, 1:].T
     power_kw, target_kw, baseline_kw = curves_kw

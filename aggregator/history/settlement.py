@@ -54,12 +54,12 @@ def settle(db: Connection, record: EventRecord, now_s: float) -> Result | None:
     start_s, end_s = max(event.start_s, record.known_s), min(event.end_s, now_s)
     if end_s <= start_s:
         return None
-    watched_s = min(record.settles_s, now_s)
+    watched_s = _undisturbed_until_s(db, event.id, end_s, min(record.settles_s, now_s))
     during, after = _energy(db, start_s, end_s), _energy(db, end_s, watched_s)
     peak_kw = max((block.used_kw for block in _blocks(db, start_s, end_s)), default=None)
-    rebound = max(
-        _blocks(db, end_s, watched_s), key=lambda b: b.used_kw - b.baseline_kw, default=None
-    )
+    # The first seconds after an event would show only that the fleet takes a moment to turn.
+    watched = [b for b in _blocks(db, end_s, watched_s) if b.metered_s >= _PEAK_S / 2]
+    rebound = max(watched, key=lambda b: b.used_kw - b.baseline_kw, default=None)
     window = {"start": start_s, "end": end_s, "id": event.id, "limit": event.kind == "limit"}
     # An event that starts "now" cannot have set the target of the step that was under way.
     (overridden_s,) = db.execute(
@@ -80,10 +80,19 @@ def settle(db: Connection, record: EventRecord, now_s: float) -> Result | None:
         peak_kw=peak_kw,
         rebound_kw=rebound.used_kw - rebound.baseline_kw if rebound else None,
         rebound_pct=rebound_pct,
-        rebound_kwh=after.used_kwh - after.baseline_kwh if after else None,
+        rebound_kwh=after.used_kwh - after.baseline_kwh if after and rebound else None,
         precision=scores.precision,
         pjm_style_score=scores.pjm_style_score,
     )
+
+
+def _undisturbed_until_s(db: Connection, event_id: str, start_s: float, end_s: float) -> float:
+    """What the next event asks for, its pre-cooling included, is not this one's rebound."""
+    (taken_over_s,) = db.execute(
+        f"SELECT min(time_s) {_WITHIN} AND time_s >= :start AND event_id != :id",
+        {"start": start_s, "end": end_s, "id": event_id},
+    ).fetchone()
+    return end_s if taken_over_s is None else float(taken_over_s)
 
 
 def _energy(db: Connection, start_s: float, end_s: float) -> _Energy | None:

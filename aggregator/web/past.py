@@ -22,6 +22,7 @@ class Power(View):
     step_s: int
     power_kw: list[float | None]
     target_kw: list[float | None]
+    """Also null while the fleet was released."""
     baseline_kw: list[float | None]
     min_kw: list[float | None]
     max_kw: list[float | None]

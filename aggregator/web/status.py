@@ -67,6 +67,8 @@ class Status(View):
     min_kw: float | None = None
     """With max_kw, the mean power that the fleet can hold for half an hour, in comfort."""
     max_kw: float | None = None
+    period_start: datetime | None = None
+    """When the devices were last asked for that band, and for the baseline."""
     rated_kw: float | None = None
     shortfall_kw: float | None = None
     """How far the target lies above (+) or below (−) that band."""
@@ -105,6 +107,7 @@ def status_of(site: Site) -> Status:
         record = desk.book.records.get(now.event_id or "")
         live = {name: getattr(now, name) for name in _FROM_SNAPSHOT} | {
             "time": site.time(now.utc_s),
+            "period_start": site.time(now.period) if now.period else None,
             "event_name": record.event.name if record else None,
             "emulator": now.emulator and Emulator(**now.emulator.model_dump()),
         }

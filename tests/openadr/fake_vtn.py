@@ -1,5 +1,7 @@
 """A utility's server in memory."""
 
+import asyncio
+import contextlib
 import json
 from urllib.parse import parse_qsl
 
@@ -34,6 +36,26 @@ class FakeVtn:
 
     def mend(self):
         self.interfere = lambda request: None
+
+    @contextlib.asynccontextmanager
+    async def listening(self, tls=None):
+        """On a loopback port. Yields its base URL."""
+        origin = "https://localhost" if tls else "http://127.0.0.1"
+
+        async def answer(reader, writer):
+            with contextlib.closing(writer), contextlib.suppress(EOFError, OSError):
+                first, *lines = (await reader.readuntil(b"\r\n\r\n")).decode().strip().splitlines()
+                method, target, _ = first.split()
+                headers = httpx.Headers([line.split(": ", 1) for line in lines])
+                body = await reader.readexactly(int(headers.get("Content-Length", 0)))
+                url = f"{origin}:{self.port}{target}"
+                reply = self(httpx.Request(method, url, headers=headers, content=body))
+                writer.write(b"HTTP/1.0 %d \r\n\r\n%s" % (reply.status_code, reply.content))
+
+        async with await asyncio.start_server(answer, "127.0.0.1", 0, ssl=tls) as listener:
+            self.port = listener.sockets[0].getsockname()[1]
+            self.token_url = f"{origin}:{self.port}/oadr/auth/token"
+            yield f"{origin}:{self.port}/oadr"
 
     def __call__(self, request):
         self.requests.append(request)

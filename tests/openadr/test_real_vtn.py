@@ -9,8 +9,10 @@ import pytest
 from aggregator.openadr.client import Vtn
 from aggregator.openadr.times import FOREVER_S, format_time
 from aggregator.openadr.ven import Ven
+from tests.openadr.live_fleet import CALL, SETPOINTS_KW, demands_kw, live_fleet
 from tests.openadr.making import SECRET, SETTINGS, Desk, event
 from tests.openadr.real_vtn import real_vtn
+from tests.waiting import until
 
 pytestmark = pytest.mark.vtn
 
@@ -137,3 +139,14 @@ async def test_a_wrong_secret_is_named(start_ven, desk):
     await start_ven(client_secret="wrong").step(0)
     assert desk.problem.startswith("cannot sign in: POST")
     assert desk.synced == []
+
+
+async def test_an_event_moves_an_emulated_fleet(utility, publish, local_broker, tmp_path, request):
+    # The event's "now" is when it was written, so one interval is there to be missed in part.
+    event_id = publish("DISPATCH_SETPOINT", **CALL | {"values": [75.0, *SETPOINTS_KW]})
+    with live_fleet(
+        local_broker.url, utility.url, tmp_path, "--openadr-program", request.node.name
+    ):
+        asked = f"/reports?eventID={event_id}"
+        (report,) = await until(lambda: utility.call("GET", asked), timeout_s=200)
+    assert demands_kw(report)[1:] == pytest.approx(SETPOINTS_KW, abs=6)

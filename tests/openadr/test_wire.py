@@ -6,7 +6,6 @@ import ssl
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
-import httpx
 import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
@@ -39,22 +38,10 @@ def certificate(tmp_path):
 
 @pytest.fixture
 async def listener(server, certificate):
-    async def answer(reader, writer):
-        with contextlib.closing(writer), contextlib.suppress(EOFError, OSError):
-            first, *lines = (await reader.readuntil(b"\r\n\r\n")).decode().strip().splitlines()
-            method, target, _ = first.split()
-            headers = httpx.Headers([line.split(": ", 1) for line in lines])
-            body = await reader.readexactly(int(headers.get("Content-Length", 0)))
-            url = f"https://{headers['Host']}{target}"
-            reply = server(httpx.Request(method, url, headers=headers, content=body))
-            writer.write(b"HTTP/1.0 %d \r\n\r\n%s" % (reply.status_code, reply.content))
-
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(certificate)
-    async with await asyncio.start_server(answer, "127.0.0.1", 0, ssl=context) as listening:
-        server.port = listening.sockets[0].getsockname()[1]
-        server.token_url = f"https://localhost:{server.port}/oadr/auth/token"
-        yield listening
+    async with server.listening(context):
+        yield
 
 
 @contextlib.asynccontextmanager

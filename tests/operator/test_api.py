@@ -200,6 +200,17 @@ async def test_the_live_scores_cover_the_last_hour_under_control(rig):
     assert status["precision"] == pytest.approx(0.9)
 
 
+async def test_the_pjm_style_score_holds_still_while_nothing_new_is_scored(rig):
+    rig.run(1950)
+    rig.run(20, target_kw=800.0, power_kw=1000.0)
+    rig.run(1630, target_kw=800.0, power_kw=800.0)
+    scores = []
+    for _ in range(6):
+        scores.append((await rig.get("status"))["pjm_style_score"])
+        rig.run(50, target_kw=800.0, power_kw=800.0)
+    assert scores == pytest.approx([(0.99 + 1 + 280 / 300) / 3] * 6, abs=0.002)
+
+
 async def test_metrics_leave_out_what_is_unknown(rig):
     rig.tick(2, power_kw=None, alerts=("stale_meter",), dropped={"expired": 4})
     rig.desk.set_openadr_problem("the server refused our credentials")

@@ -46,6 +46,14 @@ async def test_long_charts_agree_with_the_samples_and_show_gaps(rig):
     assert periods == [("13:00", 1000), ("12:30", None), ("12:00", 200)]
 
 
+async def test_a_released_fleet_is_charted_with_no_target(rig):
+    rig.run(60)
+    await rig.client.post("/api/release")
+    rig.run(180)
+    day = await rig.get("power", end=at(240), duration_s=DAY_S)
+    assert (day["target_kw"][-2:], day["power_kw"][-2:]) == ([1000, None], [1000, 1000])
+
+
 async def test_a_late_tick_leaves_no_gap(rig):
     for time_s in (2, 2, 6, 8, 14):
         rig.tick(time_s)

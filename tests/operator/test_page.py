@@ -55,6 +55,7 @@ def button(within, name):
 async def confirm(page, name):
     dialog = page.get_by_role("dialog")
     await expect(dialog).to_contain_text("The fleet can hold 200 to 1,800 kW now.")
+    await expect(dialog).to_contain_text("−800 to +800 kW vs baseline for 30 min, as of 07:00.")
     await button(dialog, name).click()
     await expect(dialog).to_be_hidden()
 
@@ -76,10 +77,12 @@ async def test_an_operator_plans_cancels_and_uploads(browser, tmp_path):
         await dialog.get_by_label("Start").fill("14:00")
         await confirm(page, "Plan event")
         assert [e.start_s - NOON_S for e in rig.fleet.orders.events] == [7 * 3600]
+        await expect(page.locator("#next-event")).to_have_text("Peak eventStarts in 7.0 h")
 
         await button(page, "Cancel Peak event").click()
         await confirm(page, "Cancel event")
         assert rig.fleet.orders.events == ()
+        await expect(page.locator("#next-event")).to_be_hidden()
 
         await button(page, "Upload schedule").click()
         file = {"name": "day.csv", "mimeType": "text/csv", "buffer": b"time,kW\n7:00,900\n8:00,750"}
@@ -146,7 +149,8 @@ async def test_on_a_phone_names_stay_text_and_trouble_shows(browser, tmp_path):
             records, rooms = page.locator("#records"), page.locator("#rooms")
             for text in (MARKUP, "100 kWh", "Unsupported"):
                 await expect(records).to_contain_text(text)
-            await expect(page.locator("#chart .power")).to_have_attribute("d", re.compile("^M.+L"))
+            for drawn in ("#chart .power", "#chart .delivered"):
+                await expect(page.locator(drawn)).to_have_attribute("d", re.compile("^M.+L"))
             await expect(rooms).to_be_hidden()
 
             rig.tick(602, power_kw=None, alerts=("broker_lost", "stale_meter"), emulator=emulator)

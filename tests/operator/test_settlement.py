@@ -41,6 +41,18 @@ async def test_a_shed_is_settled_on_energy_peak_and_rebound(rig):
     assert rig.fleet.orders.events == ()
 
 
+async def test_the_next_events_precooling_is_not_a_rebound(rig):
+    first = await rig.plan(kind="setpoint", power_kw=700, duration_s=600)
+    second = await rig.plan(kind="setpoint", power_kw=800, start=at(600), duration_s=600)
+    await rig.plan(start=at(3600), duration_s=1200)
+    rig.run(1200)
+    while rig.fleet.snapshot.driver != "precool":
+        rig.run(60, power_kw=1100.0)
+    rig.run(1800)
+    assert (await result_of(rig, first))["rebound_kw"] is None
+    assert (await result_of(rig, second))["rebound_kw"] == pytest.approx(100)
+
+
 async def test_unmetered_time_earns_nothing(rig):
     shed = await rig.plan(duration_s=3600)
     rig.run(900)

@@ -1,11 +1,11 @@
-// Power against target, baseline and reach, with the events' windows behind them.
+// Power against target, baseline and reach, and what each event delivered.
 
 import { get, poll } from "./api.js";
 import { byId, el, patch, svg } from "./dom.js";
 import * as format from "./format.js";
 
 const TICK_MINUTES = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 7200, 14400];
-const MARGIN = { left: 50, right: 6, top: 22, bottom: 24 };
+const MARGIN = { left: 50, right: 6, top: 24, bottom: 24 };
 const LEAST_POINTS = 30;
 
 const box = byId("chart");
@@ -20,7 +20,7 @@ export const refreshChart = poll(
   async () => {
     power = await get("power", { duration_s: spanS });
     // A young history fills the width, instead of huddling at its right edge.
-    const recorded = power.target_kw.findIndex((value) => value !== null);
+    const recorded = power.baseline_kw.findIndex((value) => value !== null);
     first = Math.max(Math.min(recorded, power.target_kw.length - LEAST_POINTS), 0);
     draw();
   },
@@ -44,13 +44,16 @@ function draw() {
   const highestKw = Math.max(1, ...curves.map((curve) => Math.max(...curve)));
   const decade = 10 ** Math.floor(Math.log10(highestKw / 6));
   const stepKw = decade * [1, 2, 5, 10].find((times) => times * decade >= highestKw / 6);
-  const lines = Math.ceil(highestKw / stepKw);
+  const topKw = 1.04 * highestKw;
   const bottom = box.clientHeight - MARGIN.bottom;
-  const y = (powerKw) => bottom - (powerKw / (lines * stepKw)) * (bottom - MARGIN.top);
+  const y = (powerKw) => bottom - (powerKw / topKw) * (bottom - MARGIN.top);
   const trace = (curve, points) =>
     points.map((i) => `${xOfPoint(i).toFixed(1)} ${y(curve[i]).toFixed(1)}`).join("L");
-  const outline = (points) =>
-    `M${trace(power.max_kw, points)}L${trace(power.min_kw, [...points].reverse())}Z`;
+  const area = (name, upper, lower, runs) =>
+    svg("path", {
+      class: name,
+      d: runs.map((run) => `M${trace(upper, run)}L${trace(lower, [...run].reverse())}Z`).join(""),
+    });
   const line = (name, curve) =>
     svg("path", {
       class: name,
@@ -58,7 +61,7 @@ function draw() {
         .map((points) => `M${trace(curve, points)}h0`)
         .join(""),
     });
-  const levels = Array.from({ length: lines + 1 }, (_, index) => index * stepKw);
+  const levels = Array.from({ length: Math.floor(topKw / stepKw) + 1 }, (_, index) => index * stepKw);
   patch(box.firstElementChild, [
     svg("text", { x: MARGIN.left - 8, y: 10, "text-anchor": "end" }, "kW"),
     ...levels.flatMap((level) => [
@@ -73,8 +76,9 @@ function draw() {
       ),
     ]),
     ...timeLabels(bottom + 18),
-    ...events.flatMap((event) => eventWindow(event, bottom)),
-    svg("path", { class: "band", d: stretches(power.max_kw).map(outline).join("") }),
+    area("band", power.max_kw, power.min_kw, stretches(power.max_kw)),
+    area("delivered", power.baseline_kw, power.power_kw, stretches(duringEvents(power.power_kw))),
+    ...events.flatMap(eventMark),
     line("baseline", power.baseline_kw),
     line("target", power.target_kw),
     line("power", power.power_kw),
@@ -112,21 +116,26 @@ function timeLabels(y) {
   return labels;
 }
 
-function eventWindow({ name, start, end, cancelled_at }, bottom) {
+function windowMs({ start, end, cancelled_at }) {
   const until = cancelled_at ?? end;
-  const x = xOfTime(Date.parse(start));
-  const width = xOfTime(until ? Date.parse(until) : Infinity) - x;
-  if (width <= 0) return [];
-  const shade = svg("rect", {
-    class: "window",
-    x,
-    width,
-    y: MARGIN.top,
-    height: bottom - MARGIN.top,
+  return [Date.parse(start), until ? Date.parse(until) : Infinity];
+}
+
+function duringEvents(curve) {
+  const windows = events.map(windowMs);
+  return curve.map((value, point) => {
+    const ms = timeMs(point);
+    return windows.some(([startMs, endMs]) => startMs <= ms && ms < endMs) ? value : null;
   });
-  return width > 7 * name.length
-    ? [shade, svg("text", { x: x + 2, y: MARGIN.top - 7 }, name)]
-    : [shade];
+}
+
+function eventMark(event) {
+  const [x, right] = windowMs(event).map(xOfTime);
+  if (right <= x) return [];
+  const width = Math.max(right - x, 2);
+  const bar = svg("rect", { class: "window", x, width, y: MARGIN.top - 5, height: 4, rx: 2 });
+  const fits = width > 6 * event.name.length;
+  return fits ? [bar, svg("text", { x, y: MARGIN.top - 10 }, event.name)] : [bar];
 }
 
 function drawReadout() {

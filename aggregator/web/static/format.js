@@ -36,7 +36,8 @@ export const plural = (count, noun) => `${number(count, 0)} ${noun}${count === 1
 
 export function duration(seconds) {
   if (seconds < 60) return `${Math.round(seconds)} s`;
-  return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${number(seconds / 3600, 1)} h`;
+  if (seconds < 7200) return `${Math.round(seconds / 60)} min`;
+  return seconds < 172800 ? `${number(seconds / 3600, 1)} h` : plural(seconds / 86400, "day");
 }
 
 const calendars = new Map();

@@ -5,14 +5,18 @@ import { refreshChart, shadeEvents } from "./chart.js";
 import { openDialog, startDialogs, updateDialog } from "./dialogs.js";
 import { byId } from "./dom.js";
 import { useZone } from "./format.js";
-import { drawNow } from "./now.js";
+import { drawNextEvent, drawNow } from "./now.js";
 import { refreshTable } from "./tables.js";
 
 let started = false;
 let askedToSignIn = false;
+let soonest = [];
 
 const refreshEvents = poll(
-  async () => shadeEvents(await get("events", { with_result: true, limit: 200 })),
+  async () => {
+    soonest = await get("events", { limit: 50 });
+    shadeEvents(await get("events", { with_result: true, limit: 200 }));
+  },
   () => 4000,
 );
 
@@ -22,6 +26,7 @@ const refreshStatus = poll(
       const status = await get("status");
       useZone(status.time_zone);
       drawNow(status);
+      drawNextEvent(status, soonest);
       updateDialog(status);
       showTrouble("");
       if (!started) refreshRecords();

@@ -83,24 +83,22 @@ function figures(status) {
       : `${format.signed(power_kw - baseline_kw)} kW vs baseline`;
   const driver = [format.DRIVERS[status.driver], status.event_name].filter(Boolean).join(": ");
   const reach = min_kw == null ? NONE : `${number(min_kw)}–${number(max_kw)}`;
-  const style =
-    pjm_style_score == null
-      ? "Scored off baseline"
-      : `Last hour; PJM-style ${number(pjm_style_score, 2)}`;
+  const style = pjm_style_score == null ? "" : `; PJM-style ${number(pjm_style_score, 2)}`;
+  const scored = precision == null ? "Not scored at baseline" : `Last hour${style}`;
   return [
     ["Power", number(power_kw), "kW", change],
     ["Target", status.released ? NONE : number(target_kw), "kW", driver],
     ["Baseline", number(baseline_kw), "kW", "Rooms at mid-band"],
     ["Reach", reach, "kW", "Within comfort"],
     ["Error", number(status.error_pct, 2), "%", "RMS, last hour"],
-    ["Precision score", number(precision, 2), "", style],
+    ["Precision score", number(precision, 2), "", scored],
   ].map(([label, value, unit, note]) =>
     el(
       "div",
       {},
       el("dt", {}, label),
       el("dd", { class: "value" }, value, value !== NONE && el("small", {}, unit)),
-      el("dd", { class: "note" }, note),
+      el("dd", { class: "note", title: note }, note),
     ),
   );
 }
@@ -131,6 +129,22 @@ function drawDispatch(status) {
       ),
     ),
   );
+}
+
+/** The event that is under way, or else the next one, with the time that is left. */
+export function drawNextEvent({ time, event_id }, events) {
+  const nowMs = Date.parse(time);
+  const standing = events.filter(
+    ({ state, end }) => ["planned", "active"].includes(state) && !(Date.parse(end) <= nowMs),
+  );
+  const event = standing.find(({ id }) => id === event_id) ?? standing[0];
+  byId("next-event").hidden = !(event && time);
+  if (!(event && time)) return;
+  const until = (moment) => format.duration((Date.parse(moment) - nowMs) / 1000);
+  const ends = event.end ? `Ends in ${until(event.end)}` : "Until further notice";
+  const [tone, when] =
+    Date.parse(event.start) > nowMs ? ["info", `Starts in ${until(event.start)}`] : ["good", ends];
+  patch(byId("next-event"), [el("b", {}, event.name), el("span", { class: `tag ${tone}` }, when)]);
 }
 
 function drawRooms({ below, in_band, above, lockout_breaks }) {

@@ -1,7 +1,7 @@
 // What the fleet can deliver now: on the page, and again before every confirmation.
 
 import { el, patch } from "./dom.js";
-import { kw, kwRange, number } from "./format.js";
+import { clock, kw, kwRange, number } from "./format.js";
 
 export function drawReach(box, status, markKw = status?.target_kw) {
   if (!status?.rated_kw) {
@@ -12,9 +12,10 @@ export function drawReach(box, status, markKw = status?.target_kw) {
   const fullKw = Math.max(status.rated_kw, max_kw);
   const share = (powerKw) => `${(100 * Math.min(Math.max(powerKw / fullKw, 0), 1)).toFixed(1)}%`;
   const [downKw, upKw] = [baseline_kw - min_kw, max_kw - baseline_kw].map((x) => Math.max(x, 0));
+  const asOf = status.period_start ? `, as of ${clock(status.period_start)}` : "";
   patch(box, [
     el("p", {}, "The fleet can hold ", el("b", {}, kwRange(min_kw, max_kw)), " now."),
-    el("p", { class: "note" }, `For half an hour: −${number(downKw)} to +${kw(upKw)} vs baseline.`),
+    el("p", { class: "note" }, `−${number(downKw)} to +${kw(upKw)} vs baseline for 30 min${asOf}.`),
     el(
       "div",
       { class: "gauge", "aria-hidden": true },
