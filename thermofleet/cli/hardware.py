@@ -162,7 +162,8 @@ def cautions(home: Installation) -> list[str]:
 
 
 def _flags(names: list[str]) -> str:
-    return " and ".join(f"--{name.replace('_', '-')}" for name in names)
+    *others, last = (f"--{name.replace('_', '-')}" for name in names)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _state_home() -> Path:
