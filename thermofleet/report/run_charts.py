@@ -17,7 +17,7 @@ STATE_COLOURS = {"On": "blue", "Off": "edge", "On, locked": "violet", "Off, lock
 _PEAK_BUCKETS = 1500
 _POOLS = 720
 _BARS = 96
-_NOISY = 3
+_NOISY_SHARE = 0.01
 _MEGAWATTS_FROM_KW = 20_000
 
 
@@ -60,7 +60,7 @@ def tracking_charts(record: Record) -> tuple[Chart, Chart]:
     thinned = len(kept) < len(error_kw)
     power_kw, target_kw = record.power_kw[kept], record.target_kw[kept]
     # A noisy power would bury its target, and a faithful one be buried by it.
-    noisy = np.abs(np.diff(power_kw)).sum() > _NOISY * np.abs(np.diff(target_kw)).sum()
+    noisy = np.median(np.abs(error_kw[kept])) > _NOISY_SHARE * np.ptp(power_kw)
     pair = [
         Line("Target", time_s, target_kw / unit_kw, "orange", weight=1.75 if noisy else 3),
         Line("Power", time_s, power_kw / unit_kw, "blue", weight=1 if noisy else 1.25),
@@ -69,7 +69,7 @@ def tracking_charts(record: Record) -> tuple[Chart, Chart]:
         title="Fleet power",
         unit=unit,
         decimals=1 if unit == "kW" else 3,
-        note="Thinned, with every peak kept. Drag to zoom." if thinned else "Drag to zoom.",
+        note="Thinned, with every peak kept." if thinned else "",
         lines=[
             *(reversed(pair) if noisy else pair),
             Line("Baseline", time_s, record.baseline_kw[kept] / unit_kw, "soft", "dashed", 1.25),

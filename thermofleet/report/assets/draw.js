@@ -113,6 +113,7 @@ function layout(plot) {
       automargin: true,
       fixedrange: true,
       range: plot.y_range,
+      rangemode: plot.lines[0].kind === "area" ? "nonnegative" : "normal",
       nticks: 7,
       tickformat: ",~r",
       ticklabelstandoff: 4,
