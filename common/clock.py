@@ -11,6 +11,8 @@ from common.link import Link, Packet
 from common.timing import STEP_S
 from common.topics import Topics
 
+_PLANT_SILENCE_S = 1.5
+
 
 class Clock(Protocol):
     @property
@@ -76,11 +78,12 @@ class PlantClock:
         self.silent = False
         """Follow without answering."""
         self._link, self._role = link, role
-        self._done_topic = topics.clock_done(name)
+        self._clock_topic, self._done_topic = topics.clock, topics.clock_done(name)
         self._session = messages.Stamper().session
         self._inbox = Inbox(link.drops)
         self._last: messages.Clock | None = None
-        self._now_s = 0.0
+        self._rival: messages.Clock | None = None
+        self._heard_wall_s = self._now_s = 0.0
         self._due = asyncio.Event()
         link.subscribe(topics.clock, self._on_clock)
 
@@ -121,14 +124,27 @@ class PlantClock:
                 self._inbox.drops.note("out of order", packet.topic)
                 return
             self._now_s += tick.time_s - last.time_s
-        else:
+        elif last is None or self._takes_over(tick, last):
             self._now_s += STEP_S  # A new plant: its calendar starts again, our durations go on.
-        self._last = tick
+        else:
+            return
+        self._last, self._rival, self._heard_wall_s = tick, None, time.monotonic()
         self.time_s, self.speed = tick.time_s, tick.speed
         self.origin_s = tick.sent_s - tick.time_s
         # In the lead-in, every second gets an answer: that is how the plant learns who is there.
         if self._is_ours(tick.time_s) or tick.time_s < 0:
             self._due.set()
+
+    def _takes_over(self, tick: messages.Clock, last: messages.Clock) -> bool:
+        """No clock can say that a clock message is stale, so a new plant must prove itself: it
+        goes on ticking while the old one is silent."""
+        before, self._rival = self._rival, tick
+        goes_on = before is not None and before.session == tick.session and before.seq < tick.seq
+        silent_s = time.monotonic() - self._heard_wall_s
+        if goes_on and silent_s > _PLANT_SILENCE_S / min(last.speed, 1.0):
+            return True
+        self._inbox.drops.note("from another plant", self._clock_topic)
+        return False
 
     def _is_ours(self, time_s: int) -> bool:
         return time_s % 2 == (self._role == "aggregator")

@@ -63,15 +63,27 @@ def _reveal(secret: SecretStr | None) -> str | None:
 
 
 def run_role(role: Coroutine[Any, Any, None]) -> None:
-    """Run until done. SIGTERM and Ctrl-C cancel the role once, so its `finally` blocks finish."""
+    """Run until done. SIGTERM or Ctrl-C cancels the role, so its `finally` blocks finish.
+
+    Further signals are then ignored, so that what the caller saves afterwards is not lost.
+    """
+    usual = {n: signal.getsignal(n) for n in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)}
 
     async def main() -> None:
-        task = asyncio.ensure_future(role)
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-            asyncio.get_running_loop().add_signal_handler(
-                number, lambda: task.cancelling() or task.cancel()
-            )
+        loop, task = asyncio.get_running_loop(), asyncio.ensure_future(role)
+
+        def stop(*_: object) -> None:
+            if usual and not loop.is_closed():
+                usual.clear()
+                loop.call_soon_threadsafe(task.cancel)
+
+        for number in list(usual):
+            signal.signal(number, stop)
         with contextlib.suppress(asyncio.CancelledError):
             await task
 
-    asyncio.run(main())
+    try:
+        asyncio.run(main())
+    finally:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
