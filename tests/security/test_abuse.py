@@ -111,6 +111,7 @@ async def test_during_a_flood_a_period_opens_and_every_other_device_is_served(fl
                 wire.sendall(JUNK * 1000)
                 if enough.is_set():
                     return "still flooding"
+        return "ran out"
 
     flooding = asyncio.create_task(asyncio.to_thread(flood))
     try:
