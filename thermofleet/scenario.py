@@ -42,7 +42,9 @@ class Scenario(Hints):
         1000, "Fleet", "N", "How many ACs to draw from the paper's table.", ge=1, le=MAX_DEVICES
     )
     fleet: Path | None = _option(None, "Fleet", "FILE", "A table with the columns of devices.csv.")
-    house: Literal["etp", "two-mass"] = _option("etp", "Fleet", "MODEL", "The homes' physics.")
+    house: Literal["etp", "two-mass"] = _option(
+        "etp", "Fleet", "MODEL", "The homes' physics; two-mass implies --learn."
+    )
     seed: int = _option(0, "Fleet", "N", "Fixes every random draw.", ge=0, lt=2**32)
 
     start: str | None = _option(
@@ -119,6 +121,8 @@ class Scenario(Hints):
         if not isinstance(values, dict):
             return values
         values = dict(values)
+        if values.get("house") == "two-mass":  # It has no first-order truth to tell an agent.
+            values.setdefault("learn", True)
         for group in _ALTERNATIVES:
             given = [name for name in group if values.get(name) is not None]
             if len(given) > 1:

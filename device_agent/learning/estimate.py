@@ -9,29 +9,33 @@ from device_agent.learning.kalman import base_of, covariance_slot
 from device_agent.learning.slots import State
 
 _PERIOD_H = PERIOD_S / HOUR_S
-_GAIN_SD_C = 4.0
+_GAIN_SD = 0.2
+"""Heat gains, as a share of what the AC removes."""
 _LEAK_RANGE = (1 / 200, 4.0)
 _COOL_RANGE = (0.05, 200.0)
-_WIDEST_GAIN_C, _WIDEST_SWING_C = 500.0, 10.0
+_WIDEST_SWING_C = 10.0
 _DOUBT = (0.1, 1.0, 3.0)
 """How large a drift, in °C/h, the tracker should expect under each filter."""
 
-# Trust is earned below these, and kept up to `_KEEP` times them. The first three are relative
+# Trust is earned below these, and kept up to `_KEEP` times them. The first two are relative
 # standard deviations. What an offer rests on is how far one period of cooling moves the room.
-_TRUST_PERIOD, _TRUST_COOL, _TRUST_LEAK, _TRUST_SURPRISE = 0.15, 0.5, 0.6, 2.0
+_TRUST_PERIOD, _TRUST_COOL, _TRUST_SURPRISE = 0.15, 0.5, 2.0
 _TRUST_PASSING = 0.3
 """Heat that the model cannot name, as a share of what the AC removes. A dead AC shows up here."""
 _KEEP = 1.75
+_SPAN_C = 4.0
+"""The gain makes up for a wrong leak, which thus matters only as far as temperatures move."""
 
 
 def publish(state: State) -> None:
     """Put the leader's estimate to use."""
     kind = int(state[at.LEADER])
     base = base_of(kind)
-    # Where the readings cannot tell leak from gain, lean on gains being a few degrees at most.
+    # Where the readings cannot tell leak from gain, lean on gains being modest.
     # This is one more measurement, of zero gain, applied to a copy so that it counts only once.
     gain_row = covariance_slot(base, at.GAIN, 0)
-    total_var = state[gain_row + at.GAIN] + (_GAIN_SD_C * state[at.LEAK]) ** 2
+    gain_sd = _GAIN_SD * max(state[base + at.COOL], _COOL_RANGE[0])
+    total_var = state[gain_row + at.GAIN] + gain_sd**2
     pull = state[base + at.GAIN] / total_var
     for unknown in range(at.UNKNOWNS):
         state[at.WORK + unknown] = state[base + unknown] - state[gain_row + unknown] * pull
@@ -47,7 +51,7 @@ def publish(state: State) -> None:
         period_sd < slack * _TRUST_PERIOD * drop_c
         and abs(state[at.WORK + at.PASSING]) * _PERIOD_H < slack * _TRUST_PASSING * drop_c
         and cool_sd < slack * _TRUST_COOL * state[at.WORK + at.COOL]
-        and leak_sd < slack * _TRUST_LEAK * state[at.WORK + at.LEAK]
+        and leak_sd * _SPAN_C * _PERIOD_H < slack * _TRUST_PERIOD * drop_c
         and state[base + at.SURPRISE] < slack * _TRUST_SURPRISE
     )
     state[at.TRUSTED] = 1.0 if sure else 0.0
@@ -67,7 +71,7 @@ def _adopt(state: State) -> None:
     # Whatever was clipped off the leak goes into the gain, so that the present slope stands.
     gain += (state[at.WORK + at.LEAK] - leak) * (state[at.OUTDOOR_C] - state[at.TEMP_C])
     state[at.LEAK] = leak
-    state[at.GAIN] = min(max(gain, -_WIDEST_GAIN_C * leak), _WIDEST_GAIN_C * leak)
+    state[at.GAIN] = min(max(gain, -_COOL_RANGE[1]), _COOL_RANGE[1])
     state[at.COOL] = min(max(state[at.WORK + at.COOL], _COOL_RANGE[0]), _COOL_RANGE[1])
     for term in (at.SWING, at.SHAPE):
         state[term] = min(max(state[at.WORK + term], -_WIDEST_SWING_C), _WIDEST_SWING_C)

@@ -41,7 +41,6 @@ def reset_fit(state: State) -> None:
     state[at.LEADER] = at.FILTERS - 1
     state[at.BATCH_BROKEN] = 1.0
     state[at.LAG_PER_H] = _FIRST_LAG_PER_H
-    state[at.LEAK] = state[base_of(0) + at.LEAK]
     publish(state)
 
 

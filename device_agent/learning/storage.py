@@ -21,7 +21,6 @@ def _names() -> dict[str, tuple[int, ...]]:
     names: dict[str, tuple[int, ...]] = {
         "leader": (at.LEADER,),
         "trusted": (at.TRUSTED,),
-        "leak_per_h": (at.LEAK,),
         "lag_per_h": (at.LAG_PER_H,),
         "recent_duty": (at.RECENT_DUTY,),
         "worst_drift_c_per_h": (at.WORST_DRIFT,),
@@ -61,7 +60,7 @@ def restore(stored: Mapping[str, object]) -> list[float]:
         for slot in slots:
             state[slot] = float(value)
     lag_fits = LAG_RANGE[0] <= state[at.LAG_PER_H] <= LAG_RANGE[1]
-    if state[at.LEADER] not in range(at.FILTERS) or state[at.LEAK] < 1 / _LARGEST or not lag_fits:
+    if state[at.LEADER] not in range(at.FILTERS) or not lag_fits:
         raise ValueError("the estimate describes no possible room")
     for kind, label in enumerate(_KINDS):
         base = base_of(kind)

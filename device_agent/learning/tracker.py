@@ -15,9 +15,11 @@ from device_agent.learning.slots import State
 _DRIFT_H = 10 / 60
 _LONGEST_STEP_S = 10.0
 _LONGEST_GAP_S = 6 * HOUR_S
+_ALARM_SIGMAS = 1.9
 _ALARM_H = 45 / HOUR_S
 _WORST_DRIFT_H = 72.0
 _EXPOSED_H = 90 / HOUR_S
+_SHORT_RUN_H = 300 / HOUR_S
 _WIDEST_MARGIN_C = 0.5
 
 
@@ -64,7 +66,8 @@ def follow(state: State, sample: Sample) -> None:
     miss_c, sensor_var = sample.temp_c - state[at.TEMP_C], sample.var
     sigmas = miss_c / math.sqrt(temp_var + sensor_var)
     state[at.LEANING] += (min(max(sigmas, -5.0), 5.0) - state[at.LEANING]) * 0.3
-    if abs(state[at.LEANING]) > 1.6:  # Misses keep to one side: a new drift began a moment ago.
+    if abs(state[at.LEANING]) > _ALARM_SIGMAS:
+        # Misses keep to one side: a new drift began a moment ago.
         since_h = max(_ALARM_H, lever_h)
         alarm_var = (miss_c / since_h) ** 2
         temp_var += alarm_var * since_h**2
@@ -97,9 +100,13 @@ def outlook(state: State, on: bool, outdoor_c: float) -> Outlook:
         outdoor_c = state[at.OUTDOOR_C]
     shape = state[at.SHAPE] * state[at.LAG_PER_H]
     kick = state[at.SWING] * state[at.LAG_PER_H] - shape
-    off = state[at.LEAK] * (outdoor_c - state[at.TEMP_C]) + state[at.GAIN]
-    off -= kick * state[at.CAUSE + at.SWING] + shape * state[at.CAUSE + at.SHAPE]
-    running = off - state[at.COOL] - (kick if kick > 0.0 else 0.0)
+    steady = state[at.LEAK] * (outdoor_c - state[at.TEMP_C]) + state[at.GAIN]
+    rebound = -kick * state[at.CAUSE + at.SWING] - shape * state[at.CAUSE + at.SHAPE]
+    # The air's first plunge after a start soon eases, so that slope is its mean over a short run.
+    # The rise after a stop eases too, but is given in full: the difference is room for a door.
+    plunge = (rebound - kick) / (1.0 + _SHORT_RUN_H / 2 * state[at.LAG_PER_H])
+    off = steady + rebound
+    running = steady - state[at.COOL] + (plunge if plunge < 0.0 else 0.0)
     # A drift may end at any moment, so it counts only where it makes a switch riskier.
     drift = state[at.DRIFT]
     if drift > 0.0:

@@ -26,7 +26,6 @@ def test_a_restart_keeps_the_estimate_and_waits_for_a_reading(taught):
         ({"mild.gain": math.nan}, "mild.gain"),
         ({"mild.gain": 10**400}, "mild.gain"),
         ({"leader": 1.5}, "no possible room"),
-        ({"leak_per_h": 0.0}, "no possible room"),
         ({"lag_per_h": -1.0}, "no possible room"),
         ({"still.cool.cool": -1.0}, "covariance"),
         ({"still.swing.swing": -1e-13}, "covariance"),

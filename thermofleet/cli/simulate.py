@@ -8,6 +8,7 @@ from rich.progress import Progress
 from thermofleet.cli.options import option
 from thermofleet.results.console import print_figures
 from thermofleet.results.folder import claim_folder
+from thermofleet.results.learnt import learning_rows
 from thermofleet.scenario import Scenario
 from thermofleet.sim.api import SWITCHES_KEPT_UP_TO, simulate
 
@@ -37,6 +38,6 @@ def run(options: Options) -> None:
         if options.out:
             progress.update(task, description="Writing")
             result.save(options.out)
-    print_figures(result.figures)
+    print_figures(result.figures, learning_rows(result.learning))
     if options.out:
         print(f"Report: {options.out / 'report.html'}")

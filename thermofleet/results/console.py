@@ -1,5 +1,7 @@
 """A run's figures, in words, for the terminal and the report."""
 
+from collections.abc import Sequence
+
 from thermofleet.results.scoring import Figures
 
 _LINES = {
@@ -30,6 +32,6 @@ def figure_rows(figures: Figures) -> list[tuple[str, str]]:
     ]
 
 
-def print_figures(figures: Figures) -> None:
-    for label, value in figure_rows(figures):
+def print_figures(figures: Figures, more: Sequence[tuple[str, str]] = ()) -> None:
+    for label, value in (*figure_rows(figures), *more):
         print(f"{label:<27}{value}")

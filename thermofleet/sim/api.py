@@ -12,6 +12,7 @@ from common.timing import HOUR_S, STEP_S
 from thermal_plant.record import Record
 from thermofleet.experiment import Experiment
 from thermofleet.results.folder import claim_folder, write_run
+from thermofleet.results.learnt import learning_figures
 from thermofleet.results.scoring import Figures, score
 from thermofleet.scenario import Scenario, prepare
 
@@ -31,6 +32,8 @@ class Result:
         self.excursion_c: Floats = record.excursion_c
         """The worst avoidable excursion of any room."""
         self.starts: Ints = record.device_starts
+        self.learning: dict[str, float | None] | None = None
+        """If agents learn: how well they knew their rooms at the end, as in summary.json."""
         self._experiment, self._record = experiment, record
 
     @cached_property
@@ -41,7 +44,9 @@ class Result:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the run's folder, as `thermofleet simulate --out` does."""
         claim_folder(Path(folder))
-        self.figures = write_run(Path(folder), self.scenario, self._experiment, self._record)
+        self.figures = write_run(
+            Path(folder), self.scenario, self._experiment, self._record, learning=self.learning
+        )
 
 
 def simulate(
@@ -63,4 +68,8 @@ def simulate(
     if keep_switches is None:
         keep_switches = len(experiment.homes) <= SWITCHES_KEPT_UP_TO
     outcome = run(scenario, experiment, keep_switches=keep_switches, on_progress=on_progress)
-    return Result(scenario, experiment, outcome.record)
+    result = Result(scenario, experiment, outcome.record)
+    if outcome.learners is not None:
+        first_order = scenario.house == "etp"
+        result.learning = learning_figures(outcome.learners, experiment.homes, first_order)
+    return result

@@ -1,0 +1,42 @@
+"""How well agents knew their rooms when a run ended."""
+
+import numpy as np
+
+from common.series import Floats
+from device_agent import learning
+from thermal_plant.homes import Homes
+
+_CLOSE = 0.1
+_LINES = {
+    "trusted_pct": ("Trust their estimate", "{:.1f}% of agents"),
+    "within_10_pct": ("Learnt within 10%", "{:.1f}% of homes, on time constant and cooling rate"),
+    "time_constant_p95_error_pct": ("Time constant", "95% of homes within {:.1f}%"),
+    "cooling_rate_p95_error_pct": ("Cooling rate", "95% of homes within {:.1f}%"),
+}
+
+
+def learning_figures(learners: Floats, homes: Homes, first_order: bool) -> dict[str, float | None]:
+    """`learners` has a row an agent. Only a first-order home has true values to compare with."""
+    trusted, tau_s, drop_c = np.array(
+        [(learning.trusted(row), *learning.room(row)[:2]) for row in learners]
+    ).T
+    figures: dict[str, float | None] = dict.fromkeys(_LINES)
+    figures["trusted_pct"] = 100 * float(trusted.mean())
+    if first_order:
+        tau_error = np.abs(tau_s / homes.tau_s - 1)
+        rate_error = np.abs(drop_c / tau_s / (homes.drop_c / homes.tau_s) - 1)
+        figures |= {
+            "within_10_pct": 100 * float(np.mean(np.maximum(tau_error, rate_error) <= _CLOSE)),
+            "time_constant_p95_error_pct": 100 * float(np.quantile(tau_error, 0.95)),
+            "cooling_rate_p95_error_pct": 100 * float(np.quantile(rate_error, 0.95)),
+        }
+    return figures
+
+
+def learning_rows(figures: dict[str, float | None] | None) -> list[tuple[str, str]]:
+    """A label and a value for each figure that has a meaning for the run."""
+    return [
+        (label, form.format(figures[name]))
+        for name, (label, form) in _LINES.items()
+        if figures and figures[name] is not None
+    ]
