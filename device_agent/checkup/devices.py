@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Coroutine
-from pathlib import Path
 from typing import Any
 
 from common.errors import InputError
@@ -19,7 +18,6 @@ from device_agent.units import Unit, shown
 
 _ANSWER_S = 5.0
 _LAST_PULLED_UP = 8
-_MODULES = Path("/sys/module")
 _NO_BROKER = "cannot be checked until its broker is reached"
 
 
@@ -82,8 +80,7 @@ def _gpio(line: Line) -> list[Finding]:
             f"make sure that a resistor pulls it to {rail}"
         )
         found.append(Finding("relay", "warning", text))
-    persists = _MODULES.glob("pinctrl_*/parameters/persist_gpio_outputs")
-    if any(path.read_text().strip() == "Y" for path in persists):
+    if line.outlives_its_holder():
         text = (
             "a killed agent would leave the line as it was; "
             "add dtparam=strict_gpiod to /boot/firmware/config.txt and reboot"

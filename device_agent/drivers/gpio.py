@@ -2,6 +2,7 @@
 
 import errno
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 from common.errors import InputError
@@ -12,8 +13,13 @@ if TYPE_CHECKING:
 
 CONSUMER = "thermofleet"
 
-# The chip behind the 40-pin header of a Pi 5, a Pi 4, and all before. Its number varies.
-_HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
+# The label of the chip behind the 40-pin header of a Pi 5, a Pi 4 and all before, and its driver.
+_HEADERS = {
+    "pinctrl-rp1": "pinctrl_rp1",
+    "pinctrl-bcm2711": "pinctrl_bcm2835",
+    "pinctrl-bcm2835": "pinctrl_bcm2835",
+}
+_MODULES = Path("/sys/module")
 _MOST_CHIPS = 64
 
 
@@ -37,7 +43,7 @@ class Line(NamedTuple):
             except OSError:
                 continue
             info = chip.get_info()
-            if info.label in ((self.chip_label,) if self.chip_label else _HEADER_LABELS):
+            if info.label in ((self.chip_label,) if self.chip_label else _HEADERS):
                 if self.offset < info.num_lines:
                     return chip
                 chip.close()
@@ -55,6 +61,14 @@ class Line(NamedTuple):
         with self.open_chip() as chip:
             info = chip.get_line_info(self.offset)
         return (info.consumer or "the kernel") if info.used else None
+
+    def outlives_its_holder(self) -> bool:
+        """Whether the kernel leaves the line driven once its holder has died."""
+        with self.open_chip() as chip:
+            driver = _HEADERS.get(chip.get_info().label)
+        # A Pi's kernel holds both drivers, and strict_gpiod sets only the one in use.
+        setting = _MODULES / f"{driver}/parameters/persist_gpio_outputs"
+        return setting.exists() and setting.read_text().strip() == "Y"
 
 
 class GpioRelay:

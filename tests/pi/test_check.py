@@ -8,7 +8,8 @@ import pytest
 
 from common import messages
 from common.link import Link
-from device_agent.checkup import clock, devices, examine
+from device_agent.checkup import clock, examine
+from device_agent.drivers import gpio
 from device_agent.household.choices import Band
 from device_agent.state_file import StateFile
 from tests.pi.fake_pi import SENSOR_ID, Board, w1_reply, write_w1
@@ -26,7 +27,7 @@ PATIENT_S = 60.0
 def board(tmp_path, monkeypatch):
     board = Board(tmp_path / "gpio")
     monkeypatch.setattr(gpiod, "Chip", board.chip)
-    monkeypatch.setattr(devices, "_MODULES", tmp_path / "modules")
+    monkeypatch.setattr(gpio, "_MODULES", tmp_path / "modules")
     return board
 
 
@@ -89,9 +90,10 @@ async def test_it_says_what_is_wrong_with_access_to_the_relay(check, board, chan
 
 async def test_it_warns_of_a_line_that_would_run_the_ac_unattended(check, tmp_path):
     assert "pulls GPIO 17 down while it boots" in (await check(relay_active="low"))["relay"]
-    (parameters := tmp_path / "modules/pinctrl_rp1/parameters").mkdir(parents=True)
-    (parameters / "persist_gpio_outputs").write_text("Y\n")
-    assert "dtparam=strict_gpiod" in (await check())["relay"]
+    for driver, in_use in (("pinctrl_bcm2835", False), ("pinctrl_rp1", True)):
+        (parameters := tmp_path / "modules" / driver / "parameters").mkdir(parents=True)
+        (parameters / "persist_gpio_outputs").write_text("Y\n")
+        assert ("dtparam=strict_gpiod" in (await check())["relay"]) == in_use
 
 
 @pytest.mark.parametrize("kind", PLUGS)

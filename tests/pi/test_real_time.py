@@ -11,13 +11,9 @@ from common.link import Link
 from tests.pi.fake_pi import SENSOR_ID, Board, w1_reply, write_w1
 from tests.pi.fake_plugs import PLUGS
 from tests.pi.house import HOUSEHOLD, TOPICS
-from tests.pi.processes import thermofleet
+from tests.pi.processes import HEAVY, NAMEPLATE, thermofleet
 from tests.waiting import until
 from thermofleet.demo.local_broker import LocalBroker
-
-NAMEPLATE = ["--rated-kw", 2.8, "--min-c", 23, "--max-c", 27, "--lock-s", 1]
-HEAVY = {"numba", "llvmlite", "numpy", "scipy", "plotly", "matplotlib", "fastapi", "starlette"}
-HEAVY |= {"uvicorn", "httpx", "jinja2", "prometheus_client", "cryptography"}
 
 
 def wired(folder):
@@ -87,7 +83,7 @@ async def test_subscriptions_are_back_after_a_broker_restart(local_broker, broke
         flags = ["--broker", fleet_broker.url, "--home-broker", local_broker.url, *wired(tmp_path)]
         flags = ["agent", "--id", "den", *NAMEPLATE, *flags]
         async with home, fleet:
-            with thermofleet(tmp_path, *flags, python_flags=["-X", "importtime"]) as agent:
+            with thermofleet(tmp_path, *flags, list_imports=True) as agent:
                 await agent.reaches(lambda: f"{HOUSEHOLD}/state" in at_home)
                 local_broker.kill()
                 await until(lambda: not home.connected)
@@ -97,7 +93,5 @@ async def test_subscriptions_are_back_after_a_broker_restart(local_broker, broke
                 home.publish(f"{HOUSEHOLD}/set/opt_out", "ON")
                 await agent.reaches(lambda: b"opted_out" in in_fleet.get(TOPICS.status("den"), b""))
     assert set(in_fleet) == {TOPICS.status("den")}
-    lines = [line for line in agent.output.splitlines() if line.startswith("import time:")]
-    imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in lines}
-    assert "aiomqtt" in imported
-    assert imported & HEAVY == set()
+    assert "aiomqtt" in agent.imported
+    assert agent.imported & HEAVY == set()
