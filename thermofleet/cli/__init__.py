@@ -5,6 +5,7 @@ that was asked for is imported, so the agent never loads what the others need.
 """
 
 import importlib
+import io
 import logging
 import sys
 
@@ -59,6 +60,8 @@ def _app(asked: str) -> typer.Typer:
 
 def main() -> None:
     args = sys.argv[1:] or ["--help"]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Not every locale has "°".
     logging.basicConfig(level=logging.INFO, format=f"thermofleet {args[0]}: %(message)s")
     logging.getLogger("httpx").setLevel(logging.WARNING)
     try:
