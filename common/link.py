@@ -10,41 +10,29 @@ import contextlib
 import logging
 import random
 import secrets
-import socket
 from collections import deque
 from collections.abc import Awaitable, Callable, Iterable
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Self
 
 import aiomqtt
 from paho.mqtt.matcher import MQTTMatcher
 
 from common.broker import Broker
+from common.connection import Connection
+from common.connection import Handler as Handler
+from common.connection import Packet as Packet
 from common.errors import InputError
 from common.inbox import Drops
 
 _log = logging.getLogger(__name__)
-# aiomqtt logs what the link already reports, once per attempt.
-_quiet = logging.getLogger(f"{__name__}.client")
-_quiet.setLevel(logging.CRITICAL)
 
 _FIRST_RETRY_S = 0.25
-_LONGEST_RETRY_S = 8.0
-_KEEPALIVE_S = 20
-_TIMEOUT_S = 10.0
+LONGEST_RETRY_S = 8.0
 _MAX_OUTBOX = 300_000
 _BATCH = 200
 
-_Call = Callable[[aiomqtt.Client], Awaitable[object]]
-
-
-class Packet(NamedTuple):
-    topic: str
-    payload: bytes
-    retained: bool = False
-
-
-Handler = Callable[[Packet], None]
+_Call = Callable[[Connection], Awaitable[object]]
 
 
 class Link:
@@ -60,7 +48,7 @@ class Link:
         # Unguessable, or anyone on the broker could throw us off by connecting under it.
         self._client_id = f"tf{secrets.token_hex(10)}"
         self._handlers: dict[str, list[Handler]] = {}
-        self._matcher = MQTTMatcher()  # type: ignore[no-untyped-call]
+        self._wild = MQTTMatcher()  # type: ignore[no-untyped-call]
         self._on_connect: list[Callable[[], None]] = []
         self._outbox: deque[_Call] = deque()
         self._work = asyncio.Event()
@@ -73,7 +61,9 @@ class Link:
         wanted = [topic_filters] if isinstance(topic_filters, str) else list(topic_filters)
         new = [topic_filter for topic_filter in wanted if topic_filter not in self._handlers]
         for topic_filter in new:
-            self._matcher[topic_filter] = self._handlers[topic_filter] = []
+            self._handlers[topic_filter] = []
+            if _is_wild(topic_filter):
+                self._wild[topic_filter] = self._handlers[topic_filter]
         for topic_filter in wanted:
             self._handlers[topic_filter].append(handler)
         for call in _subscriptions(new):
@@ -81,10 +71,10 @@ class Link:
 
     def unsubscribe(self, topic_filters: Iterable[str]) -> None:
         known = [name for name in topic_filters if self._handlers.pop(name, None) is not None]
-        for topic_filter in known:
-            del self._matcher[topic_filter]  # type: ignore[no-untyped-call]
+        for topic_filter in filter(_is_wild, known):
+            del self._wild[topic_filter]  # type: ignore[no-untyped-call]
         for first in range(0, len(known), _BATCH):
-            self._send(partial(aiomqtt.Client.unsubscribe, topic=known[first : first + _BATCH]))
+            self._send(partial(Connection.unsubscribe, topic=known[first : first + _BATCH]))
 
     def on_connect(self, callback: Callable[[], None]) -> None:
         """Call back each time that the link is up and subscribed: the moment to announce."""
@@ -92,7 +82,8 @@ class Link:
 
     def publish(self, topic: str, payload: bytes | str, *, retain: bool = False) -> None:
         """Send at QoS 0, in order. While the link is down, the message is discarded."""
-        self._send(lambda client: client.publish(topic, payload, retain=retain))
+        packet = Packet(topic, payload.encode() if isinstance(payload, str) else payload, retain)
+        self._send(lambda connection: connection.send(packet))
 
     async def flush(self, timeout_s: float = 2.0) -> None:
         """Wait until what was published has left, the link is lost, or time is up."""
@@ -137,11 +128,12 @@ class Link:
         while True:
             began_s = loop.time()
             try:
-                async with self._new_client() as client:
+                connection = Connection(self.broker, self._client_id, self._will, self._deliver)
+                async with connection:
                     if reported:
                         _log.info("connected to the broker %s", self.broker)
                     reported = False
-                    await self._serve(client)
+                    await self._serve(connection)
             except* (aiomqtt.MqttError, OSError, ValueError) as errors:
                 self.problem = str(errors.exceptions[0]) or "no answer"
             # aiomqtt's own error on closing a dead connection can replace a cancellation.
@@ -150,68 +142,42 @@ class Link:
             if not reported:
                 _log.warning("cannot reach the broker %s: %s; retrying", self.broker, self.problem)
                 reported = True
-            if loop.time() - began_s > 2 * _LONGEST_RETRY_S:
+            if loop.time() - began_s > 2 * LONGEST_RETRY_S:
                 retry_s = _FIRST_RETRY_S
             await asyncio.sleep(random.uniform(retry_s / 2, retry_s))
-            retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
+            retry_s = min(2 * retry_s, LONGEST_RETRY_S)
 
-    def _new_client(self) -> aiomqtt.Client:
-        deliver = self._deliver
-
-        class Direct(asyncio.Queue[aiomqtt.Message]):
-            def put_nowait(self, item: aiomqtt.Message) -> None:
-                deliver(Packet(item.topic.value, item.payload, item.retain))
-
-        will = self._will
-        client = aiomqtt.Client(
-            self.broker.host,
-            self.broker.port,
-            username=self.broker.username,
-            password=self.broker.password,
-            identifier=self._client_id,
-            tls_context=self.broker.tls_context(),
-            will=aiomqtt.Will(will.topic, will.payload, retain=will.retained) if will else None,
-            keepalive=_KEEPALIVE_S,
-            timeout=_TIMEOUT_S,
-            queue_type=Direct,
-            logger=_quiet,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
-        client.pending_calls_threshold = _BATCH
-        return client
-
-    async def _serve(self, client: aiomqtt.Client) -> None:
+    async def _serve(self, connection: Connection) -> None:
         try:
             self.connected = True
             for call in _subscriptions(list(self._handlers)):
-                await call(client)
+                await call(connection)
             self._up.set()
             for callback in self._on_connect:
                 callback()
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._drain(client))
-                async for _ in client.messages:
-                    pass  # Nothing is queued; this only raises when the connection ends.
+                tasks.create_task(self._drain(connection))
+                await connection.until_lost()
         finally:
             self.connected = False
             self._up.clear()
             self._outbox.clear()
             self._idle.set()
 
-    async def _drain(self, client: aiomqtt.Client) -> None:
+    async def _drain(self, connection: Connection) -> None:
         while True:
-            while self._outbox:
-                batch = [self._outbox.popleft() for _ in range(min(_BATCH, len(self._outbox)))]
-                results = await asyncio.gather(*(c(client) for c in batch), return_exceptions=True)
-                for result in results:
-                    if isinstance(result, BaseException):
-                        raise result
-            self._idle.set()
-            self._work.clear()
-            await self._work.wait()
+            for _ in range(min(_BATCH, len(self._outbox))):
+                await self._outbox.popleft()(connection)
+            if self._outbox:
+                await asyncio.sleep(0)  # A long burst must not keep us from reading.
+            else:
+                self._idle.set()
+                self._work.clear()
+                await self._work.wait()
 
     def _deliver(self, packet: Packet) -> None:
-        for handlers in list(self._matcher.iter_match(packet.topic)):  # type: ignore[no-untyped-call]
+        wild = self._wild.iter_match(packet.topic)  # type: ignore[no-untyped-call]
+        for handlers in (self._handlers.get(packet.topic, ()), *wild):
             for handler in handlers:
                 try:
                     handler(packet)
@@ -219,9 +185,13 @@ class Link:
                     self.drops.note("unhandled", packet.topic, repr(error))
 
 
+def _is_wild(topic_filter: str) -> bool:
+    return "+" in topic_filter or "#" in topic_filter
+
+
 def _subscriptions(topic_filters: list[str]) -> list[_Call]:
     pairs = [(topic_filter, 0) for topic_filter in topic_filters]
     return [
-        partial(aiomqtt.Client.subscribe, topic=pairs[first : first + _BATCH])
+        partial(Connection.subscribe, topic=pairs[first : first + _BATCH])
         for first in range(0, len(pairs), _BATCH)
     ]
