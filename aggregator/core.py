@@ -126,9 +126,9 @@ class Aggregator:
             self.periods.call(self.orders, utc_s, around.origin_s)
         return self.snapshot
 
-    def allocate_if_gathered(self, now_s: float, utc_s: float) -> None:
+    def allocate_if_gathered(self, now_s: float, utc_s: float, lull: bool = False) -> None:
         """Do not wait for the tick once the last range is in."""
-        if (start_s := self.periods.gather(utc_s)) is not None:
+        if (start_s := self.periods.gather(utc_s, lull)) is not None:
             self._share(now_s, utc_s, start_s)
 
     def _share(self, now_s: float, utc_s: float, start_s: float | None) -> None:

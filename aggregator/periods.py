@@ -99,14 +99,16 @@ class Periods:
             )
             self._send(self._topics.period, period)
 
-    def gather(self, utc_s: float) -> float | None:
-        """End the gathering if all have answered or time is up; if so, the period's start."""
+    def gather(self, utc_s: float, lull: bool = False) -> float | None:
+        """End the gathering if all have answered or time is up; if so, the period's start.
+
+        In the first round nobody knows how many answers to wait for, so it also takes a `lull`.
+        """
         period = self._gathering
         if period is None:
             return None
-        # In the first round, nobody knows how many answers there are to wait for.
         complete = (
-            self._current is not None
+            (self._current is not None or lull)
             and period.heard >= self._roster.counts["online"]
             and not self._roster.silent(period.number)
         )

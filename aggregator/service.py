@@ -1,5 +1,6 @@
 """The aggregator's shell: the link, the clock, and the wiring between them and its decisions."""
 
+import asyncio
 import logging
 from collections.abc import Callable
 
@@ -20,6 +21,7 @@ _log = logging.getLogger(__name__)
 _WEATHER_EVERY_S = 60.0
 _WEATHER_LIFE_S = 600.0
 _ALERT_QUIET_S = 600.0
+_LULL_S = 0.5
 _ALERTS: dict[Alert, str] = {
     "standby": "another aggregator steers this fleet; standing by",
     "no_devices": "no device has reported a range",
@@ -40,6 +42,7 @@ class Service:
         )
         self._alerts: tuple[Alert, ...] = ()
         self._said_s: dict[str, float] = {}
+        self._lull: asyncio.TimerHandle | None = None
         link.subscribe(topics.meter, self._on_meter)
         link.subscribe(topics.regulation, self._on_regulation)
         link.subscribe(topics.dispatch, self._on_dispatch)
@@ -109,14 +112,23 @@ class Service:
                     self._link.drops.note("for another period", packet.topic)
             elif isinstance(self._clock, RealClock):
                 # On the plant's clock, targets go out on the tick, as they do in the simulator.
-                self.core.allocate_if_gathered(self._clock.now_s(), utc_s)
+                self._allocate(lull=False)
+
+    def _allocate(self, lull: bool) -> None:
+        self.core.allocate_if_gathered(self._clock.now_s(), self._clock.utc_s(), lull)
+        if self._lull:
+            self._lull.cancel()
+        if not (lull or self.core.periods.number):
+            self._lull = asyncio.get_running_loop().call_later(_LULL_S, self._allocate, True)
 
     def _on_status(self, packet: Packet) -> None:
         if (name := self._sender(packet)) and (status := self._read(messages.Status, packet)):
             self.core.roster.hear_status(name, status, self._clock.utc_s())
 
     def _on_meter(self, packet: Packet) -> None:
-        if meter := self._read(messages.Meter, packet):
+        # In the lead-in nothing switches, which would teach the loop that trims do nothing.
+        standing = isinstance(self._clock, PlantClock) and self._clock.time_s < 0
+        if (meter := self._read(messages.Meter, packet)) and not standing:
             self.core.hear_meter(meter, self._clock.now_s())
 
     def _on_regulation(self, packet: Packet) -> None:

@@ -84,7 +84,7 @@ class PlantClock:
         self._last: messages.Clock | None = None
         self._rival: messages.Clock | None = None
         self._heard_wall_s = self._now_s = 0.0
-        self._due = asyncio.Event()
+        self._known, self._due = asyncio.Event(), asyncio.Event()
         link.subscribe(topics.clock, self._on_clock)
 
     @property
@@ -92,7 +92,7 @@ class PlantClock:
         return self._last is not None
 
     async def start(self) -> None:
-        await self._due.wait()
+        await self._known.wait()
 
     def now_s(self) -> float:
         return self._now_s
@@ -131,6 +131,7 @@ class PlantClock:
         self._last, self._rival, self._heard_wall_s = tick, None, time.monotonic()
         self.time_s, self.speed = tick.time_s, tick.speed
         self.origin_s = tick.sent_s - tick.time_s
+        self._known.set()
         # In the lead-in, every second gets an answer: that is how the plant learns who is there.
         if self._is_ours(tick.time_s) or tick.time_s < 0:
             self._due.set()

@@ -56,6 +56,7 @@ class Inbox:
     def __init__(self, drops: Drops | None = None) -> None:
         self.drops = drops or Drops()
         self._last: dict[str, _Last] = {}
+        self._swept_s = 0.0
 
     def parse(self, kind: type[M], topic: str, payload: bytes) -> M | None:
         """The message, if it is well formed."""
@@ -75,6 +76,9 @@ class Inbox:
         if cause := self._fault(message, self._last.get(topic), utc_s):
             self.drops.note(cause, topic)
             return False
+        if abs(utc_s - self._swept_s) > MAX_LIFE_S:  # Or every device that ever left would stay.
+            self._swept_s = utc_s
+            self._last = {key: last for key, last in self._last.items() if last.expires_s > utc_s}
         if len(self._last) >= _MAX_STREAMS:
             del self._last[next(iter(self._last))]
         self._last[topic] = _Last(message.session, message.seq, message.sent_s, message.expires_s)

@@ -101,7 +101,9 @@ class GridSide:
         new_aggregator = before is None or before[0] != period.session
         for seat in self._seats.values():
             state = seat.agent.state
-            if new_aggregator or (before != self._round and state != "online"):
+            # A range says "online" too; only a host's name would be news beside it.
+            implied = state == "online" and seat.name == self._name
+            if (new_aggregator and not implied) or (before != self._round and state != "online"):
                 self._announce(seat, state)
             if period.released:
                 seat.agent.release()

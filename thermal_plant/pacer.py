@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from common import messages
 from common.inbox import Inbox
-from common.link import Link, Packet
+from common.link import LONGEST_RETRY_S, Link, Packet
 from common.topics import EVERY, Topics, name_in
 
 _log = logging.getLogger(__name__)
@@ -89,7 +89,8 @@ class Pacer:
                     await self._answered.wait()
                     continue
             if not self._links[0].connected:
-                gives_up_s = loop.time() + self._patience_s
+                # The followers lost the broker too, and may find it again later than we do.
+                gives_up_s = loop.time() + self._patience_s + LONGEST_RETRY_S
             elif loop.time() >= gives_up_s:
                 self._leave_behind()
                 return
