@@ -9,11 +9,13 @@ import pytest
 
 import thermofleet
 from common.errors import InputError
+from device_agent.learning import STATE_SIZE
 from tests.results.making import record_of, run_of
 from thermal_plant.record import Switches
 from thermal_plant.run_files import RunFiles
 from thermofleet.results import folder
 from thermofleet.results.folder import claim_folder, write_run
+from thermofleet.results.learnt import learning_figures
 from thermofleet.scenario import Scenario, prepare
 
 AWKWARD_IDS = ["=SUM(A1)", "-2", "@home", "'quoted", 'a,"b"', "Küche 厨房"]
@@ -127,6 +129,15 @@ def test_a_file_name_that_is_not_utf8_costs_no_result(tmp_path):
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert os.fsencode(summary["scenario"]["schedule"]) == b"caf\xe9.csv"
     assert "caf?.csv" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_what_agents_learnt_is_kept_and_shown(tmp_path):
+    scenario, experiment = run_of(10, learn=True)
+    learnt = learning_figures(np.ones((4, STATE_SIZE)), experiment.homes, False)
+    learnt["trusted_pct"] = 75.0
+    write_run(tmp_path, scenario, experiment, record_of(experiment), learning=learnt)
+    assert json.loads((tmp_path / "summary.json").read_text())["learning"] == learnt
+    assert "75.0% of agents" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_flushed_rows_are_on_disk_while_the_run_goes_on(tmp_path):

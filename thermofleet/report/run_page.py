@@ -11,6 +11,7 @@ from thermofleet.report.answers import Facts, answers, shown
 from thermofleet.report.page import Tag, render
 from thermofleet.report.run_charts import run_charts
 from thermofleet.results.console import figure_rows
+from thermofleet.results.learnt import learning_rows
 from thermofleet.results.scoring import Figures
 from thermofleet.scenario import Scenario
 
@@ -25,6 +26,7 @@ def write_page(
     record: Record,
     figures: Figures,
     live: dict[str, Any] | None,
+    learning: dict[str, float | None] | None = None,
 ) -> None:
     """`live` says how a run over MQTT went; it is None for the simulator."""
     devices, recorded_s = len(record.homes), len(record.power_kw) * STEP_S
@@ -34,7 +36,7 @@ def write_page(
     tags.append(Tag("Live, over MQTT" if live else "Simulator", "info"))
     tables = [("Scenario", _scenario_facts(scenario, experiment, record, live))]
     if recorded_s:
-        tables.append(("All figures", figure_rows(figures)))
+        tables.append(("All figures", figure_rows(figures) + learning_rows(learning)))
     page = render(
         "run.html",
         run_charts(experiment, record) if recorded_s else {},

@@ -85,7 +85,7 @@ def write_run(
         "learning": learning,
     }
     write_summary(folder, "run", summary)
-    write_page(folder / "report.html", scenario, experiment, record, figures, live)
+    write_page(folder / "report.html", scenario, experiment, record, figures, live, learning)
     return figures
 
 
