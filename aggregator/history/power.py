@@ -103,7 +103,11 @@ def periods(
         "SELECT * FROM periods ORDER BY time_s DESC LIMIT ? OFFSET ?", [limit, offset]
     )
     means = "SELECT avg(power_kw), avg(target_kw) FROM samples WHERE time_s >= ? AND time_s < ?"
-    return [(Period(*row), *db.execute(means, row[:2]).fetchone()) for row in rows.fetchall()]
+    return [
+        (Period(*row), power_kw, target_kw)
+        for row in rows.fetchall()
+        for power_kw, target_kw in db.execute(means, row[:2])
+    ]
 
 
 def _starts_s(samples: Sequence[Sample], step_s: int) -> list[int]:

@@ -22,6 +22,8 @@ _METERED_SUMS = (
 )
 # A limit is in force even while it does not bind.
 _IN_FORCE = "(NOT released AND (:limit OR event_id IS :id))"
+# Not the same as "not in force": steps can pass while a new event is still being stored.
+_OVERRIDDEN = "(released OR (NOT :limit AND event_id != :id))"
 
 
 class _Energy(NamedTuple):
@@ -63,7 +65,7 @@ def settle(db: Connection, record: EventRecord, now_s: float) -> Result | None:
     window = {"start": start_s, "end": end_s, "id": event.id, "limit": event.kind == "limit"}
     # An event that starts "now" cannot have set the target of the step that was under way.
     (overridden_s,) = db.execute(
-        f"SELECT total({_SECONDS}) {_WITHIN} AND time_s > :start AND NOT {_IN_FORCE}", window
+        f"SELECT total({_SECONDS}) {_WITHIN} AND time_s > :start AND {_OVERRIDDEN}", window
     ).fetchone()
     scores = _scores(db, window) if end_s - start_s <= _LONGEST_SCORED_S else Scores()
     rebound_pct = None

@@ -29,7 +29,7 @@ class _Server(uvicorn.Server):
 def listen(host: str, port: int) -> socket.socket:
     try:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
-        listener = socket.create_server(address[:2], family=family)  # type: ignore[arg-type]
+        listener = socket.create_server(address[:2], family=family)
     except (socket.gaierror, UnicodeError):
         raise InputError(f"--bind: {host!r} is not an address") from None
     except OSError as error:

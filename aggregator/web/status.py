@@ -46,7 +46,7 @@ class Emulator(View):
 
 
 class Status(View):
-    """Until the fleet's clock has started, time and all powers are null."""
+    """The time is null until the fleet's clock has started, and a power until it is known."""
 
     version: str
     fleet: str
@@ -94,10 +94,8 @@ class Device(View):
     target_kw: float | None
 
 
-_FROM_SNAPSHOT = (
-    "speed", "driver", "event_id", "power_kw", "target_kw", "baseline_kw", "min_kw", "max_kw",
-    "rated_kw", "shortfall_kw", "closed_loop",
-)  # fmt: skip
+_FROM_SNAPSHOT = ("speed", "driver", "event_id", "power_kw", "closed_loop")
+_FROM_RANGES = ("target_kw", "baseline_kw", "min_kw", "max_kw", "rated_kw", "shortfall_kw")
 
 
 def status_of(site: Site) -> Status:
@@ -105,7 +103,9 @@ def status_of(site: Site) -> Status:
     live = {}
     if now:
         record = desk.book.records.get(now.event_id or "")
-        live = {name: getattr(now, name) for name in _FROM_SNAPSHOT} | {
+        # Before the first period no device has been asked, and a sum of nothing is not 0 kW.
+        known = _FROM_SNAPSHOT + (_FROM_RANGES if now.period else ())
+        live = {name: getattr(now, name) for name in known} | {
             "time": site.time(now.utc_s),
             "period_start": site.time(now.period) if now.period else None,
             "event_name": record.event.name if record else None,

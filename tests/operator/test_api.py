@@ -211,6 +211,12 @@ async def test_the_pjm_style_score_holds_still_while_nothing_new_is_scored(rig):
     assert scores == pytest.approx([(0.99 + 1 + 280 / 300) / 3] * 6, abs=0.002)
 
 
+async def test_before_any_device_is_asked_the_baseline_is_unknown_rather_than_zero(rig):
+    rig.tick(2, period=0, baseline_kw=0.0, target_kw=0.0)
+    status = await rig.get("status")
+    assert (status["power_kw"], status["baseline_kw"], status["target_kw"]) == (1000, None, None)
+
+
 async def test_metrics_leave_out_what_is_unknown(rig):
     rig.tick(2, power_kw=None, alerts=("stale_meter",), dropped={"expired": 4})
     rig.desk.set_openadr_problem("the server refused our credentials")

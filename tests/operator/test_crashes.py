@@ -38,8 +38,8 @@ async def status_when(client, condition):
             await asyncio.sleep(0.1)
 
 
-def failing(status):
-    return "history_failing" in [warning["code"] for warning in status["warnings"]]
+def warns(code, status):
+    return code in [warning["code"] for warning in status["warnings"]]
 
 
 async def test_what_was_acknowledged_survives_kill_9_and_the_event_goes_on(local_broker, tmp_path):
@@ -55,10 +55,15 @@ async def test_what_was_acknowledged_survives_kill_9_and_the_event_goes_on(local
         target = (await client.post("/api/events", json=TARGET)).json()
     async with aggregator(local_broker, tmp_path) as (_, client):
         status = (await client.get("/api/status")).json()
-        assert (status["event_id"], status["target_kw"]) == (target["id"], 5)
+        assert (status["driver"], status["event_id"]) == ("operator", target["id"])
+        assert (await client.get(f"/api/events/{target['id']}")).json()["power_kw"] == 5
         assert [schedule["name"] for schedule in status["schedules"]] == ["day"]
         assert (await client.get(f"/api/events/{dropped['id']}")).json()["state"] == "cancelled"
         assert len((await client.get("/api/audit")).json()) == 6
+
+        await status_when(client, lambda status: not warns("broker_lost", status))
+        local_broker.process.kill()
+        await status_when(client, lambda status: warns("broker_lost", status))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can limit another process's files")
@@ -68,9 +73,10 @@ async def test_with_no_disk_control_goes_on_and_a_release_is_stored_later(local_
         resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (0, limits[1]))
         assert (await client.post("/api/events", json=TARGET)).status_code == 503
         assert (await client.post("/api/release")).json() == {"released": True, "stored": False}
-        assert failing(await status_when(client, lambda status: status["driver"] == "released"))
+        released = await status_when(client, lambda status: status["driver"] == "released")
+        assert warns("history_failing", released)
         resource.prlimit(process.pid, resource.RLIMIT_FSIZE, limits)
-        await status_when(client, lambda status: not failing(status))
+        await status_when(client, lambda status: not warns("history_failing", status))
     async with aggregator(local_broker, tmp_path) as (_, client):
         assert (await client.get("/api/status")).json()["driver"] == "released"
         assert (await client.get("/api/events")).json() == []

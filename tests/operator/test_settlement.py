@@ -98,6 +98,13 @@ async def test_time_under_a_release_or_a_higher_event_is_owned_up_to(rig):
     assert theirs["delivered_kwh"] == pytest.approx(250)
 
 
+async def test_steps_that_pass_while_an_event_is_stored_are_not_overridden(rig):
+    shed = await rig.plan(duration_s=600)
+    rig.run(6, driver="baseline", event_id=None)
+    rig.run(60)
+    assert (await result_of(rig, shed))["overridden_s"] == 0
+
+
 async def test_an_event_is_not_credited_with_time_before_we_heard_of_it(rig):
     rig.run(900, power_kw=500.0)
     await rig.desk.sync_openadr([event(0, 1800)])

@@ -77,10 +77,9 @@ function drawWarnings({ warnings, released }) {
 
 function figures(status) {
   const { power_kw, target_kw, baseline_kw, min_kw, max_kw, precision, pjm_style_score } = status;
-  const change =
-    power_kw == null
-      ? "No meter reading"
-      : `${format.signed(power_kw - baseline_kw)} kW vs baseline`;
+  const against =
+    baseline_kw == null ? "Metered" : `${format.signed(power_kw - baseline_kw)} kW vs baseline`;
+  const change = power_kw == null ? "No meter reading" : against;
   const driver = [format.DRIVERS[status.driver], status.event_name].filter(Boolean).join(": ");
   const reach = min_kw == null ? NONE : `${number(min_kw)}–${number(max_kw)}`;
   const style = pjm_style_score == null ? "" : `; PJM-style ${number(pjm_style_score, 2)}`;

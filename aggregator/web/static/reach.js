@@ -12,10 +12,10 @@ export function drawReach(box, status, markKw = status?.target_kw) {
   const fullKw = Math.max(status.rated_kw, max_kw);
   const share = (powerKw) => `${(100 * Math.min(Math.max(powerKw / fullKw, 0), 1)).toFixed(1)}%`;
   const [downKw, upKw] = [baseline_kw - min_kw, max_kw - baseline_kw].map((x) => Math.max(x, 0));
-  const asOf = status.period_start ? `, as of ${clock(status.period_start)}` : "";
+  const change = `−${number(downKw)} to +${kw(upKw)} vs baseline`;
   patch(box, [
     el("p", {}, "The fleet can hold ", el("b", {}, kwRange(min_kw, max_kw)), " now."),
-    el("p", { class: "note" }, `−${number(downKw)} to +${kw(upKw)} vs baseline for 30 min${asOf}.`),
+    el("p", { class: "note" }, `${change} for 30 min, as of ${clock(status.period_start)}.`),
     el(
       "div",
       { class: "gauge", "aria-hidden": true },
