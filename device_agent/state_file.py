@@ -1,5 +1,6 @@
 """What an agent keeps across restarts: the household's choices and the room's estimate."""
 
+import codecs
 import contextlib
 import fcntl
 import itertools
@@ -139,7 +140,7 @@ class StateFile:
     def _parse(self, content: bytes) -> _Document | str:
         """The document, or what is wrong with it."""
         try:
-            document = _Document.model_validate_json(content)
+            document = _Document.model_validate_json(content.removeprefix(codecs.BOM_UTF8))
             Band(*document.band_c).checked("C")
         except ValidationError as error:
             first = error.errors(include_url=False)[0]

@@ -5,6 +5,7 @@ import random
 import pytest
 
 from common import messages
+from common.link import Packet
 from common.timing import HOUR_S, STEP_S
 from tests.pi.fake_pi import Board
 from tests.pi.fake_plugs import PLUGS, FakeShelly, FakeTasmota, FakeZigbee
@@ -46,6 +47,25 @@ async def test_a_keep_alive_does_not_restart_a_plug_that_stopped_unheard(build, 
     house.relay.link.connected = True
     await running(house)
     assert min(gaps_s(house.relay.switches)) >= LOCK_S
+
+
+async def test_a_start_whose_confirmation_was_lost_is_not_repeated_within_the_lock(build):
+    house = build(FakeTasmota)
+    house.home.loses = lambda packet: packet.topic.startswith("stat/") and house.relay.on
+    await running(house)
+    house.relay.press()
+    await running(house)
+    assert gaps_s(house.relay.switches)[-1] >= LOCK_S
+
+
+@pytest.mark.parametrize("late_s", range(0, 10, 2))
+async def test_an_answer_that_may_be_old_starts_nothing(build, late_s):
+    house = await build(FakeTasmota).run(10)
+    house.home.loses = lambda packet: packet.topic.startswith("stat/")
+    await house.run(BOOT_S + late_s)
+    house.links["home"].receive(Packet("stat/ac/POWER", b"OFF"))
+    house.home.deliver()
+    assert not house.relay.on
 
 
 @each_relay

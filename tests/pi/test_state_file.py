@@ -43,6 +43,11 @@ async def test_a_corrupt_estimate_does_not_undo_an_opt_out(build, learnt):
     assert json.loads(house.state_file.read_text())["opted_out"]
 
 
+def test_a_file_that_an_editor_saved_with_a_bom_is_read(tmp_path, learnt):
+    (tmp_path / "state.json").write_bytes(b"\xef\xbb\xbf" + amended(learnt, off=True))
+    assert StateFile(tmp_path, BAND).read().choices.off
+
+
 def test_a_second_corrupt_file_does_not_replace_the_first(tmp_path):
     file = StateFile(tmp_path, BAND)
     for content in ("first", "second"):
