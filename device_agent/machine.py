@@ -5,7 +5,7 @@
 The state is never stored. It follows from whether the compressor runs and how long it has held
 that position, so it cannot disagree with the relay. A free state is left with probability u at
 each step, so its mean stay is STEP_S/u. A duty fixes only the ratio of the time on to the time
-off; `paper_odds` and `slow_odds` are two ways to choose the rest.
+off; `paper_odds`, `slow_odds` and `idle_odds` are three ways to choose the rest.
 """
 
 from enum import IntEnum
@@ -56,6 +56,11 @@ def slow_odds(duty: float, lock_s: float, cycle_s: float) -> Odds:
     """Odds for a mean cycle of `cycle_s`, or longer where the lock leaves no room for it."""
     shorter = min(duty, 1.0 - duty)
     return _odds_for(duty, lock_s, max(shorter * cycle_s - lock_s, lock_s / 2, STEP_S))
+
+
+def idle_odds(duty: float, settling_s: float) -> Odds:
+    """Odds so low that the lock hardly counts: the chance of running drifts towards `duty`."""
+    return Odds((1.0 - duty) * STEP_S / settling_s, duty * STEP_S / settling_s)
 
 
 def _odds_for(duty: float, lock_s: float, short_stay_s: float) -> Odds:

@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aggregator.loop.gain import Gain, expected_kw, spread_kw2
+from aggregator.loop.gain import Asks, Gain, expected_kw, spread_kw2
 from common.series import Floats, Ints
 
 LAGS = 72
 """The longest delay that can be learnt, in steps."""
 
-_DOUBT = 1e-5
-"""The chance, each step, that the delay has changed."""
+_DOUBT = 1e-60
+"""No guess falls below this, so a change of delay is learnt within minutes."""
+_UNANSWERED = 0.03
+"""The odds that a fleet has nothing left to give. Without them, that looks like a long delay."""
 
 
 class Delay(NamedTuple):
@@ -49,24 +51,33 @@ def note_trim(delay: Delay, trim: float) -> None:
 
 def weigh(
     delay: Delay, gain: Gain, change_kw: float, off_kw: float, on_kw: float, unit_kw: float
-) -> tuple[float, float]:
-    """Weigh the guesses by a change in power. Returns the asks, up and down, that caused it."""
+) -> Asks:
+    """Weigh the guesses by a change in power, and return the asks that caused it."""
     weight = delay.weight
-    total = mean_up_kw = mean_down_kw = 0.0
+    unanswered = _UNANSWERED * _likelihood(gain, change_kw, 0.0, 0.0, unit_kw)
+    total = sum_up_kw = sum_down_kw = sum_kw2 = 0.0
     for guess in range(len(weight)):
         before, last = delay.first[guess] - 1, delay.last[guess]
         up_kw = off_kw * (delay.ups[last] - delay.ups[before]) / (last - before)
         down_kw = on_kw * (delay.downs[last] - delay.downs[before]) / (last - before)
-        miss_kw = change_kw - expected_kw(gain, up_kw, down_kw)
-        spread = spread_kw2(gain, up_kw, down_kw, unit_kw)
-        # Student's t, so that one burst of switching for another cause decides nothing.
-        weight[guess] /= math.sqrt(spread) * (1.0 + miss_kw**2 / (5 * spread)) ** 3
+        weight[guess] *= unanswered + _likelihood(gain, change_kw, up_kw, down_kw, unit_kw)
         total += weight[guess]
-        mean_up_kw += weight[guess] * up_kw
-        mean_down_kw += weight[guess] * down_kw
+        sum_up_kw += weight[guess] * up_kw
+        sum_down_kw += weight[guess] * down_kw
+        sum_kw2 += weight[guess] * expected_kw(gain, up_kw, down_kw) ** 2
     for guess in range(len(weight)):
-        weight[guess] = (1 - _DOUBT) * weight[guess] / total + _DOUBT * delay.prior[guess]
-    return mean_up_kw / total, mean_down_kw / total
+        weight[guess] = weight[guess] / total + _DOUBT * delay.prior[guess]
+    up_kw, down_kw = sum_up_kw / total, sum_down_kw / total
+    return Asks(up_kw, down_kw, max(sum_kw2 / total - expected_kw(gain, up_kw, down_kw) ** 2, 0.0))
+
+
+def _likelihood(
+    gain: Gain, change_kw: float, up_kw: float, down_kw: float, unit_kw: float
+) -> float:
+    """Student's t, so that one burst of switching for another cause decides nothing."""
+    miss_kw = change_kw - expected_kw(gain, up_kw, down_kw)
+    spread = spread_kw2(gain, up_kw, down_kw, unit_kw)
+    return 1.0 / (math.sqrt(spread) * (1.0 + miss_kw**2 / (5 * spread)) ** 3)
 
 
 def mean_steps(delay: Delay) -> float:

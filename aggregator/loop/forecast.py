@@ -1,5 +1,6 @@
 """Foretells a regulation signal from its own past, by recursive least squares."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,12 @@ from aggregator.loop.delay import LAGS
 from common.series import Floats
 
 _ORDER = 6
-_PRIOR_VARIANCE = 100.0
-_FORGET = 0.9995
+_PRIOR_VARIANCE = 0.3
+_WANDER = 1e-6
+_MISS_RATE = 0.005
+_LEAST_MISS2 = 1e-8
+_PACE_RATE = 0.001
+_MISS2, _PACE = range(2)
 
 
 class Forecast(NamedTuple):
@@ -17,21 +22,26 @@ class Forecast(NamedTuple):
     """The latest sample first."""
     weights: Floats
     covariance: Floats
+    recent: Floats
+    """The mean square of the recent misses, and the signal's mean move in a step."""
     scratch: Floats
 
 
 def new_forecast() -> Forecast:
-    past = np.zeros(LAGS + _ORDER + 1)
-    return Forecast(past, np.zeros(_ORDER), _PRIOR_VARIANCE * np.eye(_ORDER), np.zeros(_ORDER))
+    past, covariance = np.full(2 * LAGS + _ORDER + 1, math.nan), _PRIOR_VARIANCE * np.eye(_ORDER)
+    return Forecast(past, np.zeros(_ORDER), covariance, np.array([1e-4, 0.0]), np.zeros(_ORDER))
 
 
 def foretell(forecast: Forecast, signal: float, steps: int) -> float:
     """Take in a sample, and return the one expected `steps` later."""
-    past, weights, covariance, link = forecast
+    past, weights, covariance, recent, link = forecast
     for lag in range(len(past) - 1, 0, -1):
-        past[lag] = past[lag - 1]
+        past[lag] = signal if math.isnan(past[0]) else past[lag - 1]
     past[0] = signal
-    miss, spread = signal - _extend(forecast, steps), 1.0
+    miss = signal - _extend(forecast, steps)
+    recent[_MISS2] += _MISS_RATE * (miss**2 + _LEAST_MISS2 - recent[_MISS2])
+    recent[_PACE] += _PACE_RATE * (abs(signal - past[1]) - recent[_PACE])
+    spread = recent[_MISS2]
     for row in range(_ORDER):
         link[row] = 0.0
         for column in range(_ORDER):
@@ -41,10 +51,13 @@ def foretell(forecast: Forecast, signal: float, steps: int) -> float:
         weights[row] += link[row] * miss / spread
         for column in range(_ORDER):
             covariance[row, column] -= link[row] * link[column] / spread
-        covariance[row, row] += (1 - _FORGET) * max(
-            1.0 - covariance[row, row] / _PRIOR_VARIANCE, 0.0
-        )
+        covariance[row, row] += _WANDER * max(_PRIOR_VARIANCE - covariance[row, row], 0.0)
     return _extend(forecast, 0)
+
+
+def pace(forecast: Forecast) -> float:
+    """How far the signal has lately moved in a step."""
+    return float(forecast.recent[_PACE])
 
 
 def _extend(forecast: Forecast, ago: int) -> float:

@@ -6,14 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from aggregator.loop.delay import Delay, in_flight, mean_steps, new_delay, note_trim, weigh
-from aggregator.loop.forecast import Forecast, foretell, new_forecast
-from aggregator.loop.gain import DOWN, DRIFT, UP, Gain, learn, new_gain
+from aggregator.loop.forecast import Forecast, foretell, new_forecast, pace
+from aggregator.loop.gain import DOWN, DRIFT, UP, Gain, implied, learn, new_gain
 from aggregator.plan import regulated_kw
 from common.series import Floats
 from common.timing import STEP_S
 
-_MOST_TRIM = 0.5
-_DEADBAND_UNITS = 0.6
+_MOST_TRIM = 0.2
+"""More would switch a herd, which unlocks together."""
+_SLACK_UNITS = 0.4
+_SLACK_STEPS = 0.8
+_EASING = 0.15
+_BOLD_SHARE = 0.01
 _LEAST_POOL = 0.02
 _POWER_KW, _STEPS = range(2)
 
@@ -61,26 +65,43 @@ def next_trim(
     unit_kw, before_kw = rated_kw / max(devices, 1), last[_POWER_KW]
     if not math.isnan(before_kw):
         off_kw, on_kw = _pools_kw(before_kw, rated_kw)
-        up_kw, down_kw = weigh(delay, gain, power_kw - before_kw, off_kw, on_kw, unit_kw)
-        learn(gain, power_kw - before_kw, up_kw, down_kw, unit_kw, rated_kw)
+        asks = weigh(delay, gain, power_kw - before_kw, off_kw, on_kw, unit_kw)
+        learn(gain, power_kw - before_kw, asks, unit_kw, rated_kw)
     steps = mean_steps(delay)
     last[_POWER_KW], last[_STEPS] = power_kw, steps
 
-    up, down = in_flight(delay)
-    off_kw, on_kw = _pools_kw(power_kw, rated_kw)
-    coming_kw = power_kw + steps * gain.mean[DRIFT]
-    coming_kw += on_kw * math.expm1(gain.mean[DOWN] * down)
-    coming_kw -= off_kw * math.expm1(-gain.mean[UP] * up)
-    signal = foretell(forecast, signal, int(steps + 0.5))
+    # The longer the delay, the less the model is worth: spread each correction over more steps.
+    easing_steps = _EASING * (steps - 1)
+    signal = foretell(forecast, signal, int(steps + easing_steps + 0.5))
+    coming_kw = _coming_kw(loop, power_kw, rated_kw)
     need_kw = regulated_kw(plan_kw, swing_kw, signal, limit_kw) - coming_kw
+    # Chasing less than this would cost two switches that cancel each other.
+    slack_kw = _SLACK_UNITS * unit_kw + _SLACK_STEPS * swing_kw * pace(forecast)
+    ask_kw = max(abs(need_kw) - slack_kw, 0.0) / (1 + easing_steps)
 
     off_kw, on_kw = _pools_kw(coming_kw, rated_kw)
     way, pool_kw = (UP, off_kw) if need_kw > 0 else (DOWN, on_kw)
-    ask_kw = max(abs(need_kw) - _DEADBAND_UNITS * unit_kw, 0.0)
-    cautious = gain.mean[way] + gain.covariance[way, way] / gain.mean[way]
-    trim = math.copysign(min(ask_kw / (pool_kw * cautious), _MOST_TRIM), need_kw)
+    size = min(_call_kw(gain, way, ask_kw, rated_kw) / pool_kw, _MOST_TRIM)
+    trim = math.copysign(size, need_kw) if size else 0.0
     note_trim(delay, trim)
     return trim
+
+
+def _coming_kw(loop: Loop, power_kw: float, rated_kw: float) -> float:
+    """The power once the trims in flight have landed, each on what the others left."""
+    mean = loop.gain.mean
+    up, down = in_flight(loop.delay)
+    off_kw, on_kw = _pools_kw(power_kw, rated_kw)
+    landing_kw = on_kw * math.expm1(mean[DOWN] * down) - off_kw * math.expm1(-mean[UP] * up)
+    return float(power_kw + landing_kw + loop.last[_STEPS] * mean[DRIFT])
+
+
+def _call_kw(gain: Gain, way: int, ask_kw: float, rated_kw: float) -> float:
+    """The capacity to call on for a change of `ask_kw`. An overshoot locks units, so err low."""
+    likely = gain.mean[way] + gain.covariance[way, way] / gain.mean[way]
+    wary = max(likely, implied(gain, way))
+    bold_kw = min(ask_kw, _BOLD_SHARE * rated_kw)
+    return float(bold_kw / likely + (ask_kw - bold_kw) / wary)
 
 
 def _pools_kw(power_kw: float, rated_kw: float) -> tuple[float, float]:

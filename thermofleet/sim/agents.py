@@ -5,11 +5,13 @@ import numpy as np
 from common.series import Floats, Ints
 from common.timing import PERIOD_S
 from device_agent import learning
-from device_agent.law import odds_of
+from device_agent.law import calm_inset_c, odds_of, outlook_of
 from device_agent.ranges import Duties, duties_of
 from thermofleet.sim.block import read_sensor
 from thermofleet.sim.compiling import compiled
 from thermofleet.sim.fleet import Fleet, limits_at, room_at
+
+_ROUNDING_C = 1e-4
 
 
 @compiled
@@ -41,5 +43,16 @@ def offer(fleet: Fleet, learners: Floats | None, mode: int, outdoor_c: float, ou
 @compiled
 def take_targets(fleet: Fleet, devices: Ints, duty: Floats, mode: int, closed_loop: bool) -> None:
     for i in devices:
-        fleet.mode[i] = mode
         fleet.u0[i], fleet.u1[i] = odds_of(mode, duty[i], np.float64(fleet.lock_s[i]), closed_loop)
+
+
+@compiled
+def set_mode(fleet: Fleet, devices: Ints, mode: int, coldest_c: float, hottest_c: float) -> None:
+    """`coldest_c` and `hottest_c` bound the run's weather, and so how fast a room can move."""
+    for i in devices:
+        room, limits = room_at(fleet, i), limits_at(fleet, i, 0.0)
+        warming = outlook_of(room, limits.min_c, hottest_c).off_c_per_s
+        cooling = outlook_of(room, limits.max_c, coldest_c).on_c_per_s
+        inset_c = calm_inset_c(mode, limits, max(warming, -cooling, 0.0)) + _ROUNDING_C
+        fleet.mode[i] = mode
+        fleet.calm_from_c[i], fleet.calm_to_c[i] = limits.min_c + inset_c, limits.max_c - inset_c

@@ -24,7 +24,7 @@ class Result:
 
     def __init__(self, scenario: Scenario, experiment: Experiment, record: Record) -> None:
         self.scenario = scenario
-        self.time_s: Floats = np.arange(experiment.steps) * STEP_S
+        self.time_s: Floats = np.arange(experiment.steps, dtype=np.float64) * STEP_S
         self.outdoor_c: Floats = record.outdoor_c
         self.baseline_kw: Floats = record.baseline_kw
         self.target_kw: Floats = record.target_kw

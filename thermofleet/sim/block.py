@@ -1,4 +1,7 @@
-"""One step of one block of devices: decide, attend to the few that need it, move the rooms on.
+"""One step of one block of devices: screen them, ask the law about a few, move the rooms on.
+
+At almost every step, almost every room is far from its band's edges and its draw is far above any
+chance of switching. A vectorised screen sets those aside; `decide` has the last word on the rest.
 
 `learners` and `houses` are None unless agents learn, or homes have two masses. Numba then drops
 those branches, so the plain case neither compiles nor runs them.
@@ -12,8 +15,8 @@ from common.room import relax_c, settle_c
 from common.series import Floats, Ints
 from common.timing import STEP_S
 from device_agent import learning
-from device_agent.law import Mode, decide, outlook_of
-from device_agent.machine import Odds, state_of
+from device_agent.law import Mode, decide, most_trim_chance, outlook_of
+from device_agent.machine import Odds, may_switch, state_of
 from thermal_plant.record import SAMPLE_S, SOA_BINS, SOA_HIGH, SOA_LOW
 from thermal_plant.sensor import LEARNING_SENSOR_S, noisy_c
 from thermal_plant.two_mass import step_house
@@ -23,7 +26,6 @@ from thermofleet.sim.fleet import BLOCK, Fleet, compressor_at, limits_at, room_a
 
 SAMPLE_STEPS = round(SAMPLE_S / STEP_S)
 _SENSOR_STEPS = round(LEARNING_SENSOR_S / STEP_S)
-_SWITCH, _OUTSIDE = 1, 2
 
 # The columns of a block's tally. Distances from the band are in billionths of a degree.
 CHANGE_UW, SWITCHES, STARTS, BREAKS, OUTSIDE_ROOMS, OUTSIDE_NC, EXCURSION_NC, STATES = range(8)
@@ -53,8 +55,9 @@ def step_block(
     tallies: Ints,
 ) -> None:
     first, end = block * BLOCK, min((block + 1) * BLOCK, len(fleet.on))
-    _decide(fleet, learners, now, first, end)
-    _attend(fleet, now.step, first, end, tallies[block])
+    if learners is None:  # A learner's belief may be anywhere, so its flag stays up.
+        _screen(fleet, now, first, end)
+    _attend(fleet, learners, now, first, end, tallies[block])
     if now.step % SAMPLE_STEPS == 0:
         _sample(fleet, now.step, first, end, tallies[block])
     _move_on(fleet, learners, houses, now, first, end)
@@ -74,37 +77,49 @@ def _devices(first: int, end: int) -> Any:
     return range(np.uint64(first), np.uint64(end))
 
 
-@callee
-def _decide(fleet: Fleet, learners: Floats | None, now: Moment, first: int, end: int) -> None:
-    switch_key = draws.key_of(now.seed, now.step, draws.SWITCH)
-    loss_key = draws.key_of(now.seed, now.step, draws.LOSS)
+@inlined
+def _screen(fleet: Fleet, now: Moment, first: int, end: int) -> None:
+    """Flag every device that might switch, or be outside its band."""
+    key = draws.key_of(now.seed, now.step, draws.SWITCH)
+    to_stop, to_start = most_trim_chance(True, now.trim), most_trim_chance(False, now.trim)
     for i in _devices(first, end):
-        compressor, limits = compressor_at(fleet, i, now.step), limits_at(fleet, i, now.start_gap_s)
-        mode, temp_c = np.int64(fleet.mode[i]), fleet.temp_c[i]
-        if learners is None:
-            outlook = outlook_of(room_at(fleet, i), temp_c, now.outdoor_c)
-        else:
-            outlook = learning.outlook(learners[i], compressor.on, now.outdoor_c)
-            mode = mode if learning.trusted(learners[i]) else np.int64(Mode.THERMOSTAT.value)
-        odds = Odds(np.float64(fleet.u0[i]), np.float64(fleet.u1[i]))
-        trim = now.trim if now.loss == 0.0 or draws.uniform(loss_key, i) >= now.loss else 0.0
-        on = decide(mode, compressor, limits, outlook, odds, trim, draws.uniform(switch_key, i))
-        outside = (temp_c < limits.min_c) | (temp_c > limits.max_c)
-        fleet.flags[i] = _SWITCH * (on != compressor.on) + _OUTSIDE * outside
+        on, held_s, _ = compressor_at(fleet, i, now.step)
+        stop, start = fleet.u0[i] + to_stop, fleet.u1[i] + to_start
+        lucky = draws.uniform(key, i) < (stop if on else start)
+        calm = (fleet.calm_from_c[i] < fleet.temp_c[i]) & (fleet.temp_c[i] < fleet.calm_to_c[i])
+        fleet.flags[i] = (lucky & may_switch(held_s, fleet.lock_s[i])) | (not calm)
 
 
-@callee
-def _attend(fleet: Fleet, step: int, first: int, end: int, tally: Ints) -> None:
+@inlined
+def _attend(
+    fleet: Fleet, learners: Floats | None, now: Moment, first: int, end: int, tally: Ints
+) -> None:
     for column in range(STATES):
         tally[column] = 0
     for word in _devices(first // 8, (end + 7) // 8):
         if fleet.flag_words[word]:
             for i in _devices(8 * word, 8 * word + 8):
-                if fleet.flags[i] & _SWITCH:
-                    fleet.switched[first + tally[SWITCHES]] = i
-                    _switch(fleet, i, step, tally)
-                if fleet.flags[i] & _OUTSIDE:
-                    _note_outside(fleet, i, tally)
+                if fleet.flags[i]:
+                    if _decide(fleet, learners, now, i) != fleet.on[i]:
+                        fleet.switched[first + tally[SWITCHES]] = i
+                        _switch(fleet, i, now.step, tally)
+                    if not fleet.min_c[i] <= fleet.temp_c[i] <= fleet.max_c[i]:
+                        _note_outside(fleet, i, tally)
+
+
+@inlined
+def _decide(fleet: Fleet, learners: Floats | None, now: Moment, i: int) -> bool:
+    compressor, limits = compressor_at(fleet, i, now.step), limits_at(fleet, i, now.start_gap_s)
+    mode = int(fleet.mode[i])
+    if learners is None:
+        outlook = outlook_of(room_at(fleet, i), fleet.temp_c[i], now.outdoor_c)
+    else:
+        outlook = learning.outlook(learners[i], compressor.on, now.outdoor_c)
+        mode = mode if learning.trusted(learners[i]) else Mode.THERMOSTAT.value
+    odds = Odds(np.float64(fleet.u0[i]), np.float64(fleet.u1[i]))
+    heard = draws.uniform(draws.key_of(now.seed, now.step, draws.LOSS), i) >= now.loss
+    draw = draws.uniform(draws.key_of(now.seed, now.step, draws.SWITCH), i)
+    return decide(mode, compressor, limits, outlook, odds, now.trim if heard else 0.0, draw)
 
 
 @inlined

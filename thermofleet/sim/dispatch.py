@@ -61,6 +61,10 @@ class Dispatcher:
         # The same stream as the live aggregator's, so that one seed gives both the same levels.
         self._level_rng = np.random.default_rng([scenario.seed, 2])
         self._loss_rng = np.random.default_rng([scenario.seed, 5])
+        self._weather_c = float(self.outdoor_c.min()), float(self.outdoor_c.max())
+        # Until it has a target, an agent only guards its band.
+        thermostats = mode_of(scenario) == Mode.THERMOSTAT
+        self._set_mode(self._everyone, Mode.THERMOSTAT if thermostats else Mode.MANAGED)
 
     def act(self, step: int) -> int:
         """Do what is due before `step`. Returns the next step at which something is."""
@@ -149,9 +153,13 @@ class Dispatcher:
         heard = waiting if lost is None else waiting[~lost]
         hears_trims = self.closed_loop and scenario.loss ** steps_in(TRIM_SILENCE_S) < 0.5
         agents.take_targets(self._fleet, heard, self._duty, int(mode_of(scenario)), hears_trims)
+        self._set_mode(heard[self._fleet.mode[heard] != mode_of(scenario)], mode_of(scenario))
         self._waiting = waiting[:0] if lost is None else waiting[lost]
         self._ask_step = step + steps_in(_ASK_AGAIN_S)
         if len(self._unserved):
             self._unserved = np.intersect1d(self._unserved, self._waiting, assume_unique=True)
             if step >= self._opened + steps_in(_PATIENCE_S):
-                self._fleet.mode[self._unserved] = Mode.THERMOSTAT
+                self._set_mode(self._unserved, Mode.THERMOSTAT)
+
+    def _set_mode(self, devices: Ints, mode: Mode) -> None:
+        agents.set_mode(self._fleet, devices, int(mode), *self._weather_c)

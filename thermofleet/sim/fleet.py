@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from common.room import Room, approach
 from common.series import Floats, Ints
 from common.timing import STEP_S
-from device_agent.law import Compressor, Limits, Mode
+from device_agent.law import Compressor, Limits
 from thermal_plant.homes import Homes
 from thermofleet.sim.compiling import inlined
 
@@ -35,6 +35,9 @@ class Fleet(NamedTuple):
     mode: Column
     u0: Column
     u1: Column
+    calm_from_c: Column
+    calm_to_c: Column
+    """Between these, only chance can switch the unit."""
 
     tau_s: Column
     drop_c: Column
@@ -47,25 +50,27 @@ class Fleet(NamedTuple):
 
     starts: Ints
     flags: Column
-    """What the latest step has to attend to."""
+    """The devices that the latest step could not pass over."""
     flag_words: Column
     """The same bytes, eight at a time."""
     switched: Column
     """From each block's first entry: the devices that the latest step switched."""
 
 
-def new_fleet(homes: Homes, mode: Mode) -> Fleet:
-    """Every unit starts unlocked, and only guards its band until it has a target."""
+def new_fleet(homes: Homes) -> Fleet:
+    """Every unit starts unlocked. It has no mode until `set_mode` gives it one."""
     count = len(homes)
-    flags = np.zeros(-(-count // BLOCK) * BLOCK, np.uint8)
+    flags = (np.arange(-(-count // BLOCK) * BLOCK) < count).astype(np.uint8)
     return Fleet(
         temp_c=homes.start_c.astype(np.float64),
         on=homes.start_on.astype(np.uint8),
         switched_step=np.full(count, _LONG_AGO, np.int32),
         started_step=np.full(count, _LONG_AGO, np.int32),
-        mode=np.full(count, mode if mode == Mode.THERMOSTAT else Mode.MANAGED, np.int8),
+        mode=np.zeros(count, np.int8),
         u0=np.zeros(count, np.float32),
         u1=np.zeros(count, np.float32),
+        calm_from_c=np.zeros(count, np.float32),
+        calm_to_c=np.zeros(count, np.float32),
         tau_s=homes.tau_s.astype(np.float32),
         drop_c=homes.drop_c.astype(np.float32),
         share=np.array([approach(STEP_S, tau_s) for tau_s in homes.tau_s.tolist()], np.float32),

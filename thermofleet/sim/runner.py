@@ -18,7 +18,7 @@ from thermofleet.scenario import Scenario
 from thermofleet.sim.agents import wake_ignorant
 from thermofleet.sim.block import SAMPLE_STEPS, TALLY_COLUMNS
 from thermofleet.sim.compiling import start_threads
-from thermofleet.sim.dispatch import Dispatcher, mode_of
+from thermofleet.sim.dispatch import Dispatcher
 from thermofleet.sim.engine import BREAKS, LOGGED, Setup, Trace, run_steps
 from thermofleet.sim.fleet import BLOCK, Fleet, new_fleet
 from thermofleet.sim.stack import new_stack
@@ -50,7 +50,7 @@ def run(
 ) -> Outcome:
     """`on_progress` is told the share that is done."""
     homes, steps = experiment.homes, experiment.steps
-    fleet = new_fleet(homes, mode_of(scenario))
+    fleet = new_fleet(homes)
     learners = houses = stack = None
     if scenario.learn:
         learners = np.zeros((len(homes), learning.STATE_SIZE))
