@@ -3,10 +3,12 @@
 import logging
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
+from common.errors import InputError
 from common.link import Handler, Link, Packet
-from common.topics import EVERY, Topics, name_in
+from common.text import check_name
+from common.topics import EVERY, name_in
 
 _log = logging.getLogger(__name__)
 
@@ -14,6 +16,8 @@ _WINDOW_S = 10.0
 _ALLOWED = 20
 _FLOOD = 500
 _SHUT_S = 300.0
+
+_DeviceHandler = Callable[[str, Packet], None]
 
 
 class Doorman:
@@ -27,13 +31,10 @@ class Doorman:
     def __init__(
         self,
         link: Link,
-        topics: Topics,
-        on_range: Handler,
-        on_status: Handler,
+        routes: Mapping[Callable[[str | None], str], _DeviceHandler],
         known: Callable[[], Iterable[str]],
     ) -> None:
-        self._link, self._known = link, known
-        self._routes = ((topics.range, on_range), (topics.status, on_status))
+        self._link, self._routes, self._known = link, routes, known
         self._counts: Counter[str] = Counter()
         self._window_ends_s = self._opens_s = -math.inf
         self._now_s = 0.0
@@ -56,18 +57,22 @@ class Doorman:
 
     def _listen_to(self, names: list[str | None]) -> None:
         before, self._filters = self._filters, set()
-        for topic_of, handler in self._routes:
+        for topic_of, handler in self._routes.items():
             filters = set(map(topic_of, names))
             self._link.subscribe(filters - before, self._guarded(handler))
             self._filters |= filters
         self._link.unsubscribe(before - self._filters)
 
-    def _guarded(self, handler: Handler) -> Handler:
+    def _guarded(self, handler: _DeviceHandler) -> Handler:
         def guard(packet: Packet) -> None:
-            name = name_in(packet.topic)
+            try:
+                name = check_name(name_in(packet.topic))
+            except InputError:
+                self._link.drops.note("bad device id", packet.topic)
+                return
             self._counts[name] += 1
             if self._counts[name] <= _ALLOWED:
-                handler(packet)
+                handler(name, packet)
                 return
             self._link.drops.note("too many", packet.topic)
             if self._counts[name] > _FLOOD and name not in self._flooders:

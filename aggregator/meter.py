@@ -5,13 +5,14 @@ It runs apart from the aggregator, under its own account, because it sees single
 
 import math
 
+from aggregator.doorman import Doorman
 from aggregator.roster import MAX_DEVICES
 from common import messages
 from common.clock import Clock
 from common.inbox import Inbox
 from common.link import Link, Packet
 from common.timing import STEP_S
-from common.topics import EVERY, Topics
+from common.topics import Topics
 
 _CALL_EVERY_S = 60.0
 _REPORT_LIFE_S = 2.5 * _CALL_EVERY_S
@@ -24,10 +25,10 @@ class SummingMeter:
         self._link, self._topics, self._clock = link, topics, clock
         self._inbox, self._stamp = Inbox(link.drops), messages.Stamper()
         self._draws: dict[str, tuple[float, float]] = {}
-        """By topic: the power in kW, and when it was reported."""
+        """By device: the power in kW, and when it was reported."""
         self._called_s = -math.inf
         self._whole_from_s: float | None = None
-        link.subscribe(topics.switch(EVERY), self._on_switch)
+        self._doorman = Doorman(link, {topics.switch: self._on_switch}, lambda: self._draws)
         link.on_connect(self._start_over)
 
     async def run(self) -> None:
@@ -36,13 +37,14 @@ class SummingMeter:
 
     def tick(self, now_s: float) -> None:
         utc_s = self._clock.utc_s()
+        self._doorman.tick(now_s)
         if self._whole_from_s is None or now_s >= self._called_s + _CALL_EVERY_S:
             self._called_s = now_s
             if self._whole_from_s is None:
                 self._whole_from_s = now_s + _ANSWER_S
             call = messages.RollCall(**self._stamp(utc_s, _REPORT_LIFE_S))
             self._link.publish(self._topics.roll_call, call.encode())
-        self._draws = {t: d for t, d in self._draws.items() if now_s < d[1] + _REPORT_LIFE_S}
+        self._draws = {n: d for n, d in self._draws.items() if now_s < d[1] + _REPORT_LIFE_S}
         if not self._draws:
             self._whole_from_s = None  # Nobody has answered; no total is better than a false 0.
         elif now_s >= self._whole_from_s:
@@ -54,10 +56,10 @@ class SummingMeter:
     def _start_over(self) -> None:
         self._whole_from_s = None
 
-    def _on_switch(self, packet: Packet) -> None:
+    def _on_switch(self, name: str, packet: Packet) -> None:
         if (report := self._inbox.receive(messages.Switch, packet, self._clock)) is None:
             return
         if report.power_kw is None:
-            self._draws.pop(packet.topic, None)
-        elif packet.topic in self._draws or len(self._draws) < MAX_DEVICES:
-            self._draws[packet.topic] = (report.power_kw, self._clock.now_s())
+            self._draws.pop(name, None)
+        elif name in self._draws or len(self._draws) < MAX_DEVICES:
+            self._draws[name] = (report.power_kw, self._clock.now_s())

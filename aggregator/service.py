@@ -9,12 +9,10 @@ from aggregator.doorman import Doorman
 from aggregator.snapshot import Alert, Snapshot
 from common import messages
 from common.clock import Clock, PlantClock, RealClock
-from common.errors import InputError
 from common.inbox import Inbox
 from common.link import Link, Packet
 from common.series import Series
-from common.text import check_name
-from common.topics import Topics, name_in
+from common.topics import Topics
 
 _log = logging.getLogger(__name__)
 
@@ -38,7 +36,9 @@ class Service:
         self._link, self._topics, self._clock = link, topics, clock
         self._inbox = Inbox(link.drops)
         self._doorman = Doorman(
-            link, topics, self._on_range, self._on_status, lambda: self.core.roster.devices
+            link,
+            {topics.range: self._on_range, topics.status: self._on_status},
+            lambda: self.core.roster.devices,
         )
         self._alerts: tuple[Alert, ...] = ()
         self._said_s: dict[str, float] = {}
@@ -97,15 +97,8 @@ class Service:
     def _read(self, kind: type[messages.M], packet: Packet) -> messages.M | None:
         return self._inbox.receive(kind, packet, self._clock)
 
-    def _sender(self, packet: Packet) -> str | None:
-        try:
-            return check_name(name_in(packet.topic))
-        except InputError:
-            self._link.drops.note("bad device id", packet.topic)
-            return None
-
-    def _on_range(self, packet: Packet) -> None:
-        if (name := self._sender(packet)) and (report := self._read(messages.Range, packet)):
+    def _on_range(self, name: str, packet: Packet) -> None:
+        if report := self._read(messages.Range, packet):
             utc_s = self._clock.utc_s()
             if not self.core.periods.hear_range(name, report, utc_s):
                 if self.core.periods.number:
@@ -121,8 +114,8 @@ class Service:
         if not (lull or self.core.periods.number):
             self._lull = asyncio.get_running_loop().call_later(_LULL_S, self._allocate, True)
 
-    def _on_status(self, packet: Packet) -> None:
-        if (name := self._sender(packet)) and (status := self._read(messages.Status, packet)):
+    def _on_status(self, name: str, packet: Packet) -> None:
+        if status := self._read(messages.Status, packet):
             self.core.roster.hear_status(name, status, self._clock.utc_s())
 
     def _on_meter(self, packet: Packet) -> None:

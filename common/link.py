@@ -16,6 +16,7 @@ from functools import partial
 from typing import Self
 
 import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
 from paho.mqtt.matcher import MQTTMatcher
 
 from common.broker import Broker
@@ -124,7 +125,7 @@ class Link:
 
     async def _keep_connected(self) -> None:
         loop = asyncio.get_running_loop()
-        retry_s, reported = _FIRST_RETRY_S, False
+        retry_s, reported = _FIRST_RETRY_S, set[bool]()
         while True:
             began_s = loop.time()
             try:
@@ -132,16 +133,17 @@ class Link:
                 async with connection:
                     if reported:
                         _log.info("connected to the broker %s", self.broker)
-                    reported = False
+                    reported.clear()
                     await self._serve(connection)
             except* (aiomqtt.MqttError, OSError, ValueError) as errors:
                 self.problem = str(errors.exceptions[0]) or "no answer"
+                refused = isinstance(errors.exceptions[0], MqttConnectError)
             # aiomqtt's own error on closing a dead connection can replace a cancellation.
             if self._task and self._task.cancelling():
                 return
-            if not reported:
+            if refused not in reported:  # A refusal is news even in the middle of an outage.
                 _log.warning("cannot reach the broker %s: %s; retrying", self.broker, self.problem)
-                reported = True
+                reported.add(refused)
             if loop.time() - began_s > 2 * LONGEST_RETRY_S:
                 retry_s = _FIRST_RETRY_S
             await asyncio.sleep(random.uniform(retry_s / 2, retry_s))
