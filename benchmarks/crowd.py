@@ -79,6 +79,7 @@ async def _host(url, devices, rows, log):
     drawn = draw_homes(devices, 0, OUTDOOR_C)
     homes = {c: getattr(drawn, c) for c in ("rated_kw", "tau_s", "drop_c", "start_c", "start_on")}
     clock, broker, seats = RealClock(), Broker.parse(url), []
+    gc.disable()  # No real agent's collector has to walk thousands of others.
     async with contextlib.AsyncExitStack() as stack:
         for first in range(0, len(rows), _CONNECTING_AT_ONCE):
             links = []
@@ -92,8 +93,8 @@ async def _host(url, devices, rows, log):
                 links.append(await stack.enter_async_context(presence.link))
             for link in links:
                 await link.require(60)
-        # No real agent's collector has to walk thousands of others.
         gc.freeze()
+        gc.enable()
         await _tick_for_ever(seats)
 
 

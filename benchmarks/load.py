@@ -44,6 +44,18 @@ class Round(NamedTuple):
     cpu_s: dict[str, float]
 
 
+class Fleet(NamedTuple):
+    joining_s: float
+    joining_broker_cpu_s: float
+    rounds: list[Round]
+    aggregator_mb: float
+    trim_delays_s: list[float]
+    trims_per_s: float
+    trims_lost: int
+    reconnections: int
+    broker_mb: float
+
+
 async def until(condition, timeout_s):
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(timeout_s):
@@ -158,35 +170,39 @@ async def run_fleet(broker, devices, folder):
     async with asyncio.timeout(_MOST_S), Link(Broker.parse(broker.url)) as link:
         with crowd(broker.url, devices) as (workers, log):
             bench = Bench(link, log, {"broker": [broker.process], "agents": workers})
-            if not await until(lambda: (log["ticks"] > 1).all(), _MOST_S / 2):
-                sys.exit(f"Only {log['connections'].astype(bool).sum()} agents could connect.")
+            began_s = time.monotonic()
+            if not await until(log["connections"].all, _MOST_S / 2):
+                sys.exit(f"Only {log['connections'].astype(bool).sum()} agents connected in time.")
+            joining = time.monotonic() - began_s, bench.cpu_s()["broker"]
+            await until(lambda: (log["ticks"] > 1).all(), 10)
             meter = asyncio.create_task(bench.meter())
             periods = await run_periods(bench, broker.url, folder, log["power_kw"].sum())
             meter.cancel()
             trims = await run_trims(bench)
-            return *periods, *trims, int((log["connections"] - 1).sum())
+            reconnections = int((log["connections"] - 1).sum())
+            return Fleet(*joining, *periods, *trims, reconnections, peak_mb(broker.process.pid))
 
 
-def report(devices, alone, broker_mb, rounds, memory_mb, delays_s, rate, trims_lost, reconnections):
-    first_s, worst_s = rounds[0].taken_s, max(r.taken_s for r in rounds[1:])
-    lost, delay_s = sum(r.lost for r in rounds), statistics.median(delays_s)
+def report(devices, alone, fleet):
+    first, *later = fleet.rounds
+    worst_s, delay_s = max(r.taken_s for r in later), statistics.median(fleet.trim_delays_s)
+    losses = sum(r.lost for r in fleet.rounds), fleet.trims_lost, fleet.reconnections
+    rate, bare_rate = fleet.trims_per_s, 1 / alone.broadcast_s
 
-    def beside(taken_s, bare_s):
-        return f"{taken_s:.2f} s | {bare_s:.2f} s | {taken_s / bare_s:.1f}"
+    def timed(what, taken_s, bare_s, most_s):
+        figures = f"{taken_s:.2f} s | {bare_s:.2f} s | {taken_s / bare_s:.1f}"
+        return what, figures, f"≤ {most_s:g} s", taken_s <= most_s
 
-    in_time = f"≤ {MOST_ROUND_S:g} s"
-    bare_rate = 1 / alone.broadcast_s
     rows = [
-        (f"Opening to last target, worst of {len(SETPOINTS)}", beside(worst_s, alone.round_s),
-         in_time, worst_s <= MOST_ROUND_S),
-        ("The same, just after the aggregator starts", beside(first_s, alone.round_s),
-         in_time, first_s <= MOST_ROUND_S),
-        ("Targets lost, trims lost, connections lost", f"{lost}, {trims_lost}, {reconnections} | |",
-         "0", lost == trims_lost == reconnections == 0),
-        ("The aggregator's peak memory", f"{memory_mb:.0f} MB | |",
-         f"< {MOST_AGGREGATOR_MB} MB", memory_mb < MOST_AGGREGATOR_MB),
-        (f"A trim to the last agent, median of {_TRIMS}", beside(delay_s, alone.broadcast_s),
-         f"≤ {STEP_S:g} s", delay_s <= STEP_S),
+        timed(f"Opening to last target, worst of {len(later)}",
+              worst_s, alone.round_s, MOST_ROUND_S),
+        timed("The same, just after the aggregator starts",
+              first.taken_s, alone.round_s, MOST_ROUND_S),
+        ("Lost targets, trims and connections", f"{', '.join(map(str, losses))} | |",
+         "0", not any(losses)),
+        ("The aggregator's peak memory", f"{fleet.aggregator_mb:.0f} MB | |",
+         f"< {MOST_AGGREGATOR_MB} MB", fleet.aggregator_mb < MOST_AGGREGATOR_MB),
+        timed(f"A trim to the last agent, median of {_TRIMS}", delay_s, alone.broadcast_s, STEP_S),
         ("Trims a second, sustained", f"{rate:.1f} | {bare_rate:.1f} | {rate / bare_rate:.2f}",
          f"≥ {1 / STEP_S:g}", rate >= 1 / STEP_S),
     ]  # fmt: skip
@@ -194,12 +210,15 @@ def report(devices, alone, broker_mb, rounds, memory_mb, delays_s, rate, trims_l
     print("|---|---|---|---|---|---|")
     for what, figures, goal, met in rows:
         print(f"| {what} | {figures} | {goal} | {'met' if met else 'MISSED'} |")
-    cpu = (f"{n} {statistics.median(r.cpu_s[n] for r in rounds[1:]):.2f}" for n in rounds[0].cpu_s)
+    cpu = (f"{name} {statistics.median(r.cpu_s[name] for r in later):.2f}" for name in first.cpu_s)
     print(
-        f"\nCPU seconds in a round: {', '.join(cpu)}. The slowest trim took {max(delays_s):.2f} s."
+        f"\nCPU seconds in a round: {', '.join(cpu)}.",
+        f"The slowest trim took {max(fleet.trim_delays_s):.2f} s.",
+        f"The bare broker delivers {devices * bare_rate:,.0f} messages a second in a broadcast.",
+        f"The fleet connects in {fleet.joining_s:.0f} s, which costs the broker"
+        f" {fleet.joining_broker_cpu_s:.1f} CPU seconds. It peaks at {fleet.broker_mb:.0f} MB.",
+        sep="\n",
     )
-    print(f"The bare broker delivers {devices * bare_rate:,.0f} messages a second in a broadcast.")
-    print(f"With the fleet on it, it peaks at {broker_mb:.0f} MB.")
     return int(not all(met for *_, met in rows))
 
 
@@ -213,8 +232,7 @@ def main(devices=DEVICES):
     with LocalBroker("mosquitto") as broker:
         alone = bare.measure(broker.port, devices)
     with LocalBroker("mosquitto") as broker, tempfile.TemporaryDirectory() as folder:
-        measured = asyncio.run(run_fleet(broker, devices, Path(folder)))
-        return report(devices, alone, peak_mb(broker.process.pid), *measured)
+        return report(devices, alone, asyncio.run(run_fleet(broker, devices, Path(folder))))
 
 
 if __name__ == "__main__":

@@ -7,11 +7,12 @@ from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import aiomqtt
-from paho.mqtt.client import MQTTMessage
+from paho.mqtt.client import MQTT_ERR_SUCCESS, MQTTMessage
 
 from common.broker import Broker
 
 _KEEPALIVE_S = 20
+_KEEPALIVE_CHECK_S = 4.0
 _TIMEOUT_S = 10.0
 _FULL_S = 0.005
 
@@ -70,6 +71,11 @@ class Connection(aiomqtt.Client):
         while paho.want_write() and paho.socket():
             await asyncio.sleep(_FULL_S)
             paho.loop_write()
+
+    async def _misc_loop(self) -> None:
+        """As aiomqtt's, which wakes every second; the broker allows a ping to be 10 s late."""
+        while self._client.loop_misc() == MQTT_ERR_SUCCESS:  # noqa: ASYNC110
+            await asyncio.sleep(_KEEPALIVE_CHECK_S)
 
     async def until_lost(self) -> None:
         async for _ in self.messages:
