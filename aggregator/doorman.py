@@ -57,6 +57,12 @@ class Doorman:
 
     def _listen_to(self, names: list[str | None]) -> None:
         before, self._filters = self._filters, set()
+        if self._flooders:
+            # First, because each request waits for its answer behind all that has piled up.
+            noisy = [EVERY, *self._flooders]
+            shut = before & {topic_of(name) for topic_of in self._routes for name in noisy}
+            self._link.unsubscribe(shut)
+            before -= shut
         for topic_of, handler in self._routes.items():
             filters = set(map(topic_of, names))
             self._link.subscribe(filters - before, self._guarded(handler))
