@@ -14,7 +14,9 @@ def _stack():
 
 
 @pytest.fixture
-def stack(_stack):
+def stack(_stack, request):
     """One cluster for all tests; each leaves it whole. Its log is shown if a test fails."""
+    failed = request.session.testsfailed
     yield _stack
-    print(_stack.compose("logs", "--no-color", "--tail", "25").stdout)
+    if request.session.testsfailed > failed:
+        print(_stack.compose("logs", "--no-color", "--tail", "25").stdout)

@@ -14,7 +14,6 @@ from common.timing import PERIOD_S
 from tests.docker_support import ROOT, base_image, docker, run
 from tests.security.peer import eventually
 from tests.security.secured import free_port_pair
-from thermofleet.demo.local_broker import free_port
 
 DEVICES = 100
 PATIENCE_S = 240
@@ -41,7 +40,7 @@ class Stack:
             "THERMOFLEET_BASE": base_image(),
             "THERMOFLEET_DEVICES": str(DEVICES),
             "THERMOFLEET_SPEED": "20",
-            "THERMOFLEET_PORT": str(free_port()),
+            "THERMOFLEET_PORT": str(free_port_pair()),
             "THERMOFLEET_BROKER_PORTS": f"{self.broker_port}-{self.broker_port + 1}",
             "THERMOFLEET_PUBLIC_BROKER": f"mqtts://localhost:{self.broker_port}",
         }

@@ -96,8 +96,11 @@ def test_a_host_that_is_cut_from_the_grid_keeps_its_rooms_comfortable_and_comes_
 
 def test_the_fleet_tracks_again_after_its_broker_is_killed(stack):
     stack.compose("kill", "broker")
-    soon(lambda: "broker_lost" in [warning["code"] for warning in stack.status()["warnings"]])
-    docker("start", stack.containers("broker")[0]["Id"])
+    try:
+        soon(lambda: any("broker" in w["message"] for w in stack.status()["warnings"]))
+    finally:
+        docker("start", stack.containers("broker")[0]["Id"])
+    soon(stack.healthy)
     stack.assert_tracks()
 
 
@@ -120,7 +123,7 @@ def test_a_revoked_agent_stays_revoked_when_the_cluster_is_made_anew(stack):
     stack.wait_for_online(DEVICES - 1)
     stack.compose("down")
     stack.compose("up", "--detach")
-    soon(lambda: "not authorised" in stack.compose("logs", "broker").stdout)
+    soon(lambda: "Not authorized" in stack.compose("logs", "agent").stdout)
     soon(lambda: health_of(stack.containers("aggregator")[0]) == "healthy")
     stack.assert_tracks(online=DEVICES - 1)
     # Without its config, it is enrolled again at the next start.

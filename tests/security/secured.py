@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import secrets
 import shutil
 import socket
 import subprocess
@@ -11,7 +12,6 @@ import pytest
 from tests.docker_support import broker_image
 from tests.security.peer import admits, broker_in, eventually
 from thermofleet.cli import enroll
-from thermofleet.demo.local_broker import free_port
 from thermofleet.security.access import ROLES
 
 # Spaces and percent signs have meanings of their own in Mosquitto's files.
@@ -19,10 +19,12 @@ FLEET = "north %u side"
 
 
 def free_port_pair():
+    """Below the ports of outgoing connections, which would take one while its server is down."""
     while True:
-        port = free_port()
-        with contextlib.suppress(OSError, OverflowError), socket.socket() as probe:
-            probe.bind(("127.0.0.1", port + 1))
+        port = 20_000 + secrets.randbelow(12_000)
+        with contextlib.suppress(OSError), socket.socket() as first, socket.socket() as second:
+            first.bind(("127.0.0.1", port))
+            second.bind(("127.0.0.1", port + 1))
             return port
 
 

@@ -108,7 +108,9 @@ def test_revoking_a_role_cuts_it(secured):
         assert meter.cut.wait(PATIENCE_S)
 
 
-@pytest.mark.parametrize("name", ["Küche 1", "a:b", "%u", "$SYS", "..", "🌡" * 64])
+@pytest.mark.parametrize(
+    "name", ["Küche 1", "a:b", "%u", "$SYS", "..", pytest.param("🌡" * 64, id="longest")]
+)
 def test_any_device_id_gets_its_own_topics(secured, name):
     with Peer(secured.device(name)) as peer, Peer(secured.roles["aggregator"]) as aggregator:
         aggregator.subscribe(TOPICS.range(None))

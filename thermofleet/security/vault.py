@@ -117,20 +117,20 @@ class Vault:
 
     def _certify(self, hosts: list[str]) -> None:
         now, key_file = datetime.now(UTC), self.folder / "ca.key"
-        served = self.config / "server.crt"
+        served, served_key = self.config / "server.crt", self.config / "server.key"
         # Devices may trust an earlier authority, so any trace of one rules out another.
         is_new = not (key_file.exists() or self._site_file.exists())
         if is_new:
             authority = certificates.new_authority(now)
             write_private(self.folder / "ca.crt", authority.certificate)
             write_private(key_file, authority.key)
+        has_pair = not is_new and served.exists() and served_key.exists()
         try:
-            if is_new or not (
-                served.exists() and certificates.still_serves(served.read_text(), hosts, now)
-            ):
+            if not (has_pair and certificates.still_serves(served.read_text(), hosts, now)):
                 authority = certificates.Pair(self.authority(), key_file.read_text())
                 server = certificates.new_server(authority, hosts, now)
-                write_private(self.config / "server.key", server.key)
+                served.unlink(missing_ok=True)  # A crash must not leave it beside another's key.
+                write_private(served_key, server.key)
                 write_private(served, server.certificate)
         except ValueError:
             raise InputError(f"{key_file}, ca.crt beside it, or {served} is damaged") from None
