@@ -6,10 +6,14 @@ then the baseline. A capacity limit caps whatever ranks below its source.
 """
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from aggregator.orders import LONGEST_SHOULDER_S, Event, Orders
-from aggregator.snapshot import Driver
+
+Driver = Literal[
+    "released", "operator", "openadr", "precool", "recover", "regulation", "schedule", "random",
+    "baseline",
+]  # fmt: skip
 
 # Aim a little under a cap, so that the loop's noise stays under it too.
 _CAP_HEADROOM = 0.02

@@ -4,12 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from aggregator.plan import Driver
 from common.messages import DeviceState, Emulator
 
-Driver = Literal[
-    "released", "operator", "openadr", "precool", "recover", "regulation", "schedule", "random",
-    "baseline",
-]  # fmt: skip
 Alert = Literal["broker_lost", "standby", "no_devices", "stale_meter", "out_of_reach", "flood"]
 
 

@@ -7,7 +7,8 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query
 
 from aggregator.desk.desk import Desk
-from aggregator.snapshot import Alert, Driver, Snapshot
+from aggregator.plan import Driver
+from aggregator.snapshot import Alert, Snapshot
 from aggregator.web.orders import Schedule, schedules
 from aggregator.web.site import Limit, Offset, OurSite, Site
 from aggregator.web.view import View

@@ -1,5 +1,7 @@
 """`thermofleet simulate`"""
 
+import atexit
+import gc
 from pathlib import Path
 
 from rich.console import Console
@@ -21,6 +23,9 @@ class Options(Scenario):
 
 
 def run(options: Options) -> None:
+    # Sweeping Numba's many objects, now and at exit, would take a fifth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     scenario = Scenario(**options.model_dump(include=set(Scenario.model_fields)))
     if options.out:
         claim_folder(options.out)

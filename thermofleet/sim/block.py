@@ -25,6 +25,7 @@ from thermofleet.sim.compiling import callee, inlined, prange, threaded
 from thermofleet.sim.fleet import BLOCK, Fleet, compressor_at, limits_at, room_at, soa_at
 
 SAMPLE_STEPS = round(SAMPLE_S / STEP_S)
+_ROUNDING = 1e-6
 _SENSOR_STEPS = round(LEARNING_SENSOR_S / STEP_S)
 
 # The columns of a block's tally. Distances from the band are in billionths of a degree.
@@ -79,15 +80,20 @@ def _devices(first: int, end: int) -> Any:
 
 @inlined
 def _screen(fleet: Fleet, now: Moment, first: int, end: int) -> None:
-    """Flag every device that might switch, or be outside its band."""
+    """Flag every device that might switch, or be outside its band.
+
+    It keeps to 32 bits, for twice the devices an instruction, and rounds towards flagging.
+    """
     key = draws.key_of(now.seed, now.step, draws.SWITCH)
-    to_stop, to_start = most_trim_chance(True, now.trim), most_trim_chance(False, now.trim)
+    to_stop = np.float32(most_trim_chance(True, now.trim) + _ROUNDING)
+    to_start = np.float32(most_trim_chance(False, now.trim) + _ROUNDING)
     for i in _devices(first, end):
-        on, held_s, _ = compressor_at(fleet, i, now.step)
+        held_s = np.float32(np.int32(now.step - fleet.switched_step[i])) * np.float32(STEP_S)
         stop, start = fleet.u0[i] + to_stop, fleet.u1[i] + to_start
-        lucky = draws.uniform(key, i) < (stop if on else start)
-        calm = (fleet.calm_from_c[i] < fleet.temp_c[i]) & (fleet.temp_c[i] < fleet.calm_to_c[i])
-        fleet.flags[i] = (lucky & may_switch(held_s, fleet.lock_s[i])) | (not calm)
+        lucky = draws.rough_uniform(key, i) < (stop if fleet.on[i] else start)
+        temp_c = fleet.rough_c[i]
+        calm = (fleet.calm_from_c[i] < temp_c) & (temp_c < fleet.calm_to_c[i])
+        fleet.flags[i] = (lucky & may_switch(float(held_s), fleet.lock_s[i])) | (not calm)
 
 
 @inlined
@@ -166,6 +172,7 @@ def _move_on(
             fleet.temp_c[i] = relax_c(fleet.temp_c[i], toward_c, fleet.share[i])
         else:
             fleet.temp_c[i] = step_house(houses[i], now.step * STEP_S, now.outdoor_c, on)
+        fleet.rough_c[i] = fleet.temp_c[i]
         if learners is not None:
             learning.advance(learners[i], STEP_S, on, now.outdoor_c)
             if (now.step + 1 - np.int64(i)) % _SENSOR_STEPS == 0:

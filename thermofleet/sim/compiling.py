@@ -33,6 +33,8 @@ _CALLED = (
 )
 # Compiled code allocates nothing, so it need not count references; nor check for division by zero.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
+# `_quick_cache` reaches into Numba, so it serves only the release that it is tested with.
+_QUICK_CACHE_RELEASE = (0, 68)
 
 prange: Callable[[int], range] = numba.prange
 
@@ -55,9 +57,27 @@ def compiled(function: _F) -> _F:
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
         try:
             dispatcher.enable_caching()
+            if numba.version_info.short == _QUICK_CACHE_RELEASE:
+                dispatcher._cache = _quick_cache(function)
         finally:
             numba.config.CACHE_DIR = theirs
     return cast(_F, dispatcher)
+
+
+def _quick_cache(function: Callable[..., Any]) -> Any:
+    """Numba's cache, less the second or so that it spends loading a compiler it will not use."""
+    from numba.core.caching import FunctionCache
+    from numba.core.runtime import rtsys
+
+    cache = FunctionCache(function)
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load_overload
+    return cache
 
 
 def threaded(function: _F) -> _F:

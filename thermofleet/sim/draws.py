@@ -24,10 +24,21 @@ def key_of(seed: int, step: int, purpose: int) -> np.uint32:
 
 
 @inlined
+def _bits(key: np.uint32, device: int) -> np.int32:
+    bits = _mix(np.uint32(np.uint32(np.uint32(device) * np.uint32(0x9E3779B1)) ^ key))
+    return np.int32(bits >> np.uint32(1))
+
+
+@inlined
 def uniform(key: np.uint32, device: int) -> float:
     """On [0, 1)."""
-    bits = _mix(np.uint32(np.uint32(np.uint32(device) * np.uint32(0x9E3779B1)) ^ key))
-    return float(np.int32(bits >> np.uint32(1))) * 2.0**-31
+    return float(_bits(key, device)) * 2.0**-31
+
+
+@inlined
+def rough_uniform(key: np.uint32, device: int) -> np.float32:
+    """`uniform`, rounded to 32 bits."""
+    return np.float32(_bits(key, device)) * np.float32(2.0**-31)
 
 
 @inlined

@@ -29,6 +29,8 @@ _LONG_AGO = -(2**30)
 
 class Fleet(NamedTuple):
     temp_c: Floats
+    rough_c: Column
+    """The same, in 32 bits."""
     on: Column
     switched_step: Column
     started_step: Column
@@ -63,6 +65,7 @@ def new_fleet(homes: Homes) -> Fleet:
     flags = (np.arange(-(-count // BLOCK) * BLOCK) < count).astype(np.uint8)
     return Fleet(
         temp_c=homes.start_c.astype(np.float64),
+        rough_c=homes.start_c.astype(np.float32),
         on=homes.start_on.astype(np.uint8),
         switched_step=np.full(count, _LONG_AGO, np.int32),
         started_step=np.full(count, _LONG_AGO, np.int32),

@@ -1,0 +1,127 @@
+"""The simulator's speed and memory, beside a plain NumPy stepper of the same law."""
+
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from aggregator.loop import new_loop, next_trim
+from benchmarks.numpy_stepper import NumpyFleet
+from benchmarks.tables import print_table, verdict
+from common.timing import DAY_S, HOUR_S, STEP_S
+from thermofleet.scenario import Scenario, prepare
+from thermofleet.sim.runner import run
+
+DEVICES, CAPACITY, OUTDOOR_C = 100_000, 0.25, 35.0
+LEAST_RATIO, MOST_GROWTH, MOST_MB, SMALL_DAY_S, LARGE_DAY_S = 10, 1.5, 1000, 3, 45
+
+
+def write_signal(path: Path) -> Path:
+    """Waves that move about as fast as RegD, so that the trim is as busy."""
+    time_s = np.arange(0, DAY_S, STEP_S)
+    signal = sum(np.sin(math.tau * time_s / wave_s) for wave_s in (190, 510, 1330)) / 2.5
+    rows = np.column_stack([time_s, signal.clip(-1, 1)])
+    np.savetxt(path, rows, ("%d", "%.4f"), ",", header="seconds,signal", comments="")
+    return path
+
+
+def compiled(signal: Path, devices: int, hours: float) -> tuple[float, float, float]:
+    """Nanoseconds a device-step, cores used, and starts an hour."""
+    scenario = Scenario(devices=devices, hours=hours, regulation=signal)
+    experiment = prepare(scenario)
+    began_s, began_cpu_s = time.perf_counter(), time.process_time()
+    record = run(scenario, experiment).record
+    took_s, cpu_s = time.perf_counter() - began_s, time.process_time() - began_cpu_s
+    starts = record.step_starts.sum() / devices / hours
+    return 1e9 * took_s / devices / experiment.steps, cpu_s / took_s, starts
+
+
+def plain(signal: Path, devices: int, hours: float) -> tuple[float, float, float]:
+    """The same figures. Only the devices' steps are timed, and not the aggregator's loop."""
+    experiment = prepare(Scenario(devices=devices, hours=hours, regulation=signal))
+    fleet, loop = NumpyFleet(experiment.homes, OUTDOOR_C), new_loop()
+    rated_kw, plan_kw = float(experiment.homes.rated_kw.sum()), fleet.baseline_kw
+    took_s = cpu_s = trim = 0.0
+    for value in experiment.regulation.held(np.arange(experiment.steps) * STEP_S).tolist():
+        began_s, began_cpu_s = time.perf_counter(), time.process_time()
+        power_kw = fleet.step(trim)
+        took_s += time.perf_counter() - began_s
+        cpu_s += time.process_time() - began_cpu_s
+        swing_kw = CAPACITY * plan_kw
+        trim = next_trim(loop, power_kw, rated_kw, devices, plan_kw, swing_kw, value, math.inf)
+    starts = fleet.starts / devices / (experiment.steps * STEP_S / HOUR_S)
+    return 1e9 * took_s / devices / experiment.steps, cpu_s / took_s, starts
+
+
+def process(*args: object) -> tuple[float, float]:
+    """A whole process's seconds and peak megabytes."""
+    began_s = time.perf_counter()
+    child = subprocess.Popen([sys.executable, *map(str, args)], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode:
+        sys.exit(f"{child.args} failed")
+    return time.perf_counter() - began_s, usage.ru_maxrss * 1.024e-3
+
+
+def stepping_rows(signal: Path) -> list[list[str]]:
+    compiled(signal, DEVICES, 0.01)
+    compiled(signal, 10, 0.01)
+    numpy_figures, ours = plain(signal, DEVICES, 1), compiled(signal, DEVICES, 1)
+    large, small = compiled(signal, 10 * DEVICES, 1), compiled(signal, DEVICES // 10, 1)
+    ratio, growth = numpy_figures[0] / ours[0], large[0] / ours[0]
+    return [
+        [name, f"{ns:.2f}", f"{numpy_figures[0] / ns:.1f}×", f"{cores:.1f}", f"{starts:.2f}", *goal]
+        for name, (ns, cores, starts), *goal in (
+            ("NumPy, 100,000", numpy_figures, "", ""),
+            ("Simulator, 10,000", small, "", ""),
+            ("Simulator, 100,000", ours, f"≥ {LEAST_RATIO}×", verdict(ratio >= LEAST_RATIO)),
+            (
+                "Simulator, 1,000,000",
+                large,
+                f"≤ {MOST_GROWTH} times the row above",
+                verdict(growth <= MOST_GROWTH),
+            ),
+        )
+    ]
+
+
+def process_rows(signal: Path) -> list[list[str]]:
+    day = ("-m", "thermofleet", "simulate", "--regulation", signal)
+    process(*day, "--hours", 1)
+    process(*day, "--hours", 0.01, "--devices", DEVICES)
+    bare_s, bare_mb = min(process("-c", "import numba") for _ in range(3))
+    rows = [["Importing Numba", f"{bare_s:.1f} s", "1.0×", f"{bare_mb:.0f} MB", "", ""]]
+    for name, flags, runs, most_s in (
+        ("1,000 ACs for a day", (), 3, SMALL_DAY_S),
+        ("The same, with `--out`", ("--out",), 3, SMALL_DAY_S),
+        ("100,000 ACs for a day", ("--devices", DEVICES), 1, LARGE_DAY_S),
+    ):
+        outs = [[signal.with_name(f"run{n}")] * ("--out" in flags) for n in range(runs)]
+        took_s, peak_mb = sorted(process(*day, *flags, *out) for out in outs)[runs // 2]
+        figures = f"{took_s:.1f} s", f"{took_s / bare_s:.1f}×", f"{peak_mb:.0f} MB"
+        met = took_s < most_s and peak_mb < MOST_MB
+        rows.append([name, *figures, f"< {most_s} s, < 1 GB", verdict(met)])
+    return rows
+
+
+def main() -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        signal = write_signal(Path(folder, "signal.csv"))
+        # First: a child's peak memory counts what its parent held when it was forked.
+        processes, stepping = process_rows(signal), stepping_rows(signal)
+    print_table(
+        "ACs, for an hour | ns a device-step | Against NumPy | Cores used | Starts/h | Goal | ",
+        stepping,
+    )
+    print_table("A whole process | Time | Against the first | Peak memory | Goal | ", processes)
+    return int(any(row[-1] == "MISSED" for row in stepping + processes))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
