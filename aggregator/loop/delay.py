@@ -42,6 +42,11 @@ def new_delay() -> Delay:
     return Delay(first, last, prior, prior.copy(), np.zeros(LAGS + 1), np.zeros(LAGS + 1))
 
 
+def forget_delay(delay: Delay) -> None:
+    for guess in range(len(delay.weight)):
+        delay.weight[guess] = delay.prior[guess]
+
+
 def note_trim(delay: Delay, trim: float) -> None:
     ups, downs = delay.ups, delay.downs
     up, down = max(trim, 0.0), min(trim, 0.0)

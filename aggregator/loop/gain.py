@@ -49,8 +49,17 @@ class Gain(NamedTuple):
 
 
 def new_gain() -> Gain:
-    mean = np.array([_USUAL_GAIN, _USUAL_GAIN, 0.0])
-    return Gain(mean, np.diag([_FIRST_VARIANCE, _FIRST_VARIANCE, 0.0]), np.zeros(1), np.zeros(3))
+    gain = Gain(np.zeros(3), np.zeros((3, 3)), np.zeros(1), np.zeros(3))
+    forget_gain(gain)
+    return gain
+
+
+def forget_gain(gain: Gain) -> None:
+    gain.churn_kw2[0] = 0.0
+    for row in range(3):
+        gain.mean[row] = 0.0 if row == DRIFT else _USUAL_GAIN
+        for column in range(3):
+            gain.covariance[row, column] = _FIRST_VARIANCE if row == column != DRIFT else 0.0
 
 
 def expected_kw(gain: Gain, up_kw: float, down_kw: float) -> float:

@@ -5,9 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aggregator.loop.delay import Delay, in_flight, mean_steps, new_delay, note_trim, weigh
+from aggregator.loop.delay import (
+    Delay,
+    forget_delay,
+    in_flight,
+    mean_steps,
+    new_delay,
+    note_trim,
+    weigh,
+)
 from aggregator.loop.forecast import Forecast, foretell, new_forecast, pace
-from aggregator.loop.gain import DOWN, DRIFT, UP, Gain, implied, learn, new_gain
+from aggregator.loop.gain import DOWN, DRIFT, UP, Gain, forget_gain, implied, learn, new_gain
+from aggregator.loop.hunting import is_hunting, new_hunt
 from aggregator.plan import regulated_kw
 from common.series import Floats
 from common.timing import STEP_S
@@ -26,12 +35,13 @@ class Loop(NamedTuple):
     delay: Delay
     gain: Gain
     forecast: Forecast
+    hunt: Floats
     last: Floats
     """The previous step's reading, NaN if it had none, and the delay in steps."""
 
 
 def new_loop() -> Loop:
-    return Loop(new_delay(), new_gain(), new_forecast(), np.array([math.nan, 1.0]))
+    return Loop(new_delay(), new_gain(), new_forecast(), new_hunt(), np.array([math.nan, 1.0]))
 
 
 def delay_s(loop: Loop) -> float:
@@ -61,12 +71,16 @@ def next_trim(
     limit_kw: float,
 ) -> float:
     """The signed probability to broadcast. `plan_kw` is the plan `lead_s` from now."""
-    delay, gain, forecast, last = loop
+    delay, gain, forecast, hunt, last = loop
     unit_kw, before_kw = rated_kw / max(devices, 1), last[_POWER_KW]
     if not math.isnan(before_kw):
         off_kw, on_kw = _pools_kw(before_kw, rated_kw)
         asks = weigh(delay, gain, power_kw - before_kw, off_kw, on_kw, unit_kw)
         learn(gain, power_kw - before_kw, asks, unit_kw, rated_kw)
+    target_kw = regulated_kw(plan_kw, swing_kw, signal, limit_kw)
+    if is_hunting(hunt, power_kw, target_kw, unit_kw, rated_kw):
+        forget_gain(gain)
+        forget_delay(delay)
     steps = mean_steps(delay)
     last[_POWER_KW], last[_STEPS] = power_kw, steps
 

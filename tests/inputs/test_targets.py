@@ -6,7 +6,7 @@ import pytest
 
 from common.errors import InputError
 from thermofleet.inputs.hints import Hints
-from thermofleet.inputs.regulation import read_regulation, regulation_for_run
+from thermofleet.inputs.regulation import read_regulation, regulation_for_run, repeated_for_run
 from thermofleet.inputs.schedule import read_schedule, schedule_for_run
 from thermofleet.inputs.start import Start
 
@@ -195,3 +195,8 @@ def test_real_signals(data_dir, name, column, samples, ends):
 def test_the_real_schedule_serves_a_whole_day(data_dir, hourly_kw):
     content = (data_dir / "schedules/houston_08-01_1000_acs.csv").read_bytes()
     assert hourly_kw(content, "08-01T00:00", 24)[13::10] == [1705, 364]
+
+
+def test_a_repeated_signal_starts_again_one_step_after_its_last_sample(saved):
+    series = repeated_for_run(saved("seconds,regd\n0,0.1\n2,0.2\n4,0.3\n"), None, 14, Hints())
+    assert series.held(np.arange(0, 14, 2)).tolist() == [0.1, 0.2, 0.3, 0.1, 0.2, 0.3, 0.1]

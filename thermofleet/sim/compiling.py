@@ -52,7 +52,7 @@ def callee(function: _F) -> _F:
 def compiled(function: _F) -> _F:
     """Compile `function` when Python first calls it, unless an earlier run already has."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    if _CACHE:
+    if _CACHE and not numba.config.DISABLE_JIT:
         # Numba reads this setting only here, so a library user's own is left as it was.
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
         try:

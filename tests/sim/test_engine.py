@@ -1,0 +1,106 @@
+"""The compiled simulator against the plain law, its own files, and itself."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+
+import thermofleet
+from tests.faults.audit import Audit
+from thermofleet import InputError, Scenario, simulate
+from thermofleet.sim import block, compiling, draws
+
+
+@pytest.mark.parametrize("controller", ["managed", "paper", "thermostat"])
+def test_compiling_and_screening_change_no_switch(controller, mixed_fleet, signal, tmp_path):
+    """Plain Python, asking `decide` about every device at every step, writes the same file."""
+    flags = {"fleet": mixed_fleet, "regulation": signal, "hours": 0.55, "loss": 0.1}
+    simulate(Scenario(**flags, controller=controller)).save(tmp_path / "compiled")
+    unscreened = (
+        "from thermofleet.sim import block; block._screen = lambda *_: None\n"
+        "from thermofleet.cli import main; main()"
+    )
+    words = [f"--{k}={v}" for k, v in (flags | {"controller": controller}).items()]
+    subprocess.run(
+        [sys.executable, "-Wignore", "-c", unscreened, "simulate", *words, "--out", tmp_path],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        check=True,
+    )
+    compiled, plain = ((f / "switches.csv").read_text() for f in (tmp_path / "compiled", tmp_path))
+    assert compiled.count("\n") > 20
+    assert compiled == plain
+
+
+@pytest.mark.parametrize("controller", ["managed", "paper", "thermostat", "priority-stack"])
+def test_the_figures_are_what_a_replay_of_the_switches_gives(controller, mixed_fleet, tmp_path):
+    scenario = Scenario(fleet=mixed_fleet, hours=3, random_targets="common", controller=controller)
+    result = simulate(scenario)
+    result.save(tmp_path)
+    replay, figures = Audit(tmp_path), result.figures
+    assert figures.lockout_breaks == replay.lockout_breaks() == 0
+    worst_c = max(replay.excursion_c((-10, -10)), 0)
+    assert figures.avoidable_excursion_c == pytest.approx(worst_c, abs=1e-4)
+    assert (worst_c > 0.05) == (controller == "paper")
+    assert figures.starts_per_hour == pytest.approx(replay.switches["on"].sum() / 40 / 3)
+
+
+def test_a_seed_gives_one_result_whatever_the_thread_count(signal):
+    scenario, most = Scenario(devices=20_001, hours=0.1, regulation=signal), numba.get_num_threads()
+    try:
+        numba.set_num_threads(1)
+        alone = simulate(scenario)
+    finally:
+        numba.set_num_threads(most)
+    together, other = simulate(scenario), simulate(scenario.model_copy(update={"seed": 1}))
+    assert np.array_equal(alone.power_kw, together.power_kw)
+    assert np.array_equal(alone.starts, together.starts)
+    assert not np.array_equal(other.starts, together.starts)
+
+
+def test_draws_are_uniform_and_unrelated_across_devices_and_steps():
+    with np.errstate(over="ignore"):
+        keys = [draws.key_of(0, step, draws.SWITCH) for step in range(150)]
+        table = np.array([[draws.uniform(key, i) for i in range(150)] for key in keys])
+    counts = np.histogram(table, 10, (0, 1))[0]
+    assert np.abs(counts - 2250).max() < 4 * 45
+    for rows in (table, table.T):
+        assert abs(np.corrcoef(rows[1:].ravel(), rows[:-1].ravel())[0, 1]) < 4 / 150
+
+
+def test_an_edit_to_any_compiled_source_changes_the_cache(tmp_path, monkeypatch):
+    assert {Path(block.__file__), Path(block.decide.__code__.co_filename)} < {*compiling.SOURCES}
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    (source := tmp_path / "law.py").write_text("gain = 1")
+    before = compiling.cache_folder([source])
+    source.write_text("gain = 2")
+    assert compiling.cache_folder([source]) != before
+
+
+def test_the_readmes_example_runs(tmp_path, monkeypatch, capsys):
+    readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", readme, re.S)[1], {})
+    assert re.search(r"9\d\.\d% shed", capsys.readouterr().out)
+    assert (tmp_path / "run/report.html").is_file()
+
+
+def test_progress_rises_to_the_whole_and_arrays_have_an_entry_a_step():
+    shares = []
+    result = simulate(Scenario(devices=10, hours=2), on_progress=shares.append)
+    assert len(shares) > 1
+    assert shares == sorted(shares)
+    assert shares[-1] == 1
+    for name in ("time_s", "outdoor_c", "baseline_kw", "target_kw", "power_kw", "excursion_c"):
+        assert getattr(result, name).shape == (3600,)
+    assert np.array_equal(result.target_kw, result.baseline_kw)
+
+
+def test_the_public_names():
+    assert dir(thermofleet) == sorted(thermofleet.__all__)
+    with pytest.raises(InputError, match="no 'hour'"):
+        Scenario(hour=1)
