@@ -113,6 +113,8 @@ async def test_during_a_flood_a_period_opens_and_every_other_device_is_served(fl
                     return "still flooding"
         return "ran out"
 
+    # Near the period's end, or the flooder's five minutes outside would be over by then.
+    fleet.clock.time_s = PERIOD_S - 60
     flooding = asyncio.create_task(asyncio.to_thread(flood))
     try:
         await until(lambda: "flood" in fleet.service.tick().alerts)
