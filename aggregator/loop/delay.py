@@ -15,10 +15,16 @@ from common.series import Floats, Ints
 LAGS = 72
 """The longest delay that can be learnt, in steps."""
 
-_DOUBT = 1e-60
+_DOUBT = 1e-10
 """No guess falls below this, so a change of delay is learnt within minutes."""
-_UNANSWERED = 0.03
+_UNANSWERED = 0.6
 """The odds that a fleet has nothing left to give. Without them, that looks like a long delay."""
+_IMPATIENCE = 1e-3
+"""What a guess loses at each step, for each step of its lag.
+
+A loop that believes in a long delay trims once a delay, and each prompt answer then looks like a
+late one to the trim before. A guess that is too short soon shows itself by overshooting.
+"""
 
 
 class Delay(NamedTuple):
@@ -37,7 +43,7 @@ def new_delay() -> Delay:
     windows += [(lag, lag + 2) for lag in (1, 2, 3, 4, *range(16, 34, 3))]
     windows += [(lag, lag + 5) for lag in (1, 3, 6, 9, 12, *range(34, LAGS - 5, 6))]
     first, last = np.array(windows).T.copy()
-    prior = 1.0 / last
+    prior = 1.0 / last**2
     prior /= prior.sum()
     return Delay(first, last, prior, prior.copy(), np.zeros(LAGS + 1), np.zeros(LAGS + 1))
 
@@ -66,6 +72,7 @@ def weigh(
         up_kw = off_kw * (delay.ups[last] - delay.ups[before]) / (last - before)
         down_kw = on_kw * (delay.downs[last] - delay.downs[before]) / (last - before)
         weight[guess] *= unanswered + _likelihood(gain, change_kw, up_kw, down_kw, unit_kw)
+        weight[guess] *= 1 - _IMPATIENCE * last
         total += weight[guess]
         sum_up_kw += weight[guess] * up_kw
         sum_down_kw += weight[guess] * down_kw

@@ -61,6 +61,15 @@ def test_it_recovers_from_half_an_hour_in_which_nobody_answered():
     assert crowd.follow(200).max() < 0.03
 
 
+@pytest.mark.parametrize("deaf_steps", [4, 30, 100])
+def test_silence_at_the_start_is_not_taken_for_a_long_delay(deaf_steps):
+    crowd = Crowd(gain=0.0)
+    crowd.follow(deaf_steps, offset_kw=-400)
+    crowd.gain = 1.5
+    assert crowd.follow(200, offset_kw=-400)[100:].mean() < 0.01
+    assert delay_s(crowd.loop) == pytest.approx(2, abs=1)
+
+
 def test_the_forecast_beats_holding_the_last_sample():
     forecast, signal = new_forecast(), np.sin(np.arange(600) / 15)
     foretold = np.array([foretell(forecast, value, 3) for value in signal])
