@@ -1,6 +1,8 @@
 """`thermofleet demo`."""
 
 import contextlib
+import math
+import os
 import secrets
 import socket
 import subprocess
@@ -26,6 +28,8 @@ from thermofleet.results.folder import claim_folder
 from thermofleet.scenario import Scenario, prepare
 
 _MAX_DEVICES = 100_000
+_DEVICES_A_HOST = 500
+_MOST_HOSTS = 4
 _USUAL_PORT = 8080
 _BROKER_WAIT_S = 5.0
 # The demo notices a role that has ended, so the clock may wait for a slow one indefinitely.
@@ -152,6 +156,11 @@ class _Demo:
         scenario, folder = self._scenario, self._folder
         write_script(folder / "script.json", self._experiment)
         write_devices(folder / "devices.csv", self._experiment.homes)
+        wanted = math.ceil(len(self._experiment.homes) / _DEVICES_A_HOST)
+        hosts = min(wanted, os.cpu_count() or 1, _MOST_HOSTS)
+        agents = {"fleet": folder / "devices.csv"} | scenario.model_dump(
+            include={"controller", "learn", "max_starts_per_hour", "seed"}
+        )
         return {
             "aggregator": {
                 "clock": "plant",
@@ -162,13 +171,16 @@ class _Demo:
                 "data_dir": folder / "history",
             }
             | scenario.model_dump(include={"capacity", "random_targets", "seed"}),
-            "agent": {"fleet": folder / "devices.csv", "id": "demo-host", "homes": ":"}
-            | scenario.model_dump(include={"controller", "learn", "max_starts_per_hour", "seed"}),
+            **{
+                f"agent {n + 1}" if hosts > 1 else "agent": agents
+                | {"id": f"demo-host-{n + 1}", "homes": f"{n}::{hosts}"}
+                for n in range(hosts)
+            },
             "plant": scenario.model_dump()
             | {
                 "speed": self._options.speed,
                 "out": self._options.out,
-                "wait_for": 2,
+                "wait_for": hosts + 1,
                 "patience_s": _PATIENCE_S,
             },
         }

@@ -23,12 +23,13 @@ class Roles:
         self._logs: dict[str, tuple[Path, int]] = {}
 
     def start(self, role: str, options: dict[str, Any]) -> None:
+        """`role` may end in a number, as in "agent 2"."""
         # Variables rather than flags, because anyone can read a process's arguments.
         env = {k: v for k, v in os.environ.items() if not k.startswith("THERMOFLEET_")}
         env |= {f"THERMOFLEET_{k.upper()}": str(v) for k, v in options.items() if v is not None}
         log = self._folder / f"{role}.log"
         # -P: a folder named `common` where the user stands is not ours.
-        command = [sys.executable, "-P", "-m", "thermofleet", role]
+        command = [sys.executable, "-P", "-m", "thermofleet", role.split()[0]]
         with log.open("wb") as output:
             self.children[role] = spawn(command, output, env | {"PYTHONUNBUFFERED": "1"})
         self._logs[role] = (log, 0)
