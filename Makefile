@@ -6,7 +6,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 BENCHMARKS ?= controllers speed report learning agent history load soak
 
-.PHONY: demo test lint test-docker test-vtn bench clean
+.PHONY: demo test lint test-faults test-docker test-vtn bench clean
 
 demo: .venv/.installed
 	$(BIN)/thermofleet demo --shed 14:30-15:15 --out run
@@ -19,6 +19,9 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+test-faults: .venv/.installed-dev
+	$(BIN)/pytest -n 2 -m faults
 
 test-docker: .venv/.installed-dev
 	$(BIN)/pytest -m docker

@@ -1,8 +1,11 @@
 """A fleet of real processes on two brokers: one for the grid side, one for the homes' wires."""
 
+import asyncio
 import contextlib
+import re
 import sys
 
+import httpx
 import psutil
 
 from common.broker import Broker
@@ -16,6 +19,7 @@ from thermofleet.demo.processes import spawn, stop
 DEVICES = 120
 # These homes draw about 330 kW with every AC on, and about 145 kW on their thermostats.
 LOW_KW, HIGH_KW = 100.0, 185.0
+RECONNECTED = "connected to the broker"
 _PATIENCE_S = 200
 
 
@@ -59,8 +63,20 @@ class Rig:
     def log(self, name):
         return self._log_path(name).read_text()
 
+    def online(self):
+        """How many devices the aggregator is steering."""
+        url = re.search(r"http://\S+", self.log("aggregator"))[0]
+        return httpx.get(f"{url}api/status", trust_env=False).json()["devices"]["online"]
+
     async def says(self, name, text):
         await self._until(lambda: text in self.log(name))
+
+    async def is_back(self, name):
+        """After a silent cut, which its keep-alive has noticed only if the machine is slow."""
+        await asyncio.sleep(1)  # Time to find out that the broker has hung up.
+        await self._until(
+            lambda: (log := self.log(name)).rfind("retrying") <= log.rfind(RECONNECTED)
+        )
 
     async def connects(self, name):
         """Wait until it has a connection to the grid side's broker."""

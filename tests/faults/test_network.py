@@ -1,13 +1,16 @@
 """Faults between the roles. The homes' wires are on a broker of their own, unless a test says."""
 
+import pytest
+
 from tests.faults.audit import TRACKING
 from tests.faults.cable import Cable
-from tests.faults.rig import DEVICES, LOW_KW
+from tests.faults.rig import DEVICES, LOW_KW, RECONNECTED
 from tests.waiting import until
+
+pytestmark = pytest.mark.faults
 
 # From mid-period until the last target has expired, 720 s into the next, and a lockout more.
 CUT_S, HEALED_S, END_S = 300, 2800, 3200
-RECONNECTED = "connected to the broker"
 
 
 async def test_the_broker_is_killed_and_restarted(rig):
@@ -61,13 +64,15 @@ async def test_a_third_of_the_agents_are_cut_off_and_come_back(rig):
         silent.blackhole()
         severed.sever()
         await rig.run_to(HEALED_S)
+        assert rig.online() == DEVICES - third
         silent.heal()
         severed.heal()
         await rig.says("severed", RECONNECTED)
+        await rig.is_back("silent")
         await rig.run_to(END_S)
+        assert rig.online() == DEVICES
         run = await rig.finish()
 
-    for cut in (slice(sixth), slice(sixth, third)):
-        assert run.steered(HEALED_S, cut) == 0 < run.steered(END_S, cut)
+    assert run.steered(HEALED_S, slice(third)) == 0 < run.steered(CUT_S, slice(third))
     assert run.error(LOW_KW, CUT_S, HEALED_S) <= TRACKING, "the others cover for them"
     run.assert_survived(LOW_KW, HEALED_S)

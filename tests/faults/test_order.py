@@ -5,6 +5,8 @@ import pytest
 from tests.faults.audit import TRACKING
 from tests.faults.rig import LOW_KW
 
+pytestmark = pytest.mark.faults
+
 # Long enough for an agent to give up on its first target, and an aggregator on its first round.
 GAP_S = 180
 

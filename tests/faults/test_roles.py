@@ -1,7 +1,11 @@
 """A role dies, or comes twice."""
 
+import pytest
+
 from tests.faults.audit import TRACKING
 from tests.faults.rig import HIGH_KW, LOW_KW
+
+pytestmark = pytest.mark.faults
 
 
 async def test_the_aggregator_is_killed_in_mid_period(rig):

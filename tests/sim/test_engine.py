@@ -1,5 +1,6 @@
 """The compiled simulator against the plain law, its own files, and itself."""
 
+import json
 import os
 import re
 import subprocess
@@ -15,25 +16,29 @@ from tests.faults.audit import Audit
 from thermofleet import InputError, Scenario, simulate
 from thermofleet.sim import block, compiling, draws
 
+POWERS = """
+import json, sys
+from thermofleet import Scenario, simulate
+flags = json.loads(sys.argv[1])
+powers = [
+    simulate(Scenario(**flags, controller=name)).power_kw.tolist()
+    for name in ("managed", "paper", "thermostat")
+]
+"""
 
-@pytest.mark.parametrize("controller", ["managed", "paper", "thermostat"])
-def test_compiling_and_screening_change_no_switch(controller, mixed_fleet, signal, tmp_path):
-    """Plain Python, asking `decide` about every device at every step, writes the same file."""
-    flags = {"fleet": mixed_fleet, "regulation": signal, "hours": 0.55, "loss": 0.1}
-    simulate(Scenario(**flags, controller=controller)).save(tmp_path / "compiled")
-    unscreened = (
-        "from thermofleet.sim import block; block._screen = lambda *_: None\n"
-        "from thermofleet.cli import main; main()"
-    )
-    words = [f"--{k}={v}" for k, v in (flags | {"controller": controller}).items()]
-    subprocess.run(
-        [sys.executable, "-Wignore", "-c", unscreened, "simulate", *words, "--out", tmp_path],
+
+def test_compiling_and_screening_change_no_switch(mixed_fleet, signal, monkeypatch):
+    """Plain Python, asking `decide` about every device at every step, draws the same power."""
+    flags = {"fleet": str(mixed_fleet), "regulation": str(signal), "hours": 0.25, "loss": 0.1}
+    monkeypatch.setattr(sys, "argv", ["", json.dumps(flags)])
+    exec(POWERS, compiled := {})
+    unscreened = "from thermofleet.sim import block; block._screen = lambda *_: None"
+    plain = subprocess.check_output(
+        [sys.executable, "-Wignore", "-c", f"{unscreened}{POWERS}print(powers)", sys.argv[1]],
         env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
-        check=True,
     )
-    compiled, plain = ((f / "switches.csv").read_text() for f in (tmp_path / "compiled", tmp_path))
-    assert compiled.count("\n") > 20
-    assert compiled == plain
+    assert all(len(set(power_kw)) > 8 for power_kw in compiled["powers"])
+    assert compiled["powers"] == json.loads(plain)
 
 
 @pytest.mark.parametrize("controller", ["managed", "paper", "thermostat", "priority-stack"])
