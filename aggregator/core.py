@@ -89,7 +89,9 @@ class Aggregator:
         target_kw = self._regulated_kw(plan, signal)
         shortfall_kw = split.shortfall_kw(target_kw, reach.min_kw, reach.max_kw)
         closed = leads and around.connected and self._closed(now_s)
-        trim = self._trim(now_s, utc_s, signal, closed)
+        # Behind a large round a trim would come late, and would hold up the targets as well.
+        crowded = self.periods.crowded(self.orders, utc_s, around.origin_s)
+        trim = self._trim(now_s, utc_s, signal, closed and not crowded)
         regulating = plan.regulates and signal is not None
         alerts: dict[Alert, bool] = {
             "broker_lost": not around.connected,

@@ -18,6 +18,7 @@ from common.topics import Topics
 DEADLINE_S = 8.0
 _OPEN_AHEAD_S = 2 * STEP_S
 _REPEAT_S = 10.0
+_CROWD = 2000
 _PERIOD_LIFE_S = 60.0
 # Targets outlast their period, each by its own amount: if the aggregator is gone, the fleet
 # returns to its thermostats a few at a time.
@@ -62,6 +63,14 @@ class Periods:
     @property
     def number(self) -> int:
         return self._current.number if self._current else 0
+
+    def crowded(self, orders: Orders, utc_s: float, origin_s: float) -> bool:
+        """Whether thousands of ranges are passing through the broker, or are about to."""
+        awaited = self._roster.counts["online"]
+        if self._gathering:
+            return awaited - self._gathering.heard > _CROWD
+        start_s = self._next_start_s(self._current, orders, utc_s, origin_s)
+        return awaited > _CROWD and start_s <= utc_s + _OPEN_AHEAD_S
 
     def forget(self) -> None:
         """Start again, as after standing by or when the calendar was set back."""

@@ -64,6 +64,7 @@ async def link_days(_folder):
 
 def _figures(folder):
     gc.collect()
+    sys._clear_type_cache()  # It slowly fills with up to 4,096 attribute names.
     process, stored = psutil.Process(), sum(path.stat().st_size for path in folder.iterdir())
     return (
         process.memory_info().rss / 1e6,

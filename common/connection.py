@@ -3,13 +3,14 @@
 import asyncio
 import logging
 import socket
-from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import Self
 
 import aiomqtt
-from paho.mqtt.client import MQTT_ERR_SUCCESS, MQTTMessage
+from paho.mqtt.client import MQTT_ERR_SUCCESS
+from paho.mqtt.enums import MQTTErrorCode
 
 from common.broker import Broker
+from common.frames import Handler, Packet, Sieve
 
 _KEEPALIVE_S = 20
 _KEEPALIVE_CHECK_S = 4.0
@@ -21,17 +22,8 @@ _quiet = logging.getLogger(__name__)
 _quiet.setLevel(logging.CRITICAL)
 
 
-class Packet(NamedTuple):
-    topic: str
-    payload: bytes
-    retained: bool = False
-
-
-Handler = Callable[[Packet], None]
-
-
 class Connection(aiomqtt.Client):
-    """aiomqtt connects, subscribes and keeps alive; packets go straight through its paho client.
+    """aiomqtt connects, subscribes and keeps alive; messages take a shorter way.
 
     Its own `publish` spends a task, a timer and five system calls on each message, which is most
     of what a large fleet's round of ranges and targets would cost.
@@ -52,25 +44,37 @@ class Connection(aiomqtt.Client):
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
 
-        def on_message(_client: object, _userdata: object, message: MQTTMessage) -> None:
-            deliver(Packet(message.topic, bytes(message.payload), message.retain))
+        paho = self._client
+        sieve, read_one = Sieve(paho._sock_recv, deliver), paho.loop_read
 
-        self._client.disable_logger()
-        self._client.on_publish = None
-        self._client.on_message = on_message
+        def read_all(max_packets: int = 1) -> MQTTErrorCode:
+            # The socket will not wake us again for what the sieve already holds.
+            while (code := read_one()) == MQTT_ERR_SUCCESS and sieve.others:
+                pass
+            return code
+
+        paho.disable_logger()
+        paho.on_publish = paho.on_message = None  # We subscribe at QoS 0, so the sieve takes all.
+        vars(paho).update(_sock_recv=sieve.recv, loop_read=read_all)
 
     async def __aenter__(self) -> Self:
         await super().__aenter__()
         self._client.on_socket_register_write = None  # With no loop to ask, paho writes at once.
         return self
 
+    def write(self, packet: Packet) -> bool:
+        """Publish at QoS 0. False if the socket is full, and `catch_up` has to finish it."""
+        self._client.publish(packet.topic, packet.payload, retain=packet.retained)
+        return not self._client.want_write()
+
     async def send(self, packet: Packet) -> None:
-        """Write at QoS 0. This only waits if the socket is full."""
-        paho = self._client
-        paho.publish(packet.topic, packet.payload, retain=packet.retained)
-        while paho.want_write() and paho.socket():
+        if not self.write(packet):
+            await self.catch_up()
+
+    async def catch_up(self) -> None:
+        while self._client.want_write() and self._client.socket():
             await asyncio.sleep(_FULL_S)
-            paho.loop_write()
+            self._client.loop_write()
 
     async def _misc_loop(self) -> None:
         """As aiomqtt's, which wakes every second; the broker allows a ping to be 10 s late."""

@@ -21,9 +21,9 @@ from paho.mqtt.matcher import MQTTMatcher
 
 from common.broker import Broker
 from common.connection import Connection
-from common.connection import Handler as Handler
-from common.connection import Packet as Packet
 from common.errors import InputError
+from common.frames import Handler as Handler
+from common.frames import Packet as Packet
 from common.inbox import Drops
 
 _log = logging.getLogger(__name__)
@@ -55,6 +55,7 @@ class Link:
         self._work = asyncio.Event()
         self._idle = asyncio.Event()
         self._up = asyncio.Event()
+        self._ready: Connection | None = None
         self._task: asyncio.Task[None] | None = None
 
     def subscribe(self, topic_filters: str | Iterable[str], handler: Handler) -> None:
@@ -84,7 +85,10 @@ class Link:
     def publish(self, topic: str, payload: bytes | str, *, retain: bool = False) -> None:
         """Send at QoS 0, in order. While the link is down, the message is discarded."""
         packet = Packet(topic, payload.encode() if isinstance(payload, str) else payload, retain)
-        self._send(lambda connection: connection.send(packet))
+        if self._ready is None or not self._idle.is_set():
+            self._send(lambda connection: connection.send(packet))
+        elif not self._ready.write(packet):
+            self._send(Connection.catch_up)
 
     async def flush(self, timeout_s: float = 2.0) -> None:
         """Wait until what was published has left, the link is lost, or time is up."""
@@ -154,6 +158,7 @@ class Link:
             self.connected = True
             for call in _subscriptions(list(self._handlers)):
                 await call(connection)
+            self._ready = connection
             self._up.set()
             for callback in self._on_connect:
                 callback()
@@ -161,7 +166,7 @@ class Link:
                 tasks.create_task(self._drain(connection))
                 await connection.until_lost()
         finally:
-            self.connected = False
+            self.connected, self._ready = False, None
             self._up.clear()
             self._outbox.clear()
             self._idle.set()

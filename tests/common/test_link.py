@@ -1,3 +1,4 @@
+import psutil
 import pytest
 
 from common.broker import Broker
@@ -60,3 +61,18 @@ async def test_an_unreachable_broker_is_named_with_the_cause():
         await until(lambda: "refused" in link.problem)
         with pytest.raises(InputError, match=r"mqtt://127\.0\.0\.1:\d+.*refused"):
             await link.require(0.01)
+
+
+async def test_what_a_full_socket_holds_back_follows_in_order(local_broker, broker):
+    got, paused = [], psutil.Process(local_broker.process.pid)
+    async with Link(broker) as link:
+        link.subscribe("last/+", lambda packet: got.append(packet.topic))
+        await link.require(10)
+        await link.flush()
+        paused.suspend()
+        for number in range(4000):
+            link.publish("bulk" if number % 1000 else f"last/{number}", bytes(4000))
+        paused.resume()
+        link.publish("last/end", "")
+        await until(lambda: "last/end" in got)
+    assert got == ["last/0", "last/1000", "last/2000", "last/3000", "last/end"]

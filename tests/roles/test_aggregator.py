@@ -193,3 +193,15 @@ def test_the_summing_meter_closes_the_loop_and_switches_are_sent_only_while_it_a
     fleet.others.clear()
     fleet.run(160).bus.log.clear()
     assert not [packet for packet in fleet.run(600).bus.log if "/metering/" in packet.topic]
+
+
+def test_no_trim_is_sent_while_a_crowds_ranges_are_on_their_way(monkeypatch):
+    def trimmed_s(fleet):
+        fleet.run(30 + 1700)
+        fleet.core.orders = Orders(schedule=Series.constant(500.0))  # Far off: a trim every step.
+        fleet.run(120)
+        return {row.utc_s - ORIGIN_S for row in fleet.snapshots[-55:] if row.trim}
+
+    usual_s = trimmed_s(Fleet(5))
+    monkeypatch.setattr("aggregator.periods._CROWD", 4)
+    assert usual_s - trimmed_s(Fleet(5)) == {1796}
