@@ -25,5 +25,5 @@ def hot_day_c(time_of_day_s: ArrayLike) -> Floats:
 
 def hot_days(start_of_day_s: float, duration_s: float) -> Series:
     """The same curve for a run of known length, in seconds since its start."""
-    time_s = np.arange(math.ceil(duration_s / _SAMPLE_S) + 1) * _SAMPLE_S
+    time_s = np.arange(math.ceil(duration_s / _SAMPLE_S) + 1, dtype=np.float64) * _SAMPLE_S
     return Series(time_s, hot_day_c(start_of_day_s + time_s))

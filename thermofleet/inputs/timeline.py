@@ -76,7 +76,7 @@ class Timeline:
         if len(walls_s) > 1 and self.kind == "dated":
             example = start._replace(year=zones.wall_time(walls_s[-1]).year)
             raise self.table.error(f"holds {start} in several years; say which: --start {example}")
-        passed = np.searchsorted(np.maximum.accumulate(self.wall_s), walls_s[0])
+        passed = int(np.searchsorted(np.maximum.accumulate(self.wall_s), walls_s[0]))
         on_a_row = passed < len(self.wall_s) and self.wall_s[passed] == walls_s[0]
         return walls_s[0] - float(self.offset_s[passed if on_a_row else max(passed - 1, 0)])
 

@@ -106,7 +106,8 @@ def _span(timeline: Timeline, start: Start, duration_s: float) -> tuple[float, s
     time_s = timeline.time_s
     if math.isfinite(duration_s):
         timeline.check_reaches(time_s[-1] + after_s - start_s, duration_s)
-    first = np.searchsorted(time_s, time_s[max(np.searchsorted(time_s, start_s, "right") - 1, 0)])
+    latest = max(int(np.searchsorted(time_s, start_s, "right")) - 1, 0)
+    first = int(np.searchsorted(time_s, time_s[latest]))
     last = min(int(np.searchsorted(time_s, start_s + duration_s)), len(time_s) - 1)
     return start_s, slice(int(first), int(np.searchsorted(time_s, time_s[last], "right")))
 
