@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 Mark = Literal["point", "comma"]
 
+_MARKS: list[tuple[Mark, str, str]] = [("point", ".", ","), ("comma", ",", ".")]
 _SPELLINGS: dict[Mark, tuple[re.Pattern[str], dict[int, int | None]]] = {
     mark: (
         re.compile(
@@ -16,7 +17,7 @@ _SPELLINGS: dict[Mark, tuple[re.Pattern[str], dict[int, int | None]]] = {
         ),
         str.maketrans(decimal, ".", f"{group} '’"),
     )
-    for mark, decimal, group in zip(("point", "comma"), ".,", ",.", strict=True)
+    for mark, decimal, group in _MARKS
 }
 _ACCOUNTING = re.compile(r"\((.+)\)|(.+)-")
 
