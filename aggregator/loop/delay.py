@@ -17,8 +17,8 @@ LAGS = 72
 
 _DOUBT = 1e-10
 """No guess falls below this, so a change of delay is learnt within minutes."""
-_UNANSWERED = 0.6
-"""The odds that a fleet has nothing left to give. Without them, that looks like a long delay."""
+_UNANSWERED = 0.8
+"""How little a guess loses by a trim that shows no effect: the fleet may have nothing to give."""
 _IMPATIENCE = 1e-3
 """What a guess loses at each step, for each step of its lag.
 
@@ -71,7 +71,7 @@ def weigh(
         before, last = delay.first[guess] - 1, delay.last[guess]
         up_kw = off_kw * (delay.ups[last] - delay.ups[before]) / (last - before)
         down_kw = on_kw * (delay.downs[last] - delay.downs[before]) / (last - before)
-        weight[guess] *= unanswered + _likelihood(gain, change_kw, up_kw, down_kw, unit_kw)
+        weight[guess] *= max(unanswered, _likelihood(gain, change_kw, up_kw, down_kw, unit_kw))
         weight[guess] *= 1 - _IMPATIENCE * last
         total += weight[guess]
         sum_up_kw += weight[guess] * up_kw

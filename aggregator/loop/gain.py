@@ -15,7 +15,7 @@ from common.series import Floats
 UP, DOWN, DRIFT = range(3)
 
 _USUAL_GAIN = 1.5
-_FIRST_VARIANCE = 0.05
+_FIRST_VARIANCE = 0.3
 _LEAST_GAIN, _MOST_GAIN = 0.01, 12.0
 _WANDER = 2e-4
 _WANDER_BY_USE = 0.3

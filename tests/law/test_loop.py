@@ -70,6 +70,15 @@ def test_silence_at_the_start_is_not_taken_for_a_long_delay(deaf_steps):
     assert delay_s(crowd.loop) == pytest.approx(2, abs=1)
 
 
+@pytest.mark.parametrize("gain", [0.01, 0.02])
+def test_nor_is_a_fleet_that_barely_answers(gain):
+    crowd, longest_s = Crowd(gain=gain), 0.0
+    for _ in range(60):
+        crowd.follow(1, offset_kw=-400)
+        longest_s = max(longest_s, delay_s(crowd.loop))
+    assert longest_s < 30
+
+
 def test_the_forecast_beats_holding_the_last_sample():
     forecast, signal = new_forecast(), np.sin(np.arange(600) / 15)
     foretold = np.array([foretell(forecast, value, 3) for value in signal])
