@@ -67,10 +67,11 @@ class Periods:
     def crowded(self, orders: Orders, utc_s: float, origin_s: float) -> bool:
         """Whether thousands of ranges are passing through the broker, or are about to."""
         awaited = self._roster.counts["online"]
+        if awaited <= _CROWD:
+            return False
         if self._gathering:
             return awaited - self._gathering.heard > _CROWD
-        start_s = self._next_start_s(self._current, orders, utc_s, origin_s)
-        return awaited > _CROWD and start_s <= utc_s + _OPEN_AHEAD_S
+        return self._next_start_s(self._current, orders, utc_s, origin_s) <= utc_s + _OPEN_AHEAD_S
 
     def forget(self) -> None:
         """Start again, as after standing by or when the calendar was set back."""

@@ -109,7 +109,7 @@ def _span(timeline: Timeline, start: Start, duration_s: float) -> tuple[float, s
     latest = max(int(np.searchsorted(time_s, start_s, "right")) - 1, 0)
     first = int(np.searchsorted(time_s, time_s[latest]))
     last = min(int(np.searchsorted(time_s, start_s + duration_s)), len(time_s) - 1)
-    return start_s, slice(int(first), int(np.searchsorted(time_s, time_s[last], "right")))
+    return start_s, slice(first, int(np.searchsorted(time_s, time_s[last], "right")))
 
 
 def _celsius(station: Station, timeline: Timeline, column: int, needed: slice) -> Floats:
