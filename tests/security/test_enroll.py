@@ -116,7 +116,9 @@ def test_no_account_is_opened_if_its_config_cannot_be_written():
     enroll(id="anna")
 
 
-@pytest.mark.parametrize("lost", ["site.toml", "config/server.crt", "config/server.key"])
+@pytest.mark.parametrize(
+    "lost", ["site.toml", "config/server.crt", "config/server.key", "config/mosquitto.conf"]
+)
 def test_a_lost_file_is_made_again_under_the_same_authority(lost):
     before = files()
     Path("broker", lost).unlink()
