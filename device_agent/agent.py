@@ -7,7 +7,7 @@ import math
 import random
 from typing import NamedTuple
 
-from common.messages import DeviceState
+from common.messages import MAX_DEVICE_KW, DeviceState
 from device_agent import law
 from device_agent.belief import Belief
 from device_agent.contactor import Contactor
@@ -62,7 +62,7 @@ class Agent:
         self._odds: dict[bool, Odds] = {}
         self._looked_s: float | None = None
         self._waits_until_s = -math.inf
-        self._watched_s = self._ran_s = 0.0
+        self._watched_s = self._used_kws = 0.0
 
     @property
     def state(self) -> DeviceState:
@@ -71,8 +71,14 @@ class Agent:
             return "opted_out"
         return "fault" if self.fault else "online"
 
-    def sense(self, temp_c: float, now_s: float) -> None:
-        self._reading_c, self._reading_until_s = temp_c, now_s + self._reading_life_s
+    @property
+    def draw_kw(self) -> float:
+        """What the AC draws now: as its plug measures it, or else by its nameplate."""
+        measured_kw = self.relay.measured_kw
+        return self.rated_kw * self.relay.on if measured_kw is None else measured_kw
+
+    def sense(self, temp_c: float, now_s: float, age_s: float = 0.0) -> None:
+        self._reading_c, self._reading_until_s = temp_c, now_s - age_s + self._reading_life_s
 
     def has_reading(self, now_s: float) -> bool:
         return now_s < self._reading_until_s
@@ -110,9 +116,9 @@ class Agent:
 
     def take_mean_kw(self) -> float | None:
         """The mean power since this was last asked."""
-        watched_s, ran_s = self._watched_s, self._ran_s
-        self._watched_s = self._ran_s = 0.0
-        return self.rated_kw * min(ran_s / watched_s, 1.0) if watched_s else None
+        watched_s, used_kws = self._watched_s, self._used_kws
+        self._watched_s = self._used_kws = 0.0
+        return min(used_kws / watched_s, MAX_DEVICE_KW) if watched_s else None
 
     def look(self, now_s: float) -> None:
         """Bring the belief and the fault up to date. `tick` does this first."""
@@ -124,7 +130,7 @@ class Agent:
             outdoor_c = self._outdoor(now_s) if self.relay.reachable else math.nan
             self.belief.advance(dt_s, self.relay.on, outdoor_c)
             self._watched_s += dt_s
-            self._ran_s += dt_s * self.relay.on
+            self._used_kws += dt_s * self.draw_kw
         self._looked_s = now_s
         if self._reading_c is not None:
             self.belief.observe(self._reading_c)

@@ -17,6 +17,8 @@ class Contactor:
         self.known = False
         self.reachable = True
         """Cleared by a driver whose relay has gone silent."""
+        self.measured_kw: float | None = None
+        """The AC's draw, from a relay that measures it."""
         self._lock_s = lock_s
         self._boot_draw = boot_draw
         self._switched_s = math.inf

@@ -162,7 +162,7 @@ class GridSide:
 
     @staticmethod
     def _draw_kw(agent: Agent) -> float | None:
-        return agent.rated_kw * agent.relay.on if agent.state == "online" else None
+        return min(agent.draw_kw, messages.MAX_DEVICE_KW) if agent.state == "online" else None
 
     def _report_draw(self, seat: _Seat) -> None:
         seat.metered_kw = self._draw_kw(seat.agent)

@@ -14,10 +14,10 @@ from common.topics import Topics
 from device_agent.agent import Agent
 from device_agent.belief import LearntBelief
 from device_agent.contactor import Contactor
-from device_agent.drivers.addresses import SensorAddress
 from device_agent.drivers.gpio import GpioRelay, Line
 from device_agent.drivers.plug import Dialect, Plug
 from device_agent.drivers.ports import Relay
+from device_agent.drivers.sensor_address import SensorAddress
 from device_agent.grid import GridSide, Presence
 from device_agent.household.choices import Band, Choices
 from device_agent.household.home_assistant import HomeAssistant, will_for

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 
 from common.link import Link
-from device_agent.checkup import brokers, clock, devices, storage
+from device_agent.checkup import brokers, clock, relays, sensors, storage
 from device_agent.checkup.finding import Finding
 from device_agent.real_time import Installation
 from device_agent.state_file import StateFile
@@ -16,7 +16,10 @@ async def examine(home: Installation, wait_s: float) -> list[Finding]:
     fleet = Link(home.fleet_broker) if home.fleet_broker and not taken else None
     own = Link(home.home_broker) if home.home_broker else None
     overheard = brokers.Overheard(fleet, home.topics)
-    device_checks = devices.prepare(home, own or fleet, wait_s)
+    device_checks = [
+        *sensors.prepare(home, own or fleet, wait_s),
+        *relays.prepare(home, own or fleet, wait_s),
+    ]
     async with contextlib.AsyncExitStack() as stack:
         for link in filter(None, (fleet, own)):
             await stack.enter_async_context(link)

@@ -6,6 +6,8 @@ from typing import Literal, NamedTuple
 
 _LOOK_EVERY_S = 0.05
 
+NO_BROKER = "cannot be checked until its broker is reached"
+
 
 class Finding(NamedTuple):
     subject: str

@@ -11,10 +11,11 @@ from pydantic import field_validator
 from common.errors import InputError
 from common.messages import MAX_DEVICE_KW
 from common.text import check_name
-from device_agent.drivers import addresses
 from device_agent.drivers.ds18b20 import W1_DIR
 from device_agent.drivers.gpio import Line
 from device_agent.drivers.plug import Dialect
+from device_agent.drivers.relay_address import RELAY_FORMS, parse_relay
+from device_agent.drivers.sensor_address import SENSOR_FORMS, parse_sensor
 from device_agent.household.choices import HOTTEST_C, Band
 from device_agent.real_time import Installation
 from device_agent.units import Unit, to_celsius
@@ -31,8 +32,8 @@ def _option(default: Any, description: str, metavar: str | None = None, **rules:
 
 
 class HardwareOptions(HostedOptions):
-    sensor: str | None = _option(None, f"The room's: {addresses.SENSOR_FORMS}.", "KIND:NAME")
-    relay: str | None = _option(None, f"{addresses.RELAY_FORMS}.", "KIND:NAME")
+    sensor: str | None = _option(None, f"The room's: {SENSOR_FORMS}.", "KIND:NAME")
+    relay: str | None = _option(None, f"{RELAY_FORMS}.", "KIND:NAME")
     relay_active: Literal["high", "low"] | None = _option(
         None, "The level at which a GPIO relay runs the AC.", "LEVEL"
     )
@@ -64,13 +65,13 @@ class HardwareOptions(HostedOptions):
     @field_validator("sensor", "outdoor")
     @classmethod
     def _is_sensor(cls, text: str) -> str:
-        addresses.parse_sensor(text)
+        parse_sensor(text)
         return text
 
     @field_validator("relay")
     @classmethod
     def _is_relay(cls, text: str) -> str:
-        addresses.parse_relay(text)
+        parse_relay(text)
         return text
 
     @field_validator("sensor_unit", "outdoor_unit", mode="before")
@@ -89,7 +90,7 @@ class HardwareOptions(HostedOptions):
         if self.broker and self.id is None:
             raise InputError("a device in a fleet needs --id")
         name = check_name(socket.gethostname() if self.id is None else self.id)
-        sensor, (band, unit) = addresses.parse_sensor(self.sensor), self._band()
+        sensor, (band, unit) = parse_sensor(self.sensor), self._band()
         home = Installation(
             name=name,
             rated_kw=self.rated_kw,
@@ -102,7 +103,7 @@ class HardwareOptions(HostedOptions):
             sensor_unit=self.sensor_unit,
             sensor_timeout_s=self.sensor_timeout_s
             or (_MQTT_TIMEOUT_S if sensor.on_mqtt else _WIRED_TIMEOUT_S),
-            outdoor=addresses.parse_sensor(self.outdoor) if self.outdoor else None,
+            outdoor=parse_sensor(self.outdoor) if self.outdoor else None,
             outdoor_unit=self.outdoor_unit,
             relay=self._relay(self.relay),
             w1_dir=self.w1_dir,
@@ -129,7 +130,7 @@ class HardwareOptions(HostedOptions):
             raise InputError(f"{flags}: {error}{hint}") from None
 
     def _relay(self, text: str) -> Line | Dialect:
-        relay = addresses.parse_relay(text)
+        relay = parse_relay(text)
         if not isinstance(relay, int):
             if self.relay_active == "low":
                 raise InputError("--relay-active is for a GPIO relay; a plug runs the AC when on")

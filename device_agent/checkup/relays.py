@@ -1,4 +1,4 @@
-"""Whether the sensors read and the relay can be reached."""
+"""Whether the relay can be reached."""
 
 import asyncio
 from collections.abc import Coroutine
@@ -6,62 +6,23 @@ from typing import Any
 
 from common.errors import InputError
 from common.link import Link, Packet
-from device_agent.checkup.finding import Finding, wait_until
-from device_agent.drivers.ds18b20 import Ds18b20
+from device_agent.checkup.finding import NO_BROKER, Finding, wait_until
 from device_agent.drivers.gpio import CONSUMER, Line
-from device_agent.drivers.mqtt_sensor import MqttSensor
 from device_agent.drivers.plug import Dialect
-from device_agent.drivers.ports import Sensor
-from device_agent.drivers.screen import objection, outdoor_objection
 from device_agent.real_time import Installation
-from device_agent.units import Unit, shown
 
 _ANSWER_S = 5.0
 _LAST_PULLED_UP = 8
-_NO_BROKER = "cannot be checked until its broker is reached"
 
 
 def prepare(
     home: Installation, link: Link | None, wait_s: float
 ) -> list[Coroutine[Any, Any, list[Finding]]]:
     """Subscribes now, so that no retained report is missed. Await once `link` had its chance."""
-    sensors = [
-        ("sensor", home.sensor, home.sensor_unit),
-        ("outdoor", home.outdoor, home.outdoor_unit),
-    ]
-    checks = [
-        _sensor(subject, address.open(link, unit, home.w1_dir), link, home.unit, wait_s)
-        for subject, address, unit in sensors
-        if address
-    ]
     if isinstance(home.relay, Line):
-        return [*checks, asyncio.to_thread(_gpio, home.relay)]
+        return [asyncio.to_thread(_gpio, home.relay)]
     assert link is not None
-    return [*checks, _plug(home.relay, link, min(wait_s, _ANSWER_S))]
-
-
-async def _sensor(
-    subject: str, sensor: Sensor, link: Link | None, unit: Unit, wait_s: float
-) -> list[Finding]:
-    retained_c, hint = None, ""
-    if isinstance(sensor, Ds18b20):
-        temp_c = await asyncio.to_thread(sensor.read)
-    elif isinstance(sensor, MqttSensor) and link and link.connected:
-        await wait_until(lambda: sensor.reported or sensor.problem != sensor.silence, wait_s)
-        temp_c, retained_c = sensor.take(0.0), sensor.doubtful_c
-        if sensor.problem == sensor.silence:
-            hint = "; check the topic, or allow it longer with --wait-s"
-    else:
-        return [Finding(subject, "FAILED", _NO_BROKER)]
-    seen_c = retained_c if temp_c is None else temp_c
-    if seen_c is None:
-        return [Finding(subject, "FAILED", sensor.problem + hint)]
-    if cause := (objection if subject == "sensor" else outdoor_objection)(seen_c):
-        return [Finding(subject, "FAILED", cause)]
-    if temp_c is None:
-        text = f"only a retained {shown(seen_c, unit)}; the agent waits for a fresh report"
-        return [Finding(subject, "warning", text)]
-    return [Finding(subject, "ok", f"reads {shown(temp_c, unit)}")]
+    return [_plug(home.relay, link, min(wait_s, _ANSWER_S))]
 
 
 def _gpio(line: Line) -> list[Finding]:
@@ -91,7 +52,7 @@ def _gpio(line: Line) -> list[Finding]:
 
 async def _plug(dialect: Dialect, link: Link, wait_s: float) -> list[Finding]:
     if not link.connected:
-        return [Finding("relay", "FAILED", _NO_BROKER)]
+        return [Finding("relay", "FAILED", NO_BROKER)]
     states: list[bool] = []
     retained: list[str] = []
 
