@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from pathlib import Path
 
 from aggregator.core import Aggregator, Settings, Surroundings
 from aggregator.doorman import Doorman
@@ -25,11 +26,20 @@ _ALERTS: dict[Alert, str] = {
     "no_devices": "no device has reported a range",
     "stale_meter": "no fresh meter reading; running open loop",
     "out_of_reach": "the target is out of the fleet's reach; shortfall {shortfall_kw:+.1f} kW",
+    "capped": "some devices claim more power than their rating allows, and count for less",
 }
 
 
 class Service:
-    def __init__(self, link: Link, topics: Topics, clock: Clock, settings: Settings) -> None:
+    def __init__(
+        self,
+        link: Link,
+        topics: Topics,
+        clock: Clock,
+        settings: Settings,
+        ratings: Path | None = None,
+    ) -> None:
+        self.ratings = ratings
         self.core = Aggregator(settings, topics, lambda topic, m: link.publish(topic, m.encode()))
         self.outdoor_c: Series | None = None
         """The weather by UTC time, if it is ours to publish."""

@@ -7,7 +7,9 @@ from typing import Literal
 from aggregator.plan import Driver
 from common.messages import DeviceState, Emulator
 
-Alert = Literal["broker_lost", "standby", "no_devices", "stale_meter", "out_of_reach", "flood"]
+Alert = Literal[
+    "broker_lost", "standby", "no_devices", "stale_meter", "out_of_reach", "flood", "capped"
+]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -25,6 +25,7 @@ _MESSAGES: dict[Alert, str] = {
     "stale_meter": "The meter is stale, so control is open loop and nothing is being metered.",
     "out_of_reach": "The target is out of reach: {gap_kw:,.0f} kW {side} what comfort allows.",
     "flood": "A flood of messages is being dropped.",
+    "capped": "Some devices claim more power than their rating allows, and count for less.",
 }
 
 router = APIRouter(tags=["Now"])

@@ -36,6 +36,7 @@ class Options(ClockOptions, DeskOptions, OpenAdrOptions):
     seed: int = option(0, "Fixes the random targets.", ge=0, lt=2**32)
     open_loop: bool = option(False, "Send no trims, as in the paper.")
     weather: Path | None = option(None, "Give agents the outdoor temperature from this.", "FILE")
+    ratings: Path | None = option(None, "The rated power of each enrolled device.", "FILE")
     script: Path | None = hidden(None)
 
     @model_validator(mode="after")
@@ -55,7 +56,7 @@ def run(options: Options) -> None:
         random_targets=options.random_targets,
         seed=options.seed,
     )
-    service = Service(link, topics, clock, settings)
+    service = Service(link, topics, clock, settings, options.ratings)
 
     async def serve() -> None:
         async with link:

@@ -14,6 +14,7 @@ const WARNINGS = {
   no_devices: ["No devices", "warn"],
   standby: ["Two aggregators", "warn"],
   flood: ["Flood", "warn"],
+  capped: ["Claims capped", "warn"],
   openadr: ["OpenADR", "warn"],
 };
 
