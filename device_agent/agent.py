@@ -127,7 +127,8 @@ class Agent:
                 self._waits_until_s = now_s + _FIRST_TARGET_WAIT_S * (1 + self._rng.random())
         elif (dt_s := now_s - self._looked_s) > 0:
             # Nothing is learnt without the weather, nor while the compressor's state is a guess.
-            outdoor_c = self._outdoor(now_s) if self.relay.reachable else math.nan
+            sure = self.relay.reachable and not (self.relay.idle or self.relay.fault)
+            outdoor_c = self._outdoor(now_s) if sure else math.nan
             self.belief.advance(dt_s, self.relay.on, outdoor_c)
             self._watched_s += dt_s
             self._used_kws += dt_s * self.draw_kw
@@ -138,7 +139,7 @@ class Agent:
         if not self.has_reading(now_s):
             self.fault = "the sensor gives no usable reading"
         else:
-            self.fault = None if self.relay.answers else "the relay does not answer"
+            self.fault = self.relay.fault if self.relay.answers else "the relay does not answer"
 
     def tick(self, now_s: float) -> bool | None:
         """The command for the relay, or None to leave it."""
@@ -155,7 +156,7 @@ class Agent:
             0.0 if odds is _NO_ODDS else trim,
             self._rng.random(),
         )
-        return self.relay.request(wanted, now_s)
+        return self.relay.request(wanted, now_s, may_run=self.mode != Mode.OFF)
 
     def _course(self, now_s: float, outdoor_c: float) -> tuple[Mode, Odds]:
         if self.switched_off or not self.has_reading(now_s):

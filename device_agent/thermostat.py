@@ -55,7 +55,7 @@ class Thermostat:
 
     def _sense(self, now_s: float) -> None:
         agent, screen = self._agent, self._screen
-        if agent.relay.on and agent.relay.reachable:
+        if agent.relay.cooling and agent.relay.reachable:
             screen.count_running(now_s - self._ticked_s)
         temp_c = self._sensor.take(now_s)
         if temp_c is not None and screen.admits(temp_c, now_s):
@@ -76,10 +76,12 @@ class Thermostat:
         if not agent.has_reading(self._ticked_s):
             self._temp_c = None
             causes.append(self._screen.problem or self._sensor.problem)
+        if agent.relay.fault:
+            causes.append(agent.relay.fault)
         if not agent.relay.answers:
             causes.append(self._relay.problem)
         fault = "; and ".join(causes) if causes and not waking else None
-        self.sight = Sight(self._temp_c, agent.relay.on, fault)
+        self.sight = Sight(self._temp_c, agent.relay.cooling, fault)
         if self.sight.cooling != before.cooling:
             _log.info("the compressor is %s", "on" if self.sight.cooling else "off")
         standing = f"fault: {fault}" if fault else "starting" if causes else self._course()
