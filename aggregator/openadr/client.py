@@ -22,6 +22,7 @@ MAX_PAGES = 200
 MAX_ANSWER_BYTES = 4 * 2**20
 MAX_LIST_BYTES = 32 * 2**20
 TIMEOUT_S = 30.0
+_LONGEST_RETRY_AFTER_S = 3600.0
 
 _NOT_OFFERED = (401, 403, 404, 405, 501)
 
@@ -33,6 +34,10 @@ class VtnError(Exception):
         super().__init__(text)
         self.status = status
         self.retry_after_s = retry_after_s
+
+    @property
+    def asks_to_wait(self) -> bool:
+        return self.retry_after_s > 0 or self.status == httpx.codes.TOO_MANY_REQUESTS
 
 
 class UnavailableError(VtnError):
@@ -50,7 +55,7 @@ class Vtn:
         """The server's clock at its last list, if it told us."""
         self._settings = settings
         self._base = settings.url.rstrip("/")
-        self._monotonic_s = monotonic_s
+        self.monotonic_s = monotonic_s
         self._token = ""
         self._renew_s = -math.inf
         self._http = httpx.AsyncClient(
@@ -79,7 +84,8 @@ class Vtn:
                 params = query | {"skip": skip, "limit": PAGE_SIZE}
                 answer = await self._authorized("GET", path, params=params)
             except _RefusalError as error:
-                kind = UnavailableError if error.status in _NOT_OFFERED[1:] else VtnError
+                for_good = error.status in _NOT_OFFERED[1:] and not error.asks_to_wait
+                kind = UnavailableError if for_good else VtnError
                 raise kind(str(error), error.status, error.retry_after_s) from None
             page = _json(answer)
             if not isinstance(page, list):
@@ -107,12 +113,12 @@ class Vtn:
             headers = {"Authorization": f"Bearer {self._token}"}
             return await self._send(method, self._base + path, headers=headers, **options)
 
-        if self._monotonic_s() < self._renew_s:
+        if self.monotonic_s() < self._renew_s:
             try:
                 return await call()
             except _RefusalError as error:
                 # Some servers answer an expired token with 403.
-                if error.status not in (401, 403):
+                if error.status not in (401, 403) or error.asks_to_wait:
                     raise
         await self._sign_in()
         return await call()
@@ -127,7 +133,7 @@ class Vtn:
         } | ({"scope": settings.scope} if settings.scope else {})
         try:
             url = settings.token_url or await self._discover()
-            asked_s = self._monotonic_s()
+            asked_s = self.monotonic_s()
             grant = _json(await self._send("POST", url, data=form))
         except VtnError as error:
             raise VtnError(f"cannot sign in: {error}", None, error.retry_after_s) from None
@@ -141,7 +147,7 @@ class Vtn:
         try:
             info = _json(await self._send("GET", f"{self._base}/auth/server"))
         except _RefusalError as error:
-            if error.status not in _NOT_OFFERED:
+            if error.status not in _NOT_OFFERED or error.asks_to_wait:
                 raise
             return f"{self._base}/auth/token"
         named = info.get("tokenURL") if isinstance(info, dict) else None
@@ -179,7 +185,7 @@ class Vtn:
         whole = httpx.Response(status, headers=answer.headers, content=bytes(body), request=request)
         if not whole.is_success:
             text = f"{what}: {status} {self._safe(_explanation(whole))}".strip()
-            raise _RefusalError(text, status, _seconds(whole.headers.get("Retry-After")))
+            raise _RefusalError(text, status, _retry_after_s(whole.headers))
         return whole
 
     def _safe(self, text: str) -> str:
@@ -218,6 +224,15 @@ def _seconds(given: object) -> float:
         return max(0.0, float(str(given)))
     except ValueError:
         return 0.0
+
+
+def _retry_after_s(headers: httpx.Headers) -> float:
+    """It is given in seconds, or as a date on the server's clock."""
+    given = headers.get("Retry-After", "")
+    wait_s = _seconds(given)
+    if not wait_s and (until_s := _date_s(given)):
+        wait_s = max(until_s - (_date_s(headers.get("Date", "")) or time.time()), 0.0)
+    return min(wait_s, _LONGEST_RETRY_AFTER_S)
 
 
 def _date_s(header: str) -> float | None:

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from http import HTTPStatus
 
 from aggregator.openadr.client import UnavailableError, Vtn, VtnError
@@ -12,77 +13,139 @@ from aggregator.ports import EventBook
 _log = logging.getLogger(__name__)
 
 _PER_POLL = 20
-_HOLD_S = 600.0
+_FIRST_WAIT_S = 60.0
+_LONGEST_WAIT_S = 600.0
+
+
+@dataclass
+class _Wait:
+    """After a refusal. It is on the server's time, however fast the fleet's clock runs."""
+
+    until_s: float = -math.inf
+    length_s: float = 0.0
+    problem: str | None = None
+
+    def longer(self, error: VtnError, now_s: float) -> "_Wait":
+        length_s = min(max(2 * self.length_s, _FIRST_WAIT_S), _LONGEST_WAIT_S)
+        return _Wait(now_s + (error.retry_after_s or length_s), length_s, _not_delivered(error))
+
+
+@dataclass
+class _Progress:
+    """Of one event's reports."""
+
+    seen_s: float
+    listed: bool | None = None
+    """Whether the server could say what it holds; None until it is asked."""
+    sent: set[str] = field(default_factory=set)
+    unmetered: dict[str, float] = field(default_factory=dict)
+    """By report name: when to look in the history again."""
+    wait: _Wait = field(default_factory=_Wait)
 
 
 class Reporter:
     def __init__(self, vtn: Vtn, book: EventBook) -> None:
         self._vtn = vtn
         self._book = book
-        self._began_s: float | None = None
-        self._next_try_s: dict[str, float] = {}
-        """By report name; infinite once it has been sent or found on the server."""
-        self._listed: dict[str, bool] = {}
-        """By event: whether the server could say what it holds."""
-        self._held: dict[str, tuple[float, str]] = {}
-        """By event: until when its reports wait after a refusal, and why."""
+        self._began_s = math.inf
+        self._events: dict[str, _Progress] = {}
+        self._wait = _Wait()
 
-    async def send(self, due: Sequence[Report], now_s: float) -> str | None:
-        """The latest first, and a few at a time, so that a backlog never delays an event.
+    async def send(self, due: dict[str, list[Report]], now_s: float) -> str | None:
+        """`due` has every event, by id. Returns what went wrong, if anything did."""
+        self._began_s = min(self._began_s, now_s)
+        self._events = {key: self._events.get(key) or _Progress(now_s) for key in due}
+        if self._vtn.monotonic_s() < self._wait.until_s:
+            return self._wait.problem
+        try:
+            await self._send_some(due, now_s)
+        except VtnError as error:
+            if error.status is None and error.asks_to_wait:
+                raise  # From the token endpoint, which the polls need too.
+            if error.status is not None:
+                self._wait = self._wait.longer(error, self._vtn.monotonic_s())
+            return _not_delivered(error)
+        self._wait = _Wait()
+        return next((p.wait.problem for p in self._events.values() if self._waits(p)), None)
 
-        Returns what went wrong, if anything did.
-        """
-        if self._began_s is None:
-            self._began_s = now_s
-        named = {r.name: r for r in sorted(due, key=lambda report: report.end_s, reverse=True)}
-        events = {report.event_id for report in due}
-        self._next_try_s = {k: v for k, v in self._next_try_s.items() if k in named}
-        self._listed = {key: self._listed[key] for key in self._listed.keys() & events}
-        self._held = {k: v for k, v in self._held.items() if k in events and now_s < v[0]}
+    async def _send_some(self, due: dict[str, list[Report]], now_s: float) -> None:
+        """The latest first, and a few at a time, so that a backlog never delays an event."""
         left = _PER_POLL
-        for name, report in named.items():
-            if now_s < self._next_try_s.get(name, now_s) or report.event_id in self._held:
+        newest = {key: max(r.end_s for r in reports) for key, reports in due.items() if reports}
+        for event_id in sorted(newest, key=newest.__getitem__, reverse=True):
+            progress = self._events[event_id]
+            if not left or self._waits(progress):
                 continue
             try:
-                self._next_try_s[name] = await self._send(report, self._began_s, now_s)
+                if progress.listed is None:
+                    await self._look(due[event_id][0], progress)
+                for report in self._owed(due[event_id], progress, now_s)[:left]:
+                    left -= 1
+                    await self._send(report, progress, now_s)
+                progress.wait = _Wait()
             except VtnError as error:
                 # It may have arrived all the same, so look before trying again.
-                self._listed.pop(report.event_id, None)
-                problem = f"a usage report was not delivered: {error}"
-                if error.status is None:
-                    return problem
-                wait_s = _HOLD_S if error.status < 500 else 0.0
-                self._held[report.event_id] = (now_s + wait_s, problem)
-            if not (left := left - 1):
-                break
-        return next((problem for _, problem in self._held.values()), None)
+                progress.listed = None
+                if error.status in (None, HTTPStatus.SERVICE_UNAVAILABLE) or error.asks_to_wait:
+                    raise
+                progress.wait = progress.wait.longer(error, self._vtn.monotonic_s())
 
-    async def _send(self, report: Report, began_s: float, now_s: float) -> float:
-        """Returns when to try it again."""
-        if report.event_id not in self._listed:
-            self._listed[report.event_id] = await self._look(report)
-        # Without the server's list, what fell due before we began may have gone in an earlier run.
-        doubtful = not self._listed[report.event_id] and report.due_s <= began_s
-        if doubtful or self._next_try_s.get(report.name) == math.inf:
-            return math.inf
+    def _waits(self, progress: _Progress) -> bool:
+        return self._vtn.monotonic_s() < progress.wait.until_s
+
+    def _owed(self, due: Sequence[Report], progress: _Progress, now_s: float) -> list[Report]:
+        """Of those already past when we met the event, only the latest (user guide, 7.5).
+
+        A report on the server shows that an earlier run had met it by then.
+        """
+        named = [(r.name, r) for r in sorted(due, key=lambda report: report.end_s, reverse=True)]
+        first_s: dict[int, float] = {}
+        for name, report in named:
+            missed = report.due_s <= progress.seen_s and report.request not in first_s
+            if missed or (name in progress.sent and report.request in first_s):
+                first_s[report.request] = report.due_s
+        progress.sent &= {name for name, _ in named}
+        progress.unmetered = {n: progress.unmetered[n] for n, _ in named if n in progress.unmetered}
+        owed = {
+            name: report
+            for name, report in named
+            if name not in progress.sent
+            and report.due_s >= first_s.get(report.request, -math.inf)
+            and now_s >= progress.unmetered.get(name, now_s)
+            # Without the server's list, what fell due before we began may have gone already.
+            and (progress.listed or report.due_s > self._began_s)
+        }
+        return list(owed.values())
+
+    async def _send(self, report: Report, progress: _Progress, now_s: float) -> None:
         energies_kwh = [await self._book.energy_kwh(s.start_s, s.end_s) for s in report.slots()]
         if all(energy_kwh is None for energy_kwh in energies_kwh):
+            if report.name not in progress.unmetered:
+                _log.warning("OpenADR: nothing was metered for the report %s", report.name)
             # Most likely the fleet was not running, but the history may only be out of reach.
-            return now_s + (now_s - report.end_s)
+            progress.unmetered[report.name] = now_s + (now_s - report.end_s)
+            return
         try:
             await self._vtn.post("/reports", report.body(energies_kwh))
             _log.info("sent the OpenADR report %s", report.name)
         except VtnError as error:
             if error.status != HTTPStatus.CONFLICT:
                 raise
-        return math.inf
+        progress.sent.add(report.name)
 
-    async def _look(self, report: Report) -> bool:
+    async def _look(self, report: Report, progress: _Progress) -> None:
         try:
             held = await self._vtn.list_all(
                 "/reports", eventID=report.event_id, clientName=report.client_name
             )
-        except UnavailableError:
-            return False
-        self._next_try_s |= {str(each.get("reportName")): math.inf for each in held.values()}
-        return True
+        except UnavailableError as error:
+            if report.due_s <= self._began_s:
+                _log.warning("OpenADR: reports due before this start are skipped: %s", error)
+            progress.listed = False
+        else:
+            progress.sent |= {str(each.get("reportName")) for each in held.values()}
+            progress.listed = True
+
+
+def _not_delivered(error: VtnError) -> str:
+    return f"a usage report was not delivered: {error}"

@@ -1,5 +1,6 @@
 """Which usage reports an event asks for, and what goes in them (user guide, section 7.5)."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,8 @@ _SETTLE_S = 30.0
 _BACKLOG_S = 7 * DAY_S
 _MAX_BACKLOG = 1000
 _MAX_INTERVALS = 3000
+_OWN_INTERVAL_S = 300.0
+_ONLY_INTERVAL_S = 60.0
 _DEFAULT_UNITS = {"USAGE": "KWH", "DEMAND": "KW"}
 _READING_TYPES = (None, "DIRECT_READ", "SUMMED", "MEAN", "AVERAGE")
 
@@ -28,6 +31,10 @@ class Report:
     reading_type: str
     timeline: Timeline
     indices: range
+    request: int
+    """Which of the event's descriptors asks for it."""
+    any_time: bool
+    """Whether it is the one report asked for, of whichever interval is the latest."""
 
     @property
     def end_s(self) -> float:
@@ -42,7 +49,8 @@ class Report:
         """The same on every run, which is how we find it on the server after a restart."""
         start_s = self.timeline.slot(self.indices[0]).start_s
         mark = digest(self.event_id, self.client_name, self.units, self.reading_type)
-        return f"{self.payload_type} {format_time(start_s)}/{format_time(self.end_s)} {mark}"
+        when = "ad hoc" if self.any_time else f"{format_time(start_s)}/{format_time(self.end_s)}"
+        return f"{self.payload_type} {when} {mark}"
 
     def slots(self) -> list[Slot]:
         return [self.timeline.slot(index) for index in self.indices]
@@ -80,11 +88,22 @@ class Report:
 
 
 def due_reports(
-    asked: ReportDescriptor, timeline: Timeline, event_id: str, client_name: str, now_s: float
+    asked: ReportDescriptor,
+    request: int,
+    timeline: Timeline,
+    event_id: str,
+    client_name: str,
+    now_s: float,
 ) -> list[Report]:
     """Those whose intervals have lately ended, sent or not. ValueError if we cannot make them."""
     units = _units(asked)
     usual_reading = "DIRECT_READ" if units.endswith("H") else "MEAN"
+    our_choice = _is_our_choice(asked, timeline)
+    any_time = our_choice and asked.repeat == 1
+    if our_choice:
+        timeline = _divided(timeline, _ONLY_INTERVAL_S if any_time else _OWN_INTERVAL_S)
+        each = {"start_interval": -1, "num_intervals": 1, "frequency": 1}
+        asked = asked.model_copy(update=each | ({"repeat": -1} if any_time else {}))
     reports = [
         Report(
             event_id=event_id,
@@ -94,10 +113,31 @@ def due_reports(
             reading_type=asked.reading_type or usual_reading,
             timeline=timeline,
             indices=indices,
+            request=request,
+            any_time=any_time,
         )
         for indices in _windows(asked, timeline, now_s)
     ]
-    return [r for r in reports if now_s - _BACKLOG_S < r.due_s <= now_s]
+    due = [r for r in reports if now_s - _BACKLOG_S < r.due_s <= now_s]
+    return due[-1:] if any_time else due
+
+
+def _is_our_choice(asked: ReportDescriptor, timeline: Timeline) -> bool:
+    """Whether there is no end to report after, and the utility leaves the time to us."""
+    if timeline.end_s < FOREVER_S:
+        return False
+    last = timeline.first_pass[-1]
+    free = asked.report_intervals != "INTERVALS" or not last.interval.payloads
+    return asked.frequency == 0 or (free and last.end_s == FOREVER_S)
+
+
+def _divided(timeline: Timeline, length_s: float) -> Timeline:
+    """Its endless interval, if it has one, in parts that keep to the clock."""
+    last = timeline.first_pass[-1]
+    if last.end_s < FOREVER_S:
+        return timeline
+    start_s = math.ceil(last.start_s / length_s) * length_s
+    return Timeline([Slot(start_s, start_s + length_s, last.interval)], length_s, FOREVER_S, False)
 
 
 def _units(asked: ReportDescriptor) -> str:
@@ -131,7 +171,9 @@ def _windows(asked: ReportDescriptor, timeline: Timeline, now_s: float) -> list[
         # Too few intervals come before it, and then the guide's examples count on from it.
         first = asked.start_interval
     if first >= count:
-        return []
+        raise ValueError(f"the event has no interval {first}")
+    if timeline.slot(min(first + size, count) - 1).end_s >= FOREVER_S:
+        raise ValueError("it is asked for after an interval that never ends")
     step = asked.frequency if asked.frequency > 0 else size
     # The last report is the first to reach the event's end.
     total = max(-((first + size - count) // step), 0) + 1

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from aggregator.openadr.times import FOREVER_S, NOW, ZERO
-from aggregator.openadr.wire import Interval, UtilityEvent
+from aggregator.openadr.times import FOREVER_S, NOW, ZERO, Duration
+from aggregator.openadr.wire import Interval, Period, UtilityEvent
 from common.timing import STEP_S
 
 
@@ -55,37 +55,47 @@ class Timeline:
 
 
 def lay_out(event: UtilityEvent, written_s: float, draw: float) -> Timeline | None:
-    """None if the event is cancelled or empty.
+    """None if the event is cancelled.
 
     "Now" is `written_s`. `draw`, from −1 to 1, is our place in any range of random starts.
     """
     default = event.interval_period
-    if event.duration == ZERO or (default.start == NOW and default.duration == ZERO):
+    periods = [interval.interval_period for interval in event.intervals]
+    if _cancels(default) or (periods and all(map(_cancels, periods))):
         return None
-    if not event.intervals and not event.report_descriptors:
-        return None
+    if not event.report_descriptors and not any(each.payloads for each in event.intervals):
+        raise ValueError("it has no payload, and asks for no report")
     # An event that only asks for reports may leave its intervals to be inferred.
     intervals = event.intervals or [Interval()]
     start_s = intervals[0].interval_period.start
     if start_s in (None, NOW) and default.start is not None:
         start_s = default.start
-    if start_s is None:
+    if start_s is None and event.intervals:
         raise ValueError("it has no start")
-    immediate = start_s == NOW
-    if immediate:
+    immediate = start_s in (None, NOW)
+    if start_s is None or immediate:
         start_s, draw = written_s, abs(draw)
     slots = sorted(_slots(event, intervals, start_s, draw), key=lambda slot: slot.start_s)
     if not slots:
-        return None
+        raise ValueError("its intervals have no length")
     start_s, end_s = slots[0].start_s, max(slot.end_s for slot in slots)
     pass_s = end_s - start_s
-    if event.duration is not None:
-        end_s = event.duration.after(start_s)
+    if duration := _given(event.duration):
+        end_s = duration.after(start_s)
     elif not event.intervals:
         end_s = FOREVER_S
     if pass_s < STEP_S:
         raise ValueError(f"its intervals last less than the fleet's step of {STEP_S:g} s")
     return Timeline(slots, pass_s, end_s, immediate)
+
+
+def _cancels(period: Period) -> bool:
+    return period.start == NOW and period.duration == ZERO
+
+
+def _given(*durations: Duration | None) -> Duration | None:
+    """The first that says something. Zero is the schema's default, which a server may fill in."""
+    return next((each for each in durations if each not in (None, ZERO)), None)
 
 
 def _slots(
@@ -99,12 +109,15 @@ def _slots(
             start_s = own.start
         if start_s < 0:
             raise ValueError("it starts before 1970")
-        duration = own.duration or default.duration
-        if duration is None and len(intervals) == 1:
-            duration = event.duration
+        whole = event.duration if len(intervals) == 1 else None
+        duration = _given(own.duration, default.duration, whole)
+        if duration is None and not event.intervals:
+            duration = Duration(seconds=FOREVER_S)
+        if _cancels(own) or (duration is None and own.duration == ZERO):
+            continue
         if duration is None:
             raise ValueError("an interval has no duration")
-        spread = own.randomize_start or spread
+        spread = _given(own.randomize_start) or spread
         shift_s = round(draw * min(spread.after(start_s) - start_s, start_s))
         end_s = duration.after(start_s)
         moved_end_s = end_s if end_s == FOREVER_S else min(end_s + shift_s, FOREVER_S)

@@ -8,7 +8,7 @@ from aggregator.openadr.reports import Report, due_reports
 from aggregator.openadr.settings import VenSettings
 from aggregator.openadr.signals import KINDS, Scale, Signal, refusal, signals
 from aggregator.openadr.timeline import Timeline, lay_out
-from aggregator.openadr.times import FOREVER_S
+from aggregator.openadr.times import FOREVER_S, NOW, ZERO
 from aggregator.openadr.wire import (
     Json,
     Program,
@@ -17,10 +17,13 @@ from aggregator.openadr.wire import (
     cause,
     digest,
     is_for,
+    is_unedited,
     object_id,
     one_line,
 )
 from aggregator.orders import PRECOOL_CAP, Event
+
+_MAX_DESCRIPTORS = 20
 
 
 class Translation(NamedTuple):
@@ -34,20 +37,37 @@ def translate(
 ) -> Translation:
     """One event of the utility's. If it cannot be read, it comes back as unsupported."""
     try:
-        event = UtilityEvent.model_validate(raw)
-        # Ours alone, yet the same at every poll and after a restart.
-        draw = int(digest(settings.client_id, object_id(raw))[:8], 16) / 2**31 - 1
-        timeline = lay_out(event, written_s, draw)
-        if timeline is None:
-            return Translation([], [])
-        scale = Scale(_units(event, programs.get(event.program_id, {})), settings.shed_shares)
+        return _translate(raw, programs, settings, written_s, now_s)
     except ValueError as error:
-        reason = f"cannot be read: {cause(error)}"
-        unread = Signal(min(written_s, now_s), FOREVER_S, "unsupported", 0.0, reason)
-        return Translation([_event(raw, unread)], [])
-    reports, refusals = _reports(object_id(raw), event, timeline, settings, now_s)
+        reason = cause(error)
+    except Exception as error:  # A fault of ours with one event must not hide the others.
+        reason = one_line(repr(error))
+    unread = Signal(
+        min(written_s, now_s), FOREVER_S, "unsupported", 0.0, f"cannot be read: {reason}"
+    )
+    return Translation([_event(raw, unread)], [])
+
+
+def _translate(
+    raw: Json, programs: Mapping[str, Json], settings: VenSettings, written_s: float, now_s: float
+) -> Translation:
+    event = UtilityEvent.model_validate(raw)
+    # Ours alone, yet the same at every poll and after a restart.
+    draw = int(digest(settings.client_id, object_id(raw))[:8], 16) / 2**31 - 1
+    timeline = lay_out(event, written_s, draw)
+    if timeline is None:
+        return Translation([], [])
+    if event.interval_period.start == NOW and event.duration == ZERO and not is_unedited(raw):
+        # Or it is a call for now with the default filled in, so the operator is shown the doubt.
+        reason = "taken as cancelled: it starts at 0001-01-01 and its own duration is zero"
+        reports: list[Report] = []
+        asked = [refusal(timeline, reason)]
+    else:
+        scale = Scale(_units(event, programs.get(event.program_id, {})), settings.shed_shares)
+        reports, refusals = _reports(object_id(raw), event, timeline, settings, now_s)
+        asked = signals(timeline, scale, now_s) + refusals
     events: dict[str, Event] = {}
-    for signal in signals(timeline, scale, now_s) + refusals:
+    for signal in asked:
         # Whoever calls for a shed at once does not want more load in the seconds before it.
         sudden = timeline.immediate and signal.start_s == timeline.start_s
         made = _event(raw, signal, min(event.priority, 2**31 - 1), 1.0 if sudden else PRECOOL_CAP)
@@ -76,11 +96,15 @@ def _reports(
     event_id: str, event: UtilityEvent, timeline: Timeline, settings: VenSettings, now_s: float
 ) -> tuple[list[Report], list[Signal]]:
     reports, refusals = [], []
-    for raw in event.report_descriptors[:20]:
+    for number, raw in enumerate(event.report_descriptors[: _MAX_DESCRIPTORS + 1]):
         try:
+            if number == _MAX_DESCRIPTORS:
+                raise ValueError(f"the event asks for more than {_MAX_DESCRIPTORS}")
             asked = ReportDescriptor.model_validate(raw)
             if is_for(asked.targets, settings.targets):
-                reports += due_reports(asked, timeline, event_id, settings.client_name, now_s)
+                reports += due_reports(
+                    asked, number, timeline, event_id, settings.client_name, now_s
+                )
         except ValueError as error:
             refusals.append(refusal(timeline, f"a report will not be sent: {cause(error)}"))
     return reports, refusals

@@ -7,16 +7,19 @@ import random
 
 from aggregator.openadr.client import UnavailableError, Vtn, VtnError
 from aggregator.openadr.reporter import Reporter
+from aggregator.openadr.reports import Report
 from aggregator.openadr.settings import VenSettings
-from aggregator.openadr.translate import Translation, needs_program, translate
+from aggregator.openadr.targets import Targets
+from aggregator.openadr.translate import needs_program, translate
 from aggregator.openadr.wire import Json, is_for, written_s
+from aggregator.orders import Event
 from aggregator.ports import EventBook
 
 _log = logging.getLogger(__name__)
 
 MAX_EVENTS = 2000
 _LONGEST_WAIT_S = 300.0
-_LONGEST_RETRY_AFTER_S = 3600.0
+_TARGETS_PER_REQUEST = 20
 _SAME_CLOCK_S = 60.0
 
 
@@ -36,6 +39,7 @@ class Ven:
         self._book = book
         self._vtn = vtn
         self._reporter = Reporter(vtn, book)
+        self._targets = Targets(settings, vtn)
         self._written_s: dict[tuple[str, float | None], float] = {}
         """What "now" means in each version of each event, on the fleet's clock."""
         self._failures = 0
@@ -53,7 +57,7 @@ class Ven:
             return poll_s * (0.9 + 0.1 * draw)
         except VtnError as error:
             self._tell(str(error))
-            retry_after_s = min(error.retry_after_s, _LONGEST_RETRY_AFTER_S)
+            retry_after_s = error.retry_after_s
         except Exception as error:
             # A fault of ours, or a full disk, must not take the control loop down with it.
             self._tell(f"the poll failed: {type(error).__name__}", error)
@@ -63,6 +67,7 @@ class Ven:
 
     async def _poll(self) -> str | None:
         """Raises unless the whole list was read. Returns any lesser problem."""
+        targets_problem = await self._targets.refresh()
         wanted = self._settings.program
         programs = await self._programs() if wanted else None
         program_id = _find(wanted, programs) if wanted else None
@@ -77,7 +82,7 @@ class Ven:
             return None
         events, reports = await asyncio.to_thread(self._translate, raws, programs or {}, now_s)
         await self._book.sync_openadr(events)
-        problem = await self._reporter.send(reports, now_s)
+        problem = await self._reporter.send(reports, now_s) or targets_problem
         return f"the server shows this account no program {wanted!r}" if unknown else problem
 
     async def _programs(self) -> dict[str, Json] | None:
@@ -99,29 +104,31 @@ class Ven:
     async def _ours(self, path: str, **query: str) -> dict[str, Json]:
         """Asking with targets leaves out what is meant for everyone, so ask both ways."""
         found = await self._vtn.list_all(path, **query)
-        if self._settings.targets:
-            found |= await self._vtn.list_all(path, targets=self._settings.targets, **query)
+        names = self._targets.names
+        for first in range(0, len(names), _TARGETS_PER_REQUEST):
+            some = names[first : first + _TARGETS_PER_REQUEST]
+            found |= await self._vtn.list_all(path, targets=some, **query)
         return found
 
     def _translate(
         self, raws: dict[str, Json], programs: dict[str, Json], now_s: float
-    ) -> Translation:
+    ) -> tuple[list[Event], dict[str, list[Report]]]:
         # An emulated fleet lives on another date than the server, but "now" is still now.
         ahead_s = now_s - (self._vtn.server_s or now_s)
         ahead_s = round(ahead_s) if abs(ahead_s) > _SAME_CLOCK_S else 0
         known, self._written_s = self._written_s, {}
-        whole = Translation([], [])
+        events: list[Event] = []
+        reports: dict[str, list[Report]] = {}
         for event_id, raw in raws.items():
             stamp_s = written_s(raw)
             at_s = known.get((event_id, stamp_s), now_s if stamp_s is None else stamp_s + ahead_s)
             self._written_s[event_id, stamp_s] = at_s
-            events, reports = translate(raw, programs, self._settings, at_s, now_s)
-            whole.events.extend(events)
-            whole.reports.extend(reports)
+            made, reports[event_id] = translate(raw, programs, self._settings, at_s, now_s)
+            events += made
         # What is left out here is the furthest away, and comes in as its time nears.
-        whole.events.sort(key=lambda e: (e.kind == "unsupported", e.start_s, e.id))
-        del whole.events[MAX_EVENTS:]
-        return whole
+        events.sort(key=lambda e: (e.kind == "unsupported", e.start_s, e.id))
+        del events[MAX_EVENTS:]
+        return events, reports
 
     def _tell(self, problem: str | None, error: Exception | None = None) -> None:
         if problem != self._problem:

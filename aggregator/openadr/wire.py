@@ -5,6 +5,7 @@ Laxer than the specification where its own examples are: `id` and `objectType` m
 
 import hashlib
 import json
+import re
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, model_validator
@@ -20,6 +21,8 @@ _Duration = Annotated[Duration, PlainValidator(parse_duration)]
 _Spread = Annotated[Duration, PlainValidator(lambda text: parse_duration(str(text).lstrip("-")))]
 _Word = Annotated[str, Field(min_length=1, max_length=128)]
 _Count = Annotated[int, Field(ge=-1, lt=2**31)]
+# Controls, line breaks, overrides of direction and lone surrogates. Any script's spaces may stay.
+_BREAKS_A_LINE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class _Object(BaseModel):
@@ -61,6 +64,7 @@ class ReportDescriptor(PayloadDescriptor):
     historical: bool = True
     frequency: _Count = -1
     repeat: _Count = 1
+    report_intervals: _Word = "INTERVALS"
 
 
 class Program(_Object):
@@ -96,6 +100,12 @@ def written_s(raw: Json) -> float | None:
     return None
 
 
+def is_unedited(raw: Json) -> bool:
+    """Whether the server vouches that the object is as it was created."""
+    created = raw.get("createdDateTime")
+    return created is not None and raw.get("modificationDateTime") == created
+
+
 def is_for(targets: object, ours: tuple[str, ...]) -> bool:
     """With no targets of our own, we trust the server to show us only what is ours."""
     return not (ours and targets and isinstance(targets, list)) or any(t in targets for t in ours)
@@ -107,7 +117,7 @@ def digest(*parts: object) -> str:
 
 def one_line(text: object, limit: int = 200) -> str:
     """A server's text, made fit for a log or a table."""
-    return "".join(c if c.isprintable() else " " for c in str(text)[:limit]).strip()
+    return _BREAKS_A_LINE.sub(" ", str(text)[:limit]).strip()
 
 
 def cause(error: ValueError) -> str:

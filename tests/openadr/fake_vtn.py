@@ -13,7 +13,7 @@ from tests.openadr.making import SECRET
 class FakeVtn:
     def __init__(self, spec):
         self.spec = spec
-        self.held = {"/events": [], "/programs": [], "/reports": []}
+        self.held = {"/events": [], "/programs": [], "/reports": [], "/vens": [], "/resources": []}
         self.requests = []
         self.violations = []
         self.tokens = []
@@ -89,11 +89,16 @@ class FakeVtn:
 
     def _page(self, path, query):
         targets = set(query.get_list("targets"))
-        filters = [key for key in ("programID", "eventID", "clientName") if key in query]
+        filters = [key for key in ("programID", "eventID", "clientName", "venID") if key in query]
+        hides = path in ("/events", "/programs")
         found = [
             each
             for each in self.held[path]
             if all(each[key] == query[key] for key in filters)
-            and (targets & set(each.get("targets", ())) if targets else not each.get("targets"))
+            and (
+                targets & set(each.get("targets", ()))
+                if targets
+                else not (hides and each.get("targets"))
+            )
         ]
         return found[int(query["skip"]) :][: min(int(query["limit"]), self.page_size)]

@@ -7,7 +7,7 @@ import httpx
 import jsonschema
 import pytest
 
-from aggregator.openadr import client, ven
+from aggregator.openadr import client, timeline, translate, ven
 from tests.openadr.making import NOON_S, SECRET, at, event, hour, spans
 
 
@@ -41,7 +41,7 @@ async def test_changes_and_cancellations_are_followed(server, desk, start_ven):
     for events in (
         [event()],
         [event(values=[1], each="PT2H")],
-        [event(each="PT0S")],
+        [event(start="0001-01-01", each="PT0S")],
         [event()],
         [],
     ):
@@ -88,7 +88,7 @@ async def test_a_deletion_between_pages_cancels_no_other_event(server, desk, sta
 
 
 async def test_one_bad_event_hides_no_other(server, desk, start_ven):
-    server.fail("/events", 200, json=[event(id="bad", each=7), 42, {}, event()])
+    server.fail("/events", 200, json=[event(id="bad", each=7), 42, event()])
     await start_ven().step(0)
     assert [(e.name, e.kind) for e in desk.events] == [("e1", "shed"), ("bad", "unsupported")]
 
@@ -113,7 +113,7 @@ async def test_a_bad_answer_changes_nothing(server, desk, start_ven, status, ans
     await start_ven().step(0)
     assert problem in desk.problem
     assert desk.synced == []
-    assert len(server.requests) <= 4
+    assert len(server.calls("GET", "/events")) <= 2
 
 
 @pytest.mark.parametrize(("limit", "value"), [("MAX_PAGES", 2), ("MAX_LIST_BYTES", 9999)])
@@ -161,6 +161,33 @@ async def test_backoff_grows_to_a_cap_with_jitter_and_resets(server, desk, start
         assert await poller.step(1) == wait_s
     server.mend()
     assert (await poller.step(1), desk.problem) == (30, None)
+
+
+@pytest.mark.parametrize("path", ["/server", "/token", "/vens", "/programs", "/events"])
+@pytest.mark.parametrize("status", [403, 429, 503])
+async def test_no_request_follows_a_call_to_wait(server, desk, start_ven, path, status):
+    server.held["/events"] = [event("DISPATCH_SETPOINT", units=None)]
+    server.fail(path, status, "POST" if path == "/token" else "GET", headers={"Retry-After": "900"})
+    assert await start_ven().step(1) == 900
+    assert [r for r in server.requests if r.url.path.endswith(path)] == server.requests[-1:]
+    assert str(status) in desk.problem
+
+
+async def test_a_time_to_retry_is_read_on_the_servers_clock(server, start_ven):
+    now, later = (formatdate(hour(h), usegmt=True) for h in (1000, 1000.5))
+    server.fail("/events", 503, headers={"Date": now, "Retry-After": later})
+    assert await start_ven().step(1) == 1800
+
+
+async def test_a_fault_of_ours_with_one_event_hides_no_other(server, desk, start_ven, monkeypatch):
+    def lay_out(raw, *rest):
+        return 1 / 0 if raw.priority == 7 else timeline.lay_out(raw, *rest)
+
+    monkeypatch.setattr(translate, "lay_out", lay_out)
+    server.held["/events"] = [event(id="bad", priority=7), event()]
+    await start_ven().step(0)
+    assert [e.kind for e in desk.events] == ["shed", "unsupported"]
+    assert "ZeroDivisionError" in desk.events[1].detail
 
 
 async def test_a_fault_of_the_desk_does_not_end_the_poller(desk, start_ven):

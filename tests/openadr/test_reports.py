@@ -1,7 +1,7 @@
 import httpx
 import pytest
 
-from tests.openadr.making import at, event, hour, read
+from tests.openadr.making import NOON_S, at, event, hour, read
 
 
 def asking(count=6, fields=None, **asked):
@@ -71,6 +71,8 @@ def test_a_report_for_other_targets_is_not_ours():
         {"historical": False},
         {"units": "THERMS"},
         {"readingType": "PEAK"},
+        {"startInterval": 9, "numIntervals": 2},
+        {"fields": {"each": "P9999Y"}},
     ],
 )
 def test_a_report_that_we_cannot_make_is_shown(asked):
@@ -152,19 +154,110 @@ async def test_a_conflict_means_that_the_server_has_it(server, desk, start_ven):
     assert (len(server.calls("POST", "/reports")), desk.problem) == (1, None)
 
 
-async def test_nothing_is_reported_until_something_was_metered(server, desk, start_ven):
+async def test_nothing_is_reported_until_something_was_metered(server, desk, start_ven, caplog):
     server.held["/events"], desk.now_s, desk.metered = [asking()], hour(6.1), lambda _: False
     ven = start_ven()
     await ven.step(0)
     assert sent(server) == []
+    assert "nothing was metered" in caplog.text
     desk.now_s, desk.metered = hour(6.3), lambda _: True
     await ven.step(0)
     assert len(sent(server)) == 1
 
 
-async def test_a_backlog_goes_latest_first_over_several_polls(server, desk, start_ven):
-    server.held["/events"], desk.now_s = [asking(25, frequency=1, repeat=-1)], hour(26)
+async def test_of_reports_already_past_only_the_latest_is_sent(server, desk, start_ven):
+    raw = asking(24, frequency=1, repeat=-1)
+    raw["reportDescriptors"].append({"payloadType": "USAGE", "frequency": 4, "repeat": -1})
+    server.held["/events"] = [raw]
+    # The second and third runs owe what fell due since the first.
+    for desk.now_s in (hour(6.5), hour(6.6), hour(9.5)):
+        ven = start_ven()
+        for _ in range(2):
+            await ven.step(0)
+    spans = [(intervals[0]["id"] - 10, len(intervals)) for intervals in sent(server)]
+    assert spans == [(5, 1), (0, 4), (8, 1), (7, 1), (4, 4), (6, 1)]
+
+
+@pytest.mark.parametrize(
+    ("status", "headers", "tries_s"),
+    [
+        (503, {"Retry-After": "3000"}, [0, 3000]),
+        (429, {"Retry-After": "3000"}, [0, 3000]),
+        (429, {}, [0, 60, 180, 420, 900, 1500, 2100, 2700]),
+        (503, {}, [0, 60, 180, 420, 900, 1500, 2100, 2700]),
+    ],
+)
+@pytest.mark.parametrize("method", ["POST", "GET"])
+async def test_all_reports_wait_when_told_to(
+    server, desk, start_ven, method, status, headers, tries_s
+):
+    server.held["/events"] = [asking(), asking(5, {"id": "e2"})]
+    server.fail("/reports", status, method, headers=headers)
+    ven, tried_s = start_ven(), []
+    for later_s in range(0, 3001, 60):
+        desk.now_s, server.requests = hour(7) + later_s, []
+        assert await ven.step(1) == 30
+        tried_s += [later_s] * len(server.calls(method, "/reports"))
+        assert str(status) in desk.problem
+    assert tried_s == tries_s
+    server.mend()
+    desk.now_s += 3000
+    await ven.step(0)
+    assert (len(sent(server)), desk.problem) == (2, None)
+
+
+async def test_a_report_that_the_server_chokes_on_holds_up_no_other(server, desk, start_ven):
+    server.held["/events"], desk.now_s = [asking(), asking(5, {"id": "e2"})], hour(7)
+    server.interfere = lambda r: httpx.Response(500) if b'"e1"' in r.content else None
     ven = start_ven()
+    for _ in range(3):
+        await ven.step(0)
+    assert len(server.calls("POST", "/reports")) == 2
+    assert [report["eventID"] for report in server.held["/reports"]] == ["e2"]
+
+
+def only_asking(**asked):
+    return {"id": "e1", "programID": "p1", "reportDescriptors": [{"payloadType": "DEMAND"} | asked]}
+
+
+@pytest.mark.parametrize(
+    "raw",
+    [
+        only_asking(),
+        only_asking() | {"createdDateTime": at(-900), "duration": "PT0S", "intervals": []},
+        asking(1, {"each": "P9999Y"}, payloadType="DEMAND", frequency=0),
+        asking(1, {"each": "P9999Y"}, payloadType="DEMAND", reportIntervals="OPEN_INTERVALS"),
+    ],
+)
+async def test_a_report_at_a_time_of_our_choice_is_sent_once(server, desk, start_ven, raw):
+    server.held["/events"], desk.metered = [raw], lambda start_s: start_s >= NOON_S
+    for restart_s in (0, 600):
+        ven = start_ven()
+        for later_s in range(0, 150, 30):
+            desk.now_s = NOON_S + restart_s + later_s
+            await ven.step(0)
+        ((interval,),) = sent(server)
+    assert interval["intervalPeriod"] == {"start": at(0), "duration": "PT60S"}
+    assert interval["payloads"][0]["values"] == [100]
+    assert "unsupported" not in {e.kind for e in desk.events}
+
+
+def test_a_stream_of_reports_with_no_intervals_keeps_to_the_clock():
+    reports = read(only_asking(repeat=-1), now=0.3).reports
+    assert [report.end_s - NOON_S for report in reports] == [300, 600, 900]
+
+
+def test_requests_past_the_twentieth_are_refused_in_sight():
+    raw = asking()
+    raw["reportDescriptors"] *= 22
+    assert "more than 20" in read(raw).events[-1].detail
+
+
+async def test_a_backlog_goes_latest_first_over_several_polls(server, desk, start_ven):
+    server.held["/events"] = [asking(25, frequency=1, repeat=-1)]
+    ven = start_ven()
+    await ven.step(0)
+    desk.now_s = hour(26)
     await ven.step(0)
     assert len(sent(server)) == 20
     await ven.step(0)

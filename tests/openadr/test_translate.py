@@ -72,10 +72,10 @@ def test_every_example_of_the_user_guide_is_read(data_dir):
         (event(start=NOW), [("shed", 0, 1, 1)]),
         (event(start="0001-01-01T00:00:00+00:00"), [("shed", 0, 1, 1)]),
         (event(start=NOW, each="PT0S"), []),
-        (event(each="P0Y0M0DT0H0M0S"), []),
-        (event(duration="PT0S"), []),
+        (event(start=NOW, each="P0Y0M0DT0H0M0S", duration="PT0S"), []),
+        (event(duration="PT0S"), [("shed", 2, 3, 1)]),
+        (event(each="PT0S", duration="PT2H"), [("shed", 2, 4, 1)]),
         (event(start=-5), []),
-        (event(intervals=None), []),
     ],
 )
 def test_payloads_and_timing(raw, expected):
@@ -88,6 +88,33 @@ def test_an_interval_overrides_only_what_it_names():
     for interval, period in zip(raw["intervals"], periods, strict=True):
         interval["intervalPeriod"] = period
     assert [s[1:3] for s in shown(raw)] == [(2, 3), (3, 5), (8, 9), (9, 10), (10, 11)]
+
+
+def test_durations_that_a_server_filled_with_the_default_say_nothing():
+    raw = event(LIMIT, [1, 2])
+    raw["intervalPeriod"]["randomizeStart"] = "PT30M"
+    expected = shown(raw)
+    raw["duration"] = "PT0S"
+    for interval in raw["intervals"]:
+        interval["intervalPeriod"] = {"duration": "PT0S", "randomizeStart": "PT0S"}
+    assert shown(raw) == expected
+
+
+def test_a_call_for_now_that_was_never_edited_is_no_cancellation():
+    raw = event(start=NOW, duration="PT0S", createdDateTime=at(0), modificationDateTime=at(0))
+    assert shown(raw) == [("shed", 0, 1, 1)]
+    assert shown(raw | {"modificationDateTime": at(0.1)}) == [("unsupported", 0, 1, 0)]
+
+
+def test_an_event_can_be_cancelled_in_its_intervals():
+    raw = event(intervalPeriod=None)
+    raw["intervals"][0]["intervalPeriod"] = {"start": NOW, "duration": "PT0S"}
+    assert shown(raw) == []
+
+
+def test_a_name_keeps_the_spaces_and_joiners_of_its_script():
+    name = "夏\u3000peak\u00a0می\u200cرود"
+    assert read(event(eventName=name)).events[0].name == name
 
 
 def test_months_follow_the_calendar():
@@ -194,6 +221,10 @@ def test_a_random_start_is_steady_for_one_fleet_and_spread_over_many(start, earl
         (event(each="1 hour"), "intervalPeriod.duration: not an ISO 8601 duration"),
         (event(each="-PT1H"), "negative"),
         (event(each=None), "no duration"),
+        (event(each="PT0S"), "no duration"),
+        (event(intervals=None), "no payload"),
+        (event(intervals=[{"id": 0, "payloads": []}]), "no payload"),
+        (event(start=NOW, duration="PT0S"), "taken as cancelled"),
         (event(each="PT0.001S", duration="P1D"), "less than the fleet's step"),
         (event(start="2026-08-01T14:00:00"), "no UTC offset"),
         (event(intervalPeriod=None), "no start"),
