@@ -1,9 +1,10 @@
 """One connection to a broker, from CONNECT until it is lost."""
 
 import asyncio
+import contextlib
 import logging
 import socket
-from typing import Self
+from typing import Any, Self
 
 import aiomqtt
 from paho.mqtt.client import MQTT_ERR_SUCCESS
@@ -16,6 +17,7 @@ _KEEPALIVE_S = 20
 _KEEPALIVE_CHECK_S = 4.0
 _TIMEOUT_S = 10.0
 _FULL_S = 0.005
+_REFUSED = 0x80
 
 # aiomqtt logs what the link already reports, once per attempt.
 _quiet = logging.getLogger(__name__)
@@ -49,8 +51,12 @@ class Connection(aiomqtt.Client):
 
         def read_all(max_packets: int = 1) -> MQTTErrorCode:
             # The socket will not wake us again for what the sieve already holds.
-            while (code := read_one()) == MQTT_ERR_SUCCESS and sieve.others:
-                pass
+            try:
+                while (code := read_one()) == MQTT_ERR_SUCCESS and sieve.others:
+                    pass
+            except Exception as error:
+                self._fail(error)
+                return MQTTErrorCode.MQTT_ERR_UNKNOWN
             return code
 
         paho.disable_logger()
@@ -61,6 +67,12 @@ class Connection(aiomqtt.Client):
         await super().__aenter__()
         self._client.on_socket_register_write = None  # With no loop to ask, paho writes at once.
         return self
+
+    async def refused_of(self, topic_filters: list[str]) -> list[str]:
+        """Subscribe at QoS 0. aiomqtt takes any answer for a yes."""
+        codes = await self.subscribe([(name, 0) for name in topic_filters])
+        answers = zip(topic_filters, codes, strict=True)
+        return [name for name, code in answers if getattr(code, "value", code) >= _REFUSED]
 
     def write(self, packet: Packet) -> bool:
         """Publish at QoS 0. False if the socket is full, and `catch_up` has to finish it."""
@@ -78,9 +90,25 @@ class Connection(aiomqtt.Client):
 
     async def _misc_loop(self) -> None:
         """As aiomqtt's, which wakes every second; the broker allows a ping to be 10 s late."""
-        while self._client.loop_misc() == MQTT_ERR_SUCCESS:  # noqa: ASYNC110
-            await asyncio.sleep(_KEEPALIVE_CHECK_S)
+        try:
+            while self._client.loop_misc() == MQTT_ERR_SUCCESS:  # noqa: ASYNC110
+                await asyncio.sleep(_KEEPALIVE_CHECK_S)
+        except Exception as error:  # Nobody awaits this task.
+            self._fail(error)
 
     async def until_lost(self) -> None:
-        async for _ in self.messages:
-            pass  # Nothing is queued; this only raises when the connection ends.
+        """Raises what ended the connection."""
+        with contextlib.suppress(aiomqtt.MqttError):
+            await asyncio.shield(self._disconnected)
+        raise aiomqtt.MqttError("the connection was lost")
+
+    def _fail(self, error: Exception) -> None:
+        """Hand a callback's error to whoever waits on this connection, and hang up."""
+        waiting: list[asyncio.Future[Any]] = [
+            *self._pending_subscribes.values(),
+            self._disconnected,
+        ]
+        for future in waiting if self._connected.done() else [self._connected]:
+            if not future.done():
+                future.set_exception(error)
+        self._client._sock_close()

@@ -30,8 +30,10 @@ _log = logging.getLogger(__name__)
 
 _FIRST_RETRY_S = 0.25
 LONGEST_RETRY_S = 8.0
+_ASK_AGAIN_S = 30.0
 _MAX_OUTBOX = 300_000
 _BATCH = 200
+_MOST_NAMED = 8
 
 _Call = Callable[[Connection], Awaitable[object]]
 
@@ -44,6 +46,8 @@ class Link:
         self.connected = False
         self.problem = "no answer"
         """Why the link is down."""
+        self.refused: set[str] = set()
+        """The filters that the broker will not let us subscribe to. The others work meanwhile."""
         self.drops = Drops()
         self._will = will
         # Unguessable, or anyone on the broker could throw us off by connecting under it.
@@ -68,11 +72,12 @@ class Link:
                 self._wild[topic_filter] = self._handlers[topic_filter]
         for topic_filter in wanted:
             self._handlers[topic_filter].append(handler)
-        for call in _subscriptions(new):
-            self._send(call)
+        if new:
+            self._send(partial(self._subscribe, new))
 
     def unsubscribe(self, topic_filters: Iterable[str]) -> None:
         known = [name for name in topic_filters if self._handlers.pop(name, None) is not None]
+        self.refused.difference_update(known)
         for topic_filter in filter(_is_wild, known):
             del self._wild[topic_filter]  # type: ignore[no-untyped-call]
         for first in range(0, len(known), _BATCH):
@@ -102,6 +107,17 @@ class Link:
             await asyncio.wait_for(self._up.wait(), timeout_s)
         except TimeoutError:
             raise InputError(f"cannot reach the broker {self.broker}: {self.problem}") from None
+        if self.refused:
+            raise InputError(self.refusal)
+
+    @property
+    def refusal(self) -> str:
+        first, more = sorted(self.refused)[:_MOST_NAMED], len(self.refused) - _MOST_NAMED
+        named = ", ".join(map(repr, first)) + (f" and {more} more" if more > 0 else "")
+        return (
+            f"the broker {self.broker} refuses the subscription to {named}; "
+            "check what its access rules let this account read"
+        )
 
     async def __aenter__(self) -> Self:
         self._task = asyncio.create_task(self._keep_connected())
@@ -131,7 +147,7 @@ class Link:
         loop = asyncio.get_running_loop()
         retry_s, reported = _FIRST_RETRY_S, set[bool]()
         while True:
-            began_s = loop.time()
+            began_s, refused = loop.time(), False
             try:
                 connection = Connection(self.broker, self._client_id, self._will, self._deliver)
                 async with connection:
@@ -142,6 +158,11 @@ class Link:
             except* (aiomqtt.MqttError, OSError, ValueError) as errors:
                 self.problem = str(errors.exceptions[0]) or "no answer"
                 refused = isinstance(errors.exceptions[0], MqttConnectError)
+            except* (Exception, asyncio.CancelledError) as errors:
+                problem = f"unexpected {errors.exceptions[0]!r}"
+                if problem != self.problem and not (self._task and self._task.cancelling()):
+                    self.problem = problem
+                    _log.error("the link to %s failed", self.broker, exc_info=errors.exceptions[0])
             # aiomqtt's own error on closing a dead connection can replace a cancellation.
             if self._task and self._task.cancelling():
                 return
@@ -156,20 +177,38 @@ class Link:
     async def _serve(self, connection: Connection) -> None:
         try:
             self.connected = True
-            for call in _subscriptions(list(self._handlers)):
-                await call(connection)
+            await self._subscribe(list(self._handlers), connection)
             self._ready = connection
             self._up.set()
             for callback in self._on_connect:
                 callback()
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._drain(connection))
+                tasks.create_task(self._ask_again(connection))
                 await connection.until_lost()
         finally:
             self.connected, self._ready = False, None
             self._up.clear()
             self._outbox.clear()
             self._idle.set()
+
+    async def _subscribe(self, topic_filters: list[str], connection: Connection) -> None:
+        known = set(self.refused)
+        for first in range(0, len(topic_filters), _BATCH):
+            batch = topic_filters[first : first + _BATCH]
+            refused = await connection.refused_of(batch)
+            self.refused.difference_update(batch)
+            self.refused.update(name for name in refused if name in self._handlers)
+        if self.refused - known:
+            _log.error("error: %s", self.refusal)
+        elif known and not self.refused:
+            _log.info("the broker %s has granted every subscription", self.broker)
+
+    async def _ask_again(self, connection: Connection) -> None:
+        """Access rules can be mended without the broker dropping us."""
+        while True:
+            await asyncio.sleep(_ASK_AGAIN_S)
+            await self._subscribe(sorted(self.refused), connection)
 
     async def _drain(self, connection: Connection) -> None:
         while True:
@@ -194,11 +233,3 @@ class Link:
 
 def _is_wild(topic_filter: str) -> bool:
     return "+" in topic_filter or "#" in topic_filter
-
-
-def _subscriptions(topic_filters: list[str]) -> list[_Call]:
-    pairs = [(topic_filter, 0) for topic_filter in topic_filters]
-    return [
-        partial(Connection.subscribe, topic=pairs[first : first + _BATCH])
-        for first in range(0, len(pairs), _BATCH)
-    ]

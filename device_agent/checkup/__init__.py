@@ -31,6 +31,7 @@ async def examine(home: Installation, wait_s: float) -> list[Finding]:
         storage.state_file(home),
         *(finding for findings in tested for finding in findings),
         *reached,
+        *(Finding("topics", "FAILED", k.refusal) for k in (fleet, own) if k and k.refused),
         *overheard.findings(home.outdoor is None),
         await clock.wall_clock(overheard.ahead_s),
     ]

@@ -1,7 +1,6 @@
 """The options that every role has for reaching its brokers, and how a role is run."""
 
 import asyncio
-import contextlib
 import signal
 from collections.abc import Coroutine
 from pathlib import Path
@@ -79,8 +78,11 @@ def run_role(role: Coroutine[Any, Any, None]) -> None:
 
         for number in list(usual):
             signal.signal(number, stop)
-        with contextlib.suppress(asyncio.CancelledError):
+        try:
             await task
+        except asyncio.CancelledError:
+            if usual:  # No signal came, so this is a fault.
+                raise
 
     try:
         asyncio.run(main())

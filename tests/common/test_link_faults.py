@@ -1,0 +1,105 @@
+"""The link against its own bugs, and against a broker that refuses subscriptions."""
+
+import asyncio
+
+import pytest
+from paho.mqtt.client import Client
+
+from common.broker import Broker
+from common.connection import Connection
+from common.errors import InputError
+from common.frames import Sieve
+from common.link import Link
+from tests.waiting import until
+from thermofleet.cli.connection import run_role
+
+
+def failing_once(function, error):
+    errors = [error]
+
+    def call(*args, **keywords):
+        if errors:
+            raise errors.pop()
+        return function(*args, **keywords)
+
+    return call
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "error"),
+    [
+        (Connection, "__init__", RuntimeError("a bug")),
+        (Connection, "subscribe", asyncio.CancelledError("a bug")),
+        (Connection, "send", KeyError("a bug")),
+        (Client, "loop_misc", RuntimeError("a bug")),
+        (Sieve, "recv", RuntimeError("a bug")),
+        (Link, "publish", RuntimeError("a bug")),
+    ],
+)
+async def test_a_bug_is_logged_and_the_link_comes_back(
+    broker, monkeypatch, caplog, owner, name, error
+):
+    monkeypatch.setattr("common.link._FIRST_RETRY_S", 0.01)
+    monkeypatch.setattr("common.connection._KEEPALIVE_CHECK_S", 0.01)
+    got, link = [], Link(broker)
+    link.subscribe("hello", got.append)
+    link.on_connect(lambda: link.publish("hello", "here"))
+    monkeypatch.setattr(owner, name, failing_once(getattr(owner, name), error))
+    async with link:
+        await until(lambda: got and "a bug" in caplog.text)
+    assert "Traceback" in caplog.text
+
+
+@pytest.fixture
+async def strict_broker():
+    """Answers 0x80 to the filters in `denied`, as a broker with access rules may."""
+    denied = {"secret/#"}
+
+    async def serve(reader, writer):
+        while head := await reader.read(2):
+            body = await reader.readexactly(head[1])
+            if head[0] == 0x10:
+                writer.write(b"\x20\x02\0\0")
+            elif head[0] == 0x82:
+                codes, rest = [], body[2:]
+                while rest:
+                    codes.append(0x80 * (rest[2 : 2 + rest[1]].decode() in denied))
+                    rest = rest[3 + rest[1] :]
+                writer.write(bytes([0x90, 2 + len(codes), *body[:2], *codes]))
+            elif head[0] == 0x30:
+                writer.write(head + body)
+        writer.close()
+
+    async with await asyncio.start_server(serve, "127.0.0.1", 0) as server:
+        yield Broker(host="127.0.0.1", port=server.sockets[0].getsockname()[1]), denied
+
+
+@pytest.mark.parametrize("connected_first", [False, True])
+async def test_a_refused_subscription_is_named_and_asked_for_again(
+    strict_broker, monkeypatch, caplog, connected_first
+):
+    monkeypatch.setattr("common.link._ASK_AGAIN_S", 0.01)
+    (broker, denied), got = strict_broker, []
+    async with Link(broker) as link:
+        if connected_first:
+            await link.require(10)
+        link.subscribe(["open", "secret/#"], got.append)
+        await until(lambda: link.refused)
+        with pytest.raises(InputError, match="refuses the subscription to 'secret/#'"):
+            await link.require(10)
+        link.publish("open", "still heard")
+        await until(lambda: got)
+        await asyncio.sleep(0.05)
+        denied.clear()
+        await until(lambda: not link.refused)
+    (error,) = (record.getMessage() for record in caplog.records if record.levelname == "ERROR")
+    assert "'secret/#'" in error
+    assert "open" not in error
+
+
+def test_a_role_that_is_cancelled_with_no_signal_does_not_end_as_a_success():
+    async def role():
+        raise asyncio.CancelledError
+
+    with pytest.raises(asyncio.CancelledError):
+        run_role(role())
