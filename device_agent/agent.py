@@ -53,7 +53,7 @@ class Agent:
 
         self._controller = controller
         self._rng = rng
-        self._reading_life_s = reading_life_s
+        self.reading_life_s = reading_life_s
         self._reading_c: float | None = None
         self._reading_until_s = -math.inf
         self._outdoor_c, self._outdoor_until_s = math.nan, -math.inf
@@ -78,7 +78,7 @@ class Agent:
         return self.rated_kw * self.relay.on if measured_kw is None else measured_kw
 
     def sense(self, temp_c: float, now_s: float, age_s: float = 0.0) -> None:
-        self._reading_c, self._reading_until_s = temp_c, now_s - age_s + self._reading_life_s
+        self._reading_c, self._reading_until_s = temp_c, now_s - age_s + self.reading_life_s
 
     def has_reading(self, now_s: float) -> bool:
         return now_s < self._reading_until_s
@@ -106,7 +106,7 @@ class Agent:
 
     def offer(self, period_s: float, now_s: float) -> Offer:
         """The range for a period that opens now; a single point if we cannot promise more."""
-        limits, outdoor_c = self.limits, self._outdoor(now_s)
+        limits, outdoor_c = self.limits, self.outdoor_c(now_s)
         if not self.belief.trusted or math.isnan(outdoor_c):
             duty = self.belief.baseline_duty(outdoor_c, (limits.min_c + limits.max_c) / 2)
             return Offer(*3 * [duty * self.rated_kw])
@@ -128,7 +128,7 @@ class Agent:
         elif (dt_s := now_s - self._looked_s) > 0:
             # Nothing is learnt without the weather, nor while the compressor's state is a guess.
             sure = self.relay.reachable and not (self.relay.idle or self.relay.fault)
-            outdoor_c = self._outdoor(now_s) if sure else math.nan
+            outdoor_c = self.outdoor_c(now_s) if sure else math.nan
             self.belief.advance(dt_s, self.relay.on, outdoor_c)
             self._watched_s += dt_s
             self._used_kws += dt_s * self.draw_kw
@@ -145,7 +145,7 @@ class Agent:
         """The command for the relay, or None to leave it."""
         self.look(now_s)
         trim, self._trim = self._trim, 0.0
-        outdoor_c = self._outdoor(now_s)
+        outdoor_c = self.outdoor_c(now_s)
         self.mode, odds = self._course(now_s, outdoor_c)
         wanted = law.decide(
             self.mode,
@@ -175,5 +175,5 @@ class Agent:
             return Mode.MANAGED, _NO_ODDS
         return Mode.THERMOSTAT, _NO_ODDS
 
-    def _outdoor(self, now_s: float) -> float:
+    def outdoor_c(self, now_s: float) -> float:
         return self._outdoor_c if self.has_outdoor(now_s) else math.nan

@@ -86,12 +86,12 @@ async def run_thermostat(home: Installation, clock: Clock | None = None) -> None
         thermostat = Thermostat(
             agent,
             stored.choices,
-            home.sensor.open(device_link, home.sensor_unit, home.w1_dir),
+            home.sensor.open(device_link, home.sensor_unit, home.w1_dir, clock),
             relay,
-            home.outdoor.open(device_link, home.outdoor_unit, home.w1_dir)
+            home.outdoor.open(device_link, home.outdoor_unit, home.w1_dir, clock)
             if home.outdoor
             else None,
-            HomeAssistant(own_link, home.name, home.unit) if own_link else None,
+            HomeAssistant(own_link, home.name, home.unit, stored.notice) if own_link else None,
         )
         keeper = Keeper(file, stored, belief.state, clock.now_s())
         stack.callback(lambda: keeper.close(thermostat.choices, clock.now_s()))

@@ -7,6 +7,7 @@ import itertools
 import json
 import logging
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -21,6 +22,7 @@ _log = logging.getLogger(__name__)
 
 _VERSION = 1
 _MAX_BYTES = 1_000_000
+_SAYS_OFF = re.compile(rb'"off"\s*:\s*true')
 
 
 class _Document(BaseModel):
@@ -39,9 +41,11 @@ class Stored(NamedTuple):
     choices: Choices
     learner: list[float] | None = None
     damage: str | None = None
-    """What was wrong with the file. Whatever could not be read is at its default."""
+    """What was wrong with the file."""
     outdated: bool = False
     """Whether the file no longer says what is in force."""
+    notice: str | None = None
+    """For the household, if its choices were lost."""
 
 
 class StateFile:
@@ -80,18 +84,18 @@ class StateFile:
 
     def read(self) -> Stored:
         """Changes nothing on disk."""
-        blank = Choices(self._config_band)
         try:
             with self.path.open("rb") as file:
-                document = self._parse(file.read(_MAX_BYTES))
+                content = file.read(_MAX_BYTES)
         except (FileNotFoundError, NotADirectoryError):
-            return Stored(blank)
+            return Stored(Choices(self._config_band))
         except PermissionError:
             raise
         except OSError as error:
-            return Stored(blank, damage=error.strerror, outdated=True)
+            return self._salvage(b"", str(error.strerror))
+        document = self._parse(content)
         if isinstance(document, str):
-            return Stored(blank, damage=document, outdated=True)
+            return self._salvage(content, document)
         edited = document.config_band_c != self._config_band
         band = self._config_band if edited else Band(*document.band_c)
         choices = Choices(band, document.off, document.opted_out)
@@ -105,15 +109,34 @@ class StateFile:
         """`read`, and set a damaged file aside."""
         stored = self.read()
         if stored.damage:
-            names = (self.path.with_suffix(f".corrupt-{n}") for n in itertools.count(1))
-            aside = next(name for name in names if not name.exists())
             try:
-                self.path.rename(aside)
-                fate = f"set aside as {aside.name}"
+                fate = f"set aside as {self._set_aside().name}"
             except OSError as error:
                 fate = f"it cannot be set aside: {error.strerror}"
             _log.warning("%s is corrupt (%s); %s", self.path, stored.damage, fate)
+        if stored.notice:
+            _log.warning("%s, or stop the agent and delete %s", stored.notice, self.path)
         return stored
+
+    def _salvage(self, content: bytes, damage: str) -> Stored:
+        """The file may have held an opt-out, so consent is not assumed."""
+        choices = Choices(self._config_band, bool(_SAYS_OFF.search(content)), opted_out=True)
+        notice = (
+            "the household's saved choices were lost, so the band is the config's and the device "
+            "stays out of the fleet; to rejoin, switch the opt-out off"
+        )
+        return Stored(choices, damage=damage, outdated=True, notice=notice)
+
+    def _set_aside(self) -> Path:
+        """It also stays in place until it is replaced: a missing file would mean a new home."""
+        names = (self.path.with_suffix(f".corrupt-{n}") for n in itertools.count(1))
+        aside = next(name for name in names if not name.exists() or name.samefile(self.path))
+        if not aside.exists():
+            try:
+                aside.hardlink_to(self.path)
+            except OSError:  # Not every file system has links.
+                self.path.rename(aside)
+        return aside
 
     def write(self, choices: Choices, estimate: dict[str, float]) -> None:
         """A power cut at any moment leaves either the old file or the new one."""

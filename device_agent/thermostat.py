@@ -1,10 +1,12 @@
 """One real home: the agent, its sensors, its relay and its household, joined on one tick."""
 
 import logging
+import math
 
-from device_agent.agent import Agent
+from device_agent.agent import OUTDOOR_LIFE_S, Agent
 from device_agent.drivers.ports import Relay, Sensor
-from device_agent.drivers.screen import Screen, outdoor_objection
+from device_agent.drivers.screen import Screen
+from device_agent.drivers.stuck import StuckWatch
 from device_agent.household.choices import Choices
 from device_agent.household.home_assistant import HomeAssistant, Sight
 from device_agent.law import Mode
@@ -29,9 +31,11 @@ class Thermostat:
         self.standing = "starting"
         """Who is in charge and why, in words for the household."""
         self._agent, self._relay, self._panel = agent, relay, panel
-        self._sensor, self._outdoor, self._screen = sensor, outdoor, Screen()
+        self._sensor, self._screen = sensor, Screen(agent.reading_life_s)
+        self._outdoor, self._outdoor_screen = outdoor, Screen(OUTDOOR_LIFE_S, outdoors=True)
+        self._stuck = StuckWatch(agent.reading_life_s)
+        self._heard_until_s = -math.inf
         self._temp_c: float | None = None
-        self._outdoor_objection: str | None = None
         self._began_s: float | None = None
         self._ticked_s = 0.0
 
@@ -54,28 +58,36 @@ class Thermostat:
         agent.switched_off, agent.opted_out = off, opted_out
 
     def _sense(self, now_s: float) -> None:
-        agent, screen = self._agent, self._screen
-        if agent.relay.cooling and agent.relay.reachable:
-            screen.count_running(now_s - self._ticked_s)
-        temp_c = self._sensor.take(now_s)
-        if temp_c is not None and screen.admits(temp_c, now_s):
-            self._temp_c = temp_c
-            agent.sense(temp_c, now_s)
-        if screen.stuck:
+        agent, stuck = self._agent, self._stuck
+        stuck.advance(
+            now_s - self._ticked_s,
+            agent.relay.on and agent.relay.reachable,
+            agent.belief.room if agent.belief.trusted else None,
+            agent.outdoor_c(now_s),
+        )
+        if (reading := self._sensor.take(now_s)) and self._screen.admits(reading, now_s):
+            self._temp_c = reading.temp_c
+            self._heard_until_s = reading.made_s + agent.reading_life_s
+            stuck.note(reading.temp_c)
+            agent.sense(reading.temp_c, now_s, now_s - reading.made_s)
+        if stuck.doubted:
             agent.drop_reading()
-        outdoor_c = self._outdoor.take(now_s) if self._outdoor else None
-        if outdoor_c is not None:
-            self._outdoor_objection = outdoor_objection(outdoor_c)
-            if not self._outdoor_objection:
-                agent.sense_outdoor(outdoor_c, now_s)
+        reading = self._outdoor.take(now_s) if self._outdoor else None
+        if reading and self._outdoor_screen.admits(reading, now_s):
+            agent.sense_outdoor(reading.temp_c, reading.made_s)
+
+    def _sensor_fault(self) -> str | None:
+        if self._ticked_s < self._heard_until_s:
+            return self._stuck.problem
+        return self._screen.problem or self._sensor.problem + self._screen.advice
 
     def _show(self, waking: bool) -> None:
         """Devices need a moment to answer after a start, which is no cause for alarm."""
         agent, before = self._agent, self.sight
         causes = []
-        if not agent.has_reading(self._ticked_s):
+        if cause := self._sensor_fault():
             self._temp_c = None
-            causes.append(self._screen.problem or self._sensor.problem)
+            causes.append(cause)
         if agent.relay.fault:
             causes.append(agent.relay.fault)
         if not agent.relay.answers:
@@ -96,10 +108,12 @@ class Thermostat:
         agent = self._agent
         if self.choices.off:
             return "switched off by the household"
+        if self._stuck.doubted:
+            return "resting the AC, to see whether the sensor still moves"
         if self.choices.opted_out:
             return "a plain thermostat: opted out of grid control"
         if not agent.has_outdoor(self._ticked_s):
-            cause = self._outdoor and (self._outdoor_objection or self._outdoor.problem)
+            cause = self._outdoor and (self._outdoor_screen.problem or self._outdoor.problem)
             return f"a plain thermostat: {cause or 'the outdoor temperature is unknown'}"
         if not agent.belief.trusted:
             return "a plain thermostat: still learning the room"

@@ -1,17 +1,22 @@
 """Whether the sensors read."""
 
-import asyncio
 from collections.abc import Coroutine
 from typing import Any
 
+from common.clock import RealClock
 from common.link import Link
+from device_agent.agent import OUTDOOR_LIFE_S
 from device_agent.checkup.finding import NO_BROKER, Finding, wait_until
 from device_agent.drivers.ds18b20 import Ds18b20
 from device_agent.drivers.mqtt_sensor import MqttSensor
-from device_agent.drivers.ports import Sensor
-from device_agent.drivers.screen import objection, outdoor_objection
+from device_agent.drivers.ports import Reading, Sensor
+from device_agent.drivers.screen import Screen
 from device_agent.real_time import Installation
 from device_agent.units import Unit, shown
+
+_CLOCK = RealClock()
+_CONVERSION_S = 1.0
+_WAKE = "check the address; wake a battery sensor with its button, or allow longer with --wait-s"
 
 
 def prepare(
@@ -19,35 +24,40 @@ def prepare(
 ) -> list[Coroutine[Any, Any, list[Finding]]]:
     """Subscribes now, so that no retained report is missed. Await once `link` had its chance."""
     sensors = [
-        ("sensor", home.sensor, home.sensor_unit),
-        ("outdoor", home.outdoor, home.outdoor_unit),
+        ("sensor", home.sensor, home.sensor_unit, Screen(home.sensor_timeout_s)),
+        ("outdoor", home.outdoor, home.outdoor_unit, Screen(OUTDOOR_LIFE_S, outdoors=True)),
     ]
     return [
-        _sensor(subject, address.open(link, unit, home.w1_dir), link, home.unit, wait_s)
-        for subject, address, unit in sensors
+        _sensor(
+            subject, address.open(link, unit, home.w1_dir, _CLOCK), screen, link, home.unit, wait_s
+        )
+        for subject, address, unit, screen in sensors
         if address
     ]
 
 
 async def _sensor(
-    subject: str, sensor: Sensor, link: Link | None, unit: Unit, wait_s: float
+    subject: str, sensor: Sensor, screen: Screen, link: Link | None, unit: Unit, wait_s: float
 ) -> list[Finding]:
-    retained_c, hint = None, ""
-    if isinstance(sensor, Ds18b20):
-        temp_c = await asyncio.to_thread(sensor.read)
-    elif isinstance(sensor, MqttSensor) and link and link.connected:
-        await wait_until(lambda: sensor.reported or sensor.problem != sensor.silence, wait_s)
-        temp_c, retained_c = sensor.take(0.0), sensor.doubtful_c
-        if sensor.problem == sensor.silence:
-            hint = "; check the topic, or allow it longer with --wait-s"
-    else:
+    """Listens as the agent does: a report that is of no use does not end the wait."""
+    if isinstance(sensor, MqttSensor) and not (link and link.connected):
         return [Finding(subject, "FAILED", NO_BROKER)]
-    seen_c = retained_c if temp_c is None else temp_c
-    if seen_c is None:
-        return [Finding(subject, "FAILED", sensor.problem + hint)]
-    if cause := (objection if subject == "sensor" else outdoor_objection)(seen_c):
-        return [Finding(subject, "FAILED", cause)]
-    if temp_c is None:
-        text = f"only a retained {shown(seen_c, unit)}; the agent waits for a fresh report"
-        return [Finding(subject, "warning", text)]
-    return [Finding(subject, "ok", f"reads {shown(temp_c, unit)}")]
+    believed: list[Reading] = []
+
+    def settled() -> bool:
+        now_s = _CLOCK.now_s()
+        if (reading := sensor.take(now_s)) and screen.admits(reading, now_s):
+            believed.append(reading)
+        return bool(believed) or (isinstance(sensor, Ds18b20) and sensor.absent)
+
+    await wait_until(settled, max(wait_s, _CONVERSION_S) if isinstance(sensor, Ds18b20) else wait_s)
+    if believed:
+        return [Finding(subject, "ok", f"reads {shown(believed[0].temp_c, unit)}")]
+    if screen.problem or not isinstance(sensor, MqttSensor):
+        return [Finding(subject, "FAILED", screen.problem or sensor.problem)]
+    if sensor.doubtful_c is None:
+        return [Finding(subject, "FAILED", f"{sensor.problem}; {_WAKE}")]
+    if not screen.admits(Reading(sensor.doubtful_c, 0.0), 0.0):
+        return [Finding(subject, "FAILED", str(screen.problem))]
+    text = f"only a retained {shown(sensor.doubtful_c, unit)}; the agent waits for a fresh report"
+    return [Finding(subject, "warning", text)]

@@ -23,6 +23,8 @@ def state_file(home: Installation) -> Finding:
         return Finding("state", "FAILED", f"cannot write in {nearest}; give another --data-dir")
     if stored.damage:
         text = f"{file.path} is corrupt ({stored.damage}); the agent will set it aside"
+        if stored.notice:
+            text += ", and stay out of the fleet until the opt-out is switched off"
         return Finding("state", "warning", text)
     text = describe(stored.choices, home)
     if (stored.choices.off or stored.choices.opted_out) and not home.home_broker:

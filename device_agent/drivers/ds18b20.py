@@ -6,6 +6,7 @@ import threading
 from pathlib import Path
 
 from common.errors import InputError
+from device_agent.drivers.ports import Reading
 
 W1_DIR = Path("/sys/bus/w1/devices")
 
@@ -46,28 +47,30 @@ class Ds18b20:
 
     def __init__(self, sensor_id: str, w1_dir: Path) -> None:
         self.problem = f"the DS18B20 {sensor_id} has not answered"
+        self.absent = False
+        """Whether it was not on the bus when last looked for."""
         self._id, self._w1_dir = sensor_id, w1_dir
-        self._fresh: list[float] = []
+        self._fresh: list[Reading] = []
         self._due_s = -math.inf
         self._reader: threading.Thread | None = None
 
-    def take(self, now_s: float) -> float | None:
+    def take(self, now_s: float) -> Reading | None:
         if self._reader and self._reader.is_alive():
             return None
-        temp_c = self._fresh.pop() if self._fresh else None
+        reading = self._fresh.pop() if self._fresh else None
         if now_s >= self._due_s:
             self._due_s = now_s + _EVERY_S - 0.5  # Ticks come a little early or late.
-            self._reader = threading.Thread(target=self._collect, daemon=True)
+            self._reader = threading.Thread(target=self._collect, args=(now_s,), daemon=True)
             self._reader.start()
-        return temp_c
+        return reading
 
-    def _collect(self) -> None:
-        if (temp_c := self.read()) is not None:
-            self._fresh.append(temp_c)
+    def _collect(self, asked_s: float) -> None:
+        if (temp_c := self._read()) is not None:
+            self._fresh.append(Reading(temp_c, asked_s))
 
-    def read(self) -> float | None:
+    def _read(self) -> float | None:
         """Blocks. If there is no reading, `problem` says why."""
-        name = f"the DS18B20 {self._id}"
+        name, self.absent = f"the DS18B20 {self._id}", False
         try:
             # Opened anew each time: the folder goes and comes with the sensor's contact.
             reply = (self._w1_dir / self._id / "w1_slave").read_text("ascii", "replace")
@@ -75,6 +78,7 @@ class Ds18b20:
             return parse(reply)
         except FileNotFoundError:
             self.problem = f"{name} is not on the bus; {self._bus()}"
+            self.absent = True
         except OSError as error:
             self.problem = f"{name} cannot be read: {error.strerror}"
         except ValueError as error:

@@ -1,14 +1,20 @@
 """What the thermostat needs of its hardware. No call may block the tick."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
+
+
+class Reading(NamedTuple):
+    temp_c: float
+    made_s: float
+    """When it was measured, on the monotonic clock."""
 
 
 class Sensor(Protocol):
     problem: str
     """What to tell the household if readings stay away."""
 
-    def take(self, now_s: float) -> float | None:
-        """The newest reading in °C, if one came since the last call."""
+    def take(self, now_s: float) -> Reading | None:
+        """The newest reading, if one came since the last call."""
 
 
 class Relay(Protocol):

@@ -1,17 +1,17 @@
-"""Decides whether to believe a room's readings, whichever sensor made them."""
+"""Decides whether to believe a reading, whichever sensor made it. `check` asks here too."""
 
 import math
 
 from common.timing import HOUR_S
+from device_agent.drivers.ports import Reading
 
 _COLDEST_C, _HOTTEST_C = -20.0, 55.0
 _WILDEST_OUTDOOR_C = 60.0
 _JUMP_C, _JUMP_C_PER_S = 3.0, 1 / 60
 _AGREEING = 3
-STUCK_S = 0.75 * HOUR_S
 
 
-def objection(temp_c: float) -> str | None:
+def _room_objection(temp_c: float) -> str | None:
     """Why no room gives this reading, if none does."""
     if temp_c == 0.0:  # Dead sensors say this; a room that cold needs no cooling anyway.
         return "the sensor gives exactly 0 °C, as a dead one does"
@@ -21,41 +21,50 @@ def objection(temp_c: float) -> str | None:
     return f"the sensor gives {temp_c:g} °C, which no room has{hint}"
 
 
-def outdoor_objection(temp_c: float) -> str | None:
+def _outdoor_objection(temp_c: float) -> str | None:
     if abs(temp_c) <= _WILDEST_OUTDOOR_C:
         return None
     return f"the outdoor sensor gives {temp_c:g} °C; if it means °F, add --outdoor-unit F"
 
 
+def _span(duration_s: float) -> str:
+    for unit, unit_s in (("days", 24 * HOUR_S), ("hours", HOUR_S), ("minutes", 60)):
+        if duration_s >= 2 * unit_s:
+            return f"{duration_s / unit_s:.0f} {unit}"
+    return f"{duration_s:.0f} s"
+
+
 class Screen:
-    def __init__(self) -> None:
+    def __init__(self, timeout_s: float, outdoors: bool = False) -> None:
         self.problem: str | None = None
         """Why the latest reading was not believed."""
+        self._timeout_s, self._outdoors = timeout_s, outdoors
         self._believed_c, self._believed_s = 0.0, -math.inf
         self._odd_c, self._odd_count = math.nan, 0
-        self._ran_unmoved_s = 0.0
+        self._gap_s = math.inf
 
     @property
-    def stuck(self) -> bool:
-        return self._ran_unmoved_s >= STUCK_S
+    def advice(self) -> str:
+        """To follow the news of a silence, if the sensor has come back from one before."""
+        if not self._timeout_s < self._gap_s < math.inf:
+            return ""
+        return f"; its last two were {_span(self._gap_s)} apart, so raise --sensor-timeout-s"
 
-    def count_running(self, dt_s: float) -> None:
-        self._ran_unmoved_s += dt_s
-        if self.stuck:
+    def admits(self, reading: Reading, now_s: float) -> bool:
+        temp_c, made_s = reading
+        if now_s - made_s >= self._timeout_s:
             self.problem = (
-                f"the sensor has not moved in {STUCK_S / 60:.0f} minutes of cooling: "
-                "it is stuck, or the AC does not cool"
+                f"the sensor's latest reading was {_span(now_s - made_s)} old when it came: "
+                "see to its battery and range, or to the clock that dates it"
             )
-
-    def admits(self, temp_c: float, now_s: float) -> bool:
-        if self.stuck and temp_c == self._believed_c:
-            return False
-        self.problem = objection(temp_c) or self._jump(temp_c, now_s)
+        elif self._outdoors:
+            self.problem = _outdoor_objection(temp_c)
+        else:
+            self.problem = _room_objection(temp_c) or self._jump(temp_c, made_s)
         if self.problem:
             return False
-        if temp_c != self._believed_c:
-            self._ran_unmoved_s = 0.0
-        self._believed_c, self._believed_s, self._odd_count = temp_c, now_s, 0
+        self._gap_s = made_s - self._believed_s
+        self._believed_c, self._believed_s, self._odd_count = temp_c, made_s, 0
         return True
 
     def _jump(self, temp_c: float, now_s: float) -> str | None:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from common.clock import Clock
 from common.errors import InputError
 from common.link import Link
 from device_agent.drivers.ds18b20 import Ds18b20, check_id
@@ -19,11 +20,11 @@ class SensorAddress(NamedTuple):
     name: str
     path: tuple[str, ...] = ()
 
-    def open(self, link: Link | None, unit: Unit, w1_dir: Path) -> Sensor:
+    def open(self, link: Link | None, unit: Unit, w1_dir: Path, clock: Clock) -> Sensor:
         if not self.on_mqtt:
             return Ds18b20(self.name, w1_dir)
         assert link is not None
-        return MqttSensor(link, self.name, self.path, unit)
+        return MqttSensor(link, self.name, self.path, unit, clock)
 
 
 def parse_sensor(text: str) -> SensorAddress:

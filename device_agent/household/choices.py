@@ -15,13 +15,24 @@ class Band(NamedTuple):
     max_c: float
 
     def checked(self, unit: Unit) -> "Band":
-        if not COLDEST_C - _ROUNDING_C <= min(self) <= max(self) <= HOTTEST_C + _ROUNDING_C:
+        if not self._within_limits():
             widest = Band(COLDEST_C, HOTTEST_C)
             raise InputError(f"the band {self.shown(unit)} is not within {widest.shown(unit)}")
         if not self.max_c - self.min_c >= NARROWEST_C - _ROUNDING_C:
             least = "1.8 °F" if unit == "F" else "1 °C"
             raise InputError(f"the band {self.shown(unit)} must rise by at least {least}")
         return self
+
+    def widened(self, below: float) -> "Band":
+        """At least the narrowest band, with the share `below` of what it lacks added beneath."""
+        lack_c = NARROWEST_C - (self.max_c - self.min_c)
+        if not _ROUNDING_C < lack_c <= NARROWEST_C or not self._within_limits():
+            return self
+        min_c = min(max(self.min_c - below * lack_c, COLDEST_C), HOTTEST_C - NARROWEST_C)
+        return Band(min_c, min_c + NARROWEST_C)
+
+    def _within_limits(self) -> bool:
+        return COLDEST_C - _ROUNDING_C <= min(self) <= max(self) <= HOTTEST_C + _ROUNDING_C
 
     def shown(self, unit: Unit) -> str:
         return f"{shown(self.min_c, unit)} to {shown(self.max_c, unit)}"

@@ -44,6 +44,8 @@ def announcements(name: str, unit: Unit) -> dict[str, dict[str, Any]]:
         "action_template": "{{ value_json.action }}",
         "current_temperature_topic": topics.state,
         "current_temperature_template": "{{ value_json.temperature }}",
+        "json_attributes_topic": topics.state,
+        "json_attributes_template": "{{ {'notice': value_json.notice} | tojson }}",
     }
     for option, key in (("mode", "mode"), ("temperature_low", "min"), ("temperature_high", "max")):
         climate[f"{option}_command_topic"] = f"{topics.set}/{key}"

@@ -4,14 +4,17 @@ Commands and state have topics of their own, so nothing that we publish comes ba
 """
 
 import json
+import logging
 from typing import NamedTuple
 
 from common.errors import InputError
 from common.link import Link, Packet
 from device_agent.drivers.payloads import decoded, number
-from device_agent.household.choices import Choices
+from device_agent.household.choices import NARROWEST_C, Band, Choices
 from device_agent.household.discovery import BIRTH_TOPIC, HomeTopics, announcements
 from device_agent.units import Unit, from_celsius, to_celsius
+
+_log = logging.getLogger(__name__)
 
 _EDGES = {"min": "min_c", "max": "max_c"}
 _FLAGS = {
@@ -37,34 +40,51 @@ def will_for(name: str) -> Packet:
 class HomeAssistant:
     """`link` must go to the household's own broker, and carry `will_for(name)`."""
 
-    def __init__(self, link: Link, name: str, unit: Unit) -> None:
+    def __init__(self, link: Link, name: str, unit: Unit, notice: str | None = None) -> None:
         self._link, self._name, self._unit = link, name, unit
         self._topics = HomeTopics(name)
+        self._notice = notice
+        """Why a choice is not as the household made it."""
+        self._said_offline = False
         self._flags: dict[str, bool] = {}
         self._edges: dict[str, float] = {}
         self._edges_waited = False
         self._told: dict[str, object] = {}
         link.subscribe(f"{self._topics.set}/+", self._on_command)
         link.subscribe(BIRTH_TOPIC, self._on_birth)
+        link.subscribe(self._topics.availability, self._on_availability)
         link.on_connect(self._announce)
 
     def amend(self, choices: Choices) -> Choices:
         """The choices after the commands that came since the last tick."""
         flags, self._flags = self._flags, {}
         off, opted_out = flags.get("off", choices.off), flags.get("opted_out", choices.opted_out)
-        band = choices.band
-        if self._edges:
-            try:
-                band = band._replace(**self._edges).checked(self._unit)
-            except InputError as error:
-                # The two edges come as two messages, and a tick may fall between them.
-                if not self._edges_waited:
-                    self._edges_waited = True
-                    return Choices(band, off, opted_out)
-                self._link.drops.note("refused", self._topics.set, str(error))
-                self._told = {}
-            self._edges, self._edges_waited = {}, False
-        return Choices(band, off, opted_out)
+        if "opted_out" in flags:
+            self._notice = None
+        return Choices(self._band(choices.band) if self._edges else choices.band, off, opted_out)
+
+    def _band(self, old: Band) -> Band:
+        asked, lone = old._replace(**self._edges), len(self._edges) == 1
+        if lone and not self._edges_waited and asked.max_c - asked.min_c < NARROWEST_C:
+            self._edges_waited = True  # The edges come as two messages; a tick may fall between.
+            return old
+        # An edge that is set alone stays where it was put, and must leave some band.
+        below = float("max_c" in self._edges) if lone else 0.5
+        band = asked if lone and asked.min_c == asked.max_c else asked.widened(below)
+        self._edges, self._edges_waited, self._notice, self._told = {}, False, None, {}
+        try:
+            band.checked(self._unit)
+        except InputError as error:
+            self._notice = str(error)
+            self._link.drops.note("refused", self._topics.set, str(error))
+            return old
+        if band != asked:
+            self._notice = (
+                f"the band {asked.shown(self._unit)} is too narrow, "
+                f"and was widened to {band.shown(self._unit)}"
+            )
+            _log.info("%s", self._notice)
+        return band
 
     def show(self, choices: Choices, sight: Sight) -> None:
         state: dict[str, object] = {
@@ -75,7 +95,12 @@ class HomeAssistant:
             "max": self._degrees(choices.band.max_c),
             "opt_out": "ON" if choices.opted_out else "OFF",
             "fault": sight.fault,
+            "notice": self._notice,
         }
+        # On the tick, since an agent that is stopping hears its own goodbye too.
+        if self._said_offline:
+            self._said_offline = False
+            self._link.publish(self._topics.availability, "online", retain=True)
         if state != self._told:
             self._told = state
             self._link.publish(self._topics.state, json.dumps(state), retain=True)
@@ -88,6 +113,10 @@ class HomeAssistant:
             self._link.publish(topic, json.dumps(config), retain=True)
         self._link.publish(self._topics.availability, "online", retain=True)
         self._told = {}
+
+    def _on_availability(self, packet: Packet) -> None:
+        """The broker sends a dead connection's will when it notices, which may be after we came."""
+        self._said_offline = packet.payload == b"offline" and not packet.retained
 
     def _on_birth(self, packet: Packet) -> None:
         if packet.payload == b"online" and not packet.retained:

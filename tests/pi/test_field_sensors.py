@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from common.timing import STEP_S
 from device_agent.drivers import ds18b20
-from device_agent.drivers.screen import STUCK_S
 from tests.pi.fake_pi import SENSOR_ID, w1_reply, write_w1
 from tests.pi.house import BOOT_S, LOCK_S
 from tests.waiting import until
@@ -66,8 +65,8 @@ async def test_an_impossible_jump_is_ignored_unless_it_holds(build):
 
 async def test_a_value_that_never_moves_while_the_ac_runs_is_noticed(build):
     house = build()
-    house.says = lambda: '{"temperature": 28}'
-    await house.run(BOOT_S + STUCK_S + 600)
+    house.says = lambda: '{"temperature": 28.2}'
+    await house.run(3600)
     assert [on for _, on in house.relay.switches] == [True, False]
     assert "has not moved" in house.shown["fault"]
     house.says = lambda: '{"temperature": 28.1}'
@@ -110,7 +109,7 @@ async def test_a_read_that_blocks_does_not_hold_up_the_tick(tmp_path):
     sensor = ds18b20.Ds18b20(SENSOR_ID, tmp_path)
     assert [sensor.take(tick * STEP_S) for tick in range(100)] == [None] * 100
     pipe.write_text(w1_reply(-3.5))
-    assert await until(lambda: sensor.take(0.0)) == -3.5
+    assert await until(lambda: sensor.take(0.0)) == (-3.5, 0.0)
 
 
 @given(st.integers(-55 * 16, 84 * 16), st.integers(0, 80), st.text(max_size=2))

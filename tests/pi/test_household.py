@@ -162,7 +162,7 @@ async def test_an_impossible_command_is_counted_and_changes_nothing(build, wish)
     before = house.shown
     house.wish(**wish)
     await house.run(2 * STEP_S)
-    assert house.shown == before
+    assert house.shown | {"notice": None} == before
     assert house.links["home"].drops.counts.total() == 1
 
 

@@ -52,7 +52,9 @@ def test_a_second_corrupt_file_does_not_replace_the_first(tmp_path):
     file = StateFile(tmp_path, BAND)
     for content in ("first", "second"):
         file.path.write_text(content)
-        assert file.load().choices == Choices(BAND)
+        assert file.load().choices == file.load().choices == Choices(BAND, opted_out=True)
+        file.write(Choices(BAND), {})
+        file.path.unlink()
     assert [path.read_text() for path in sorted(tmp_path.glob("state.*"))] == ["first", "second"]
 
 
