@@ -1,9 +1,12 @@
 """Keeps users' text from becoming a topic level or a spreadsheet formula."""
 
+import unicodedata
+
 from common.errors import InputError
 
 MAX_NAME_CHARS = 64
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'", *"\uff1d\uff0b\uff0d\uff20")  # Full width.
+_BIDI_OVERRIDES = "\u202d\u202e"
 
 
 def check_name(name: str, what: str = "device id") -> str:
@@ -13,6 +16,16 @@ def check_name(name: str, what: str = "device id") -> str:
     if any(mark in name for mark in "/+#") or not name.isprintable():
         raise InputError(f"{what} {name!r} may not hold '/', '+', '#' or control characters")
     return name
+
+
+def fits_a_line(mark: str) -> bool:
+    """Unlike `str.isprintable`, this allows every script's spaces and joiners, and new emoji."""
+    breaks = unicodedata.category(mark) in ("Cc", "Cs", "Zl", "Zp")
+    return not breaks and mark not in _BIDI_OVERRIDES
+
+
+def is_blank(text: str) -> bool:
+    return all(mark.isspace() or unicodedata.category(mark) == "Cf" for mark in text)
 
 
 def to_cell(text: str) -> str:

@@ -8,7 +8,7 @@ and stay in `_unstored` until a write succeeds.
 import asyncio
 import contextlib
 import time
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import replace
 from http import HTTPStatus
 
@@ -25,6 +25,7 @@ from aggregator.snapshot import Snapshot
 from common.series import Series
 
 _RELEASE_WAIT_S = 3.0
+_REMEMBERED_ORDERS = 1000
 _WHO = {"flags": "command line", "openadr": "OpenADR"}
 
 
@@ -34,6 +35,11 @@ class Book:
         """Every event that is not closed."""
         self.schedule: Schedule | None = None
         self.released = False
+        self.leader: str | None = None
+        """The aggregator that steers the fleet, while this one stands by."""
+        self.accepted_s: dict[str, float] = {}
+        """When this process took an operator's latest order on each of `Change.subjects`."""
+        self.on_change: Callable[[], None] = lambda: None
         self._fleet, self._database = fleet, database
         self._unstored = Change()
         self._writing = asyncio.Lock()
@@ -56,22 +62,29 @@ class Book:
         cause = "the fleet's clock has not started yet; try again in a moment"
         raise RefusalError(None, cause, HTTPStatus.SERVICE_UNAVAILABLE)
 
+    def refuse_on_standby(self) -> None:
+        if self.leader:
+            cause = f"this aggregator is on standby; send orders to the leader, {self.leader}"
+            raise RefusalError(None, cause, HTTPStatus.CONFLICT)
+
     async def find(self, event_id: str) -> EventRecord:
         record = self.records.get(event_id) or await self._database.read(ledger.event, event_id)
         if record is None:
             raise RefusalError("id", "there is no such event", HTTPStatus.NOT_FOUND)
         return record
 
-    async def plan(self, event: Event, replaces: bool, who: str) -> EventRecord:
-        async with self._writing:
+    async def plan(
+        self, event: Event, replaces: bool, who: str, dry_run: bool = False
+    ) -> EventRecord:
+        async with self._ordering():
             edits = rules.plan(self.records.values(), event, self.now().utc_s, replaces)
-            await self._commit(self._edited(edits, who))
+            await self._order(self._edited(edits, who), dry_run)
         return edits[-1].record
 
-    async def cancel(self, event_id: str, who: str) -> EventRecord:
-        async with self._writing:
+    async def cancel(self, event_id: str, who: str, dry_run: bool = False) -> EventRecord:
+        async with self._ordering():
             edit = rules.cancel(await self.find(event_id), self.now().utc_s)
-            await self._commit(self._edited([edit], who))
+            await self._order(self._edited([edit], who), dry_run)
         return edit.record
 
     async def close(self, results: Sequence[tuple[EventRecord, Result | None]]) -> None:
@@ -88,8 +101,10 @@ class Book:
             if changed := {key: r for key, r in settled.items() if r != self.records[key]}:
                 await self._commit(Change(events=changed))
 
-    async def set_schedule(self, schedule: Schedule | None, who: str) -> None:
-        async with self._writing:
+    async def set_schedule(
+        self, schedule: Schedule | None, who: str, dry_run: bool = False
+    ) -> None:
+        async with self._ordering():
             if schedule:
                 rows = np.isfinite(schedule.series.values).sum()
                 entry = self._entry(who, "schedule set", f"{schedule.name}: {rows} rows")
@@ -97,20 +112,25 @@ class Book:
                 entry = self._entry(who, "schedule removed", self.schedule.name)
             else:
                 raise RefusalError(None, "no schedule has been uploaded", HTTPStatus.NOT_FOUND)
-            await self._commit(Change(schedule=schedule or "none", audit=(entry,)))
+            await self._order(Change(schedule=schedule or "none", audit=(entry,)), dry_run)
 
-    async def release(self, who: str) -> bool:
+    async def release(self, who: str, dry_run: bool = False) -> bool:
         """Takes effect whatever the disk does. Returns whether it was stored too."""
-        self._enact(Change(released=True, audit=(self._entry(who, "fleet released"),)))
+        self.refuse_on_standby()
+        if dry_run:
+            return False
+        change = Change(released=True, audit=(self._entry(who, "fleet released"),))
+        self._note_accepted(change)
+        self._enact(change)
         self._storing = storing = asyncio.create_task(self.catch_up())
         await asyncio.wait([storing], timeout=_RELEASE_WAIT_S)
         return storing.done() and storing.result()
 
-    async def resume(self, who: str) -> None:
-        async with self._writing:
+    async def resume(self, who: str, dry_run: bool = False) -> None:
+        async with self._ordering():
             if self.released:
                 entry = self._entry(who, "control resumed")
-                await self._commit(Change(released=False, audit=(entry,)))
+                await self._order(Change(released=False, audit=(entry,)), dry_run)
 
     def follow(self, origin: Origin, asked: Sequence[Event], now_s: float) -> None:
         if edits := list(rules.follow(self.records.values(), origin, asked, now_s)):
@@ -130,17 +150,36 @@ class Book:
             return True
         return False
 
-    async def _commit(self, change: Change) -> None:
+    @contextlib.asynccontextmanager
+    async def _ordering(self) -> AsyncIterator[None]:
+        async with self._writing:
+            self.refuse_on_standby()
+            yield
+
+    async def _order(self, change: Change, dry_run: bool) -> None:
+        if not dry_run:
+            await self._commit(change, ordered=True)
+
+    def _note_accepted(self, change: Change) -> None:
+        for key in change.subjects:
+            self.accepted_s.pop(key, None)
+            self.accepted_s[key] = time.time()
+        for key in list(self.accepted_s)[:-_REMEMBERED_ORDERS]:
+            del self.accepted_s[key]
+
+    async def _commit(self, change: Change, ordered: bool = False) -> None:
         earlier, self._unstored = self._unstored, Change()
         try:
             await self._database.write(ledger.store, earlier.then(change))
-        except StorageError:
+        except BaseException:
             self._unstored = earlier.then(self._unstored)
             raise
         # Of what happened during the write, a release outranks this change. A utility's edit of
         # the same event does not: its next poll makes it again.
         for event_id in change.events:
             self._unstored.events.pop(event_id, None)
+        if ordered:
+            self._note_accepted(change)
         self._apply(replace(change, released=None) if self._unstored.released else change)
 
     def _enact(self, change: Change) -> None:
@@ -162,6 +201,7 @@ class Book:
         self._fleet.orders = Orders(
             events=(*acted, *self._unrecorded), schedule=self._schedule, released=self.released
         )
+        self.on_change()
 
     def _edited(self, edits: Sequence[rules.Edit], who: str) -> Change:
         return Change(

@@ -22,8 +22,8 @@ _log = logging.getLogger(__name__)
 class StorageError(Exception):
     """The history could not be read or written. A failed write has changed nothing."""
 
-    def __init__(self, cause: sqlite3.Error) -> None:
-        super().__init__(str(cause))
+    def __init__(self, cause: Exception) -> None:
+        super().__init__(str(cause) if isinstance(cause, sqlite3.Error) else repr(cause))
         self.disk_full = getattr(cause, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL
 
 
@@ -54,11 +54,14 @@ class Database:
 
         try:
             await asyncio.wrap_future(self._writer.submit(transaction))
-        except sqlite3.Error as error:
-            if self.problem is None:
-                _log.warning("cannot write the history (%s); control goes on", error)
-            self.problem = str(error)
-            raise StorageError(error) from error
+        except Exception as error:
+            failure, ours = StorageError(error), not isinstance(error, sqlite3.Error)
+            if self.problem is None or (ours and self.problem != str(failure)):
+                _log.warning(
+                    "cannot write the history (%s); control goes on", failure, exc_info=ours
+                )
+            self.problem = str(failure)
+            raise failure from error
         if self.problem:
             _log.info("the history is being written again")
         self.problem = None

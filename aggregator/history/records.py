@@ -105,6 +105,12 @@ class Change:
     schedule: Schedule | Literal["none"] | None = None
     audit: tuple[AuditEntry, ...] = ()
 
+    @property
+    def subjects(self) -> list[str]:
+        """What it changes: events by their ids, "released" and "schedule"."""
+        others = {"released": self.released, "schedule": self.schedule}
+        return [*self.events, *(key for key, value in others.items() if value is not None)]
+
     def then(self, later: "Change") -> "Change":
         return Change(
             events=self.events | later.events,

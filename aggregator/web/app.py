@@ -3,7 +3,7 @@
 from http import HTTPStatus
 from pathlib import Path
 
-from fastapi import FastAPI, Request, Response
+from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
@@ -13,6 +13,7 @@ from aggregator.desk.refusal import RefusalError
 from aggregator.history.database import StorageError
 from aggregator.web import events, fields, gate, monitoring, orders, past, status
 from aggregator.web.site import TOKEN, Site
+from aggregator.web.unknown import refuse_unknown
 from aggregator.web.view import View
 from common.version import __version__
 
@@ -42,7 +43,9 @@ def make_app(site: Site) -> FastAPI:
     refused = {"model": Problem, "description": "Refused. Nothing has changed."}
     for module in (status, events, orders, past):
         app.include_router(
-            module.router, dependencies=[TOKEN], responses={"4XX": refused, "5XX": refused}
+            module.router,
+            dependencies=[TOKEN, Depends(refuse_unknown)],
+            responses={"4XX": refused, "5XX": refused},
         )
     app.include_router(monitoring.router)
 
@@ -56,8 +59,9 @@ def make_app(site: Site) -> FastAPI:
 
     app.mount("/static/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
     app.mount("/static", StaticFiles(directory=_STATIC))
-    for error in (RefusalError, RequestValidationError, StorageError, HTTPException):
+    for error in (RefusalError, RequestValidationError, StorageError, HTTPException, Exception):
         app.add_exception_handler(error, _answer)
+    app.openapi()  # Built now, so that no request holds up the control loop for it.
     return app
 
 
@@ -71,6 +75,8 @@ async def _answer(request: Request, error: Exception) -> Response:
         answer = gate.problem(error.status_code, error.detail, "body" if unreadable else None)
         answer.headers.update(error.headers or {})
         return answer
-    full = isinstance(error, StorageError) and error.disk_full
-    code = HTTPStatus.INSUFFICIENT_STORAGE if full else HTTPStatus.SERVICE_UNAVAILABLE
+    if not isinstance(error, StorageError):  # The server logs it after this answer.
+        cause = f"the aggregator failed ({type(error).__name__}); see its log, and check the orders"
+        return gate.problem(HTTPStatus.INTERNAL_SERVER_ERROR, cause)
+    code = HTTPStatus.INSUFFICIENT_STORAGE if error.disk_full else HTTPStatus.SERVICE_UNAVAILABLE
     return gate.problem(code, f"the history cannot be used ({error}); nothing has changed")

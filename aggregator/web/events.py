@@ -6,6 +6,7 @@ import io
 from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import datetime
+from http import HTTPStatus
 from typing import Annotated, Self
 
 from fastapi import APIRouter, Query, Response
@@ -15,7 +16,7 @@ from aggregator.history import ledger
 from aggregator.history.records import EventRecord, Origin, State
 from aggregator.orders import Kind
 from aggregator.web.event_request import EventRequest
-from aggregator.web.site import Limit, Offset, OurSite, Site, Who
+from aggregator.web.site import DryRun, Limit, Offset, OurSite, Site, Who
 from aggregator.web.view import View
 from common.text import to_cell
 
@@ -94,11 +95,18 @@ class Event(View):
         )
 
 
-@router.post("/api/events", status_code=201)
-async def plan_event(request: EventRequest, site: OurSite, who: Who) -> Event:
+@router.post(
+    "/api/events", status_code=201, responses={200: {"model": Event, "description": "A dry run."}}
+)
+async def plan_event(
+    request: EventRequest, site: OurSite, who: Who, response: Response, dry_run: DryRun = False
+) -> Event:
     """Plan a peak event, or set a target. It is on disk before the answer is sent."""
     book = site.desk.book
-    return Event.of(await book.plan(request.event(book.now()), request.replace, who), site)
+    record = await book.plan(request.event(book.now()), request.replace, who, dry_run)
+    if dry_run:
+        response.status_code = HTTPStatus.OK
+    return Event.of(record, site)
 
 
 @router.get("/api/events")
@@ -129,9 +137,9 @@ async def get_event(event_id: str, site: OurSite) -> Event:
 
 
 @router.delete("/api/events/{event_id}")
-async def cancel_event(event_id: str, site: OurSite, who: Who) -> Event:
+async def cancel_event(event_id: str, site: OurSite, who: Who, dry_run: DryRun = False) -> Event:
     """What it has delivered so far is kept, and a shed still recovers under its cap."""
-    return Event.of(site.desk.so_far(await site.desk.book.cancel(event_id, who)), site)
+    return Event.of(site.desk.so_far(await site.desk.book.cancel(event_id, who, dry_run)), site)
 
 
 def _as_csv(records: Iterable[EventRecord], site: Site) -> str:
@@ -143,7 +151,9 @@ def _as_csv(records: Iterable[EventRecord], site: Site) -> str:
         row = Event.of(record, site).model_dump(mode="json")
         row |= row.pop("result") or {}
         writer.writerow({column: _cell(value) for column, value in row.items()})
-    return text.getvalue()
+    table = text.getvalue()
+    # Without the mark, Excel reads UTF-8 as the system's code page.
+    return table if table.isascii() else f"\N{BYTE ORDER MARK}{table}"
 
 
 def _cell(value: object) -> object:

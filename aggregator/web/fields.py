@@ -7,6 +7,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from aggregator.desk.refusal import RefusalError
+from common.text import fits_a_line, is_blank
 
 
 def _moment(text: object) -> datetime:
@@ -22,7 +23,7 @@ def _moment(text: object) -> datetime:
 
 
 def _printable(text: str) -> str:
-    if not text.strip() or not text.isprintable():
+    if is_blank(text) or not all(map(fits_a_line, text)):
         raise ValueError("must be printable text, and not blank")
     return text.strip()
 

@@ -13,7 +13,7 @@ from aggregator.history import records
 from aggregator.snapshot import Snapshot
 from aggregator.web.event_request import FURTHEST_S, check_scale
 from aggregator.web.fields import Name
-from aggregator.web.site import OurSite, Site, Who
+from aggregator.web.site import DryRun, OurSite, Site, Who
 from aggregator.web.view import View
 from common.errors import InputError
 from common.series import Series
@@ -53,8 +53,9 @@ class Schedule(View):
 
 class Release(View):
     released: bool
+    """How the fleet stands after the request, so a dry run shows no change."""
     stored: bool
-    """If false, the release has taken effect but a restart would forget it."""
+    """False after a dry run, or if the release has taken effect but a restart would forget it."""
 
 
 class Hints(BaseModel):
@@ -105,28 +106,29 @@ async def set_schedule(
     except InputError as error:
         raise RefusalError("body", str(error)) from None
     _check(series, now, site)
-    if not upload.dry_run:
-        await site.desk.book.set_schedule(records.Schedule(name=upload.name, series=series), who)
+    schedule = records.Schedule(name=upload.name, series=series)
+    await site.desk.book.set_schedule(schedule, who, upload.dry_run)
     return Schedule.of(upload.name, "api", series, site)
 
 
 @router.delete("/api/schedule", status_code=204)
-async def remove_schedule(site: OurSite, who: Who) -> None:
+async def remove_schedule(site: OurSite, who: Who, dry_run: DryRun = False) -> None:
     """Return to the command line's schedule, or to the baseline."""
-    await site.desk.book.set_schedule(None, who)
+    await site.desk.book.set_schedule(None, who, dry_run)
 
 
 @router.post("/api/release")
-async def release_fleet(site: OurSite, who: Who) -> Release:
+async def release_fleet(site: OurSite, who: Who, dry_run: DryRun = False) -> Release:
     """Leave every device to its thermostat. This takes effect even if the disk has failed."""
-    return Release(released=True, stored=await site.desk.book.release(who))
+    stored = await site.desk.book.release(who, dry_run)
+    return Release(released=site.desk.book.released if dry_run else True, stored=stored)
 
 
 @router.delete("/api/release")
-async def resume_control(site: OurSite, who: Who) -> Release:
+async def resume_control(site: OurSite, who: Who, dry_run: DryRun = False) -> Release:
     """Take up the schedule and any events again."""
-    await site.desk.book.resume(who)
-    return Release(released=site.desk.book.released, stored=True)
+    await site.desk.book.resume(who, dry_run)
+    return Release(released=site.desk.book.released, stored=not dry_run)
 
 
 def _check(series: Series, now: Snapshot, site: Site) -> None:

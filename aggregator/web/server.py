@@ -67,9 +67,23 @@ async def serving(site: Site, listener: socket.socket, token: str) -> AsyncItera
         timeout_graceful_shutdown=2,
     )
     server = _Server(config)
-    running = asyncio.create_task(server.serve([listener]))
+
+    async def serve() -> None:
+        await server.serve([listener])
+        if not server.should_exit:
+            raise RuntimeError("the operator's page and API have stopped")
+
+    # If the server fails, so does the caller: a fleet that cannot be released must not be steered.
     try:
-        yield
-    finally:
-        server.should_exit = True
-        await running
+        async with asyncio.TaskGroup() as tasks:
+            running = tasks.create_task(serve())
+            try:
+                yield
+            finally:
+                server.should_exit = True
+                await asyncio.wait([running])
+    except BaseExceptionGroup as group:
+        if len(group.exceptions) > 1:
+            raise
+        error = group.exceptions[0]
+        raise error from error.__cause__

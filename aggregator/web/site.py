@@ -11,6 +11,7 @@ from fastapi.security import HTTPBearer
 
 from aggregator.desk.desk import Desk
 from common.series import Series
+from common.text import fits_a_line
 
 ScheduleReader = Callable[[bytes, str, datetime, Mapping[str, str]], Series]
 """Given a file, its name, the day of its clock times, and hints; raises InputError."""
@@ -41,11 +42,12 @@ _OPERATOR = Header(
 
 
 async def _who(request: Request, x_operator: Annotated[str, _OPERATOR] = "") -> str:
-    name = "".join(filter(str.isprintable, unquote(x_operator))).strip()[:64]
+    name = "".join(filter(fits_a_line, unquote(x_operator))).strip()[:64]
     return f"{name or 'operator'} ({request.client.host if request.client else 'unknown'})"
 
 
 OurSite = Annotated[Site, Depends(_site)]
 Who = Annotated[str, Depends(_who)]
+DryRun = Annotated[bool, Query(description="Check the request, and change nothing.")]
 Limit = Annotated[int, Query(ge=1, le=1000, description="The most rows to return.")]
 Offset = Annotated[int, Query(ge=0, le=10**9, description="How many rows to skip.")]
