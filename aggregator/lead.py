@@ -4,6 +4,9 @@ import math
 
 from common.messages import Dispatch
 
+NOT_LEADING_S = 1e11
+"""The `leading_since_s` of a standby's message: later than any leader's."""
+
 _LISTEN_S = 6.0
 _RIVAL_SILENCE_S = 20.0
 
@@ -13,14 +16,17 @@ class Lead:
 
     def __init__(self, session: str) -> None:
         self.since_utc_s: float | None = None
+        self.leader: Dispatch | None = None
+        """The latest word of the one that we stand by for, until we take over."""
         self._session = session
         self._quiet_from_s: float | None = None
         self._rival_s = -math.inf
 
     def hear(self, dispatch: Dispatch, now_s: float) -> None:
         ours = math.inf if self.since_utc_s is None else self.since_utc_s
-        if (dispatch.leading_since_s, dispatch.session) < (ours, self._session):
-            self.since_utc_s, self._rival_s = None, now_s
+        leads = dispatch.leading_since_s < NOT_LEADING_S
+        if leads and (dispatch.leading_since_s, dispatch.session) < (ours, self._session):
+            self.since_utc_s, self._rival_s, self.leader = None, now_s, dispatch
 
     def has_rival(self, now_s: float) -> bool:
         return now_s < self._rival_s + _RIVAL_SILENCE_S
@@ -31,5 +37,5 @@ class Lead:
             if not connected or self._quiet_from_s is None:
                 self._quiet_from_s = now_s
             elif now_s >= self._quiet_from_s + _LISTEN_S and not self.has_rival(now_s):
-                self.since_utc_s = utc_s
+                self.since_utc_s, self.leader = utc_s, None
         return self.since_utc_s is not None

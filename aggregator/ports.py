@@ -23,7 +23,7 @@ class EventBook(Protocol):
     """What the OpenADR client needs from the desk."""
 
     def utc_s(self) -> float | None:
-        """The fleet's time; None before the first tick."""
+        """The fleet's time; None before the first tick, and while another aggregator leads."""
 
     async def sync_openadr(self, events: Sequence[Event]) -> None:
         """Take the utility's whole current set: one that is missing has been cancelled."""

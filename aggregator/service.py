@@ -3,10 +3,13 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from aggregator.core import Aggregator, Settings, Surroundings
+from aggregator.desk.book import Book
 from aggregator.doorman import Doorman
+from aggregator.handover import Handover
 from aggregator.snapshot import Alert, Snapshot
 from common import messages
 from common.clock import Clock, PlantClock, RealClock
@@ -40,7 +43,7 @@ class Service:
         ratings: Path | None = None,
     ) -> None:
         self.ratings = ratings
-        self.core = Aggregator(settings, topics, lambda topic, m: link.publish(topic, m.encode()))
+        self.core = Aggregator(settings, topics, self._send)
         self.outdoor_c: Series | None = None
         """The weather by UTC time, if it is ours to publish."""
         self._link, self._topics, self._clock = link, topics, clock
@@ -50,6 +53,7 @@ class Service:
             {topics.range: self._on_range, topics.status: self._on_status},
             lambda: self.core.roster.devices,
         )
+        self._handover: Handover | None = None
         self._alerts: tuple[Alert, ...] = ()
         self._said_s: dict[str, float] = {}
         self._lull: asyncio.TimerHandle | None = None
@@ -59,6 +63,11 @@ class Service:
         link.subscribe(topics.emulator, self._on_emulator)
         if isinstance(clock, RealClock):
             link.subscribe(topics.clock, self._on_stray_clock)
+
+    def share(self, book: Book, address: str) -> None:
+        """Keep `book` the same as any other aggregator's. Orders for it go to `address`."""
+        publish = partial(self._publish, self._topics.dispatch)
+        self._handover = Handover(book, address, self.core.lead, self.core.stamp, publish)
 
     async def run(self, on_tick: Callable[[Snapshot], None]) -> None:
         async for _ in self._clock.ticks():
@@ -71,12 +80,23 @@ class Service:
             clock.origin_s, link.connected, self._doorman.flooded, clock.speed, link.drops.counts
         )
         snapshot = self.core.tick(clock.now_s(), clock.utc_s(), around)
+        if self._handover:
+            self._handover.follow_lead(snapshot.utc_s)
         self._publish_weather()
         self._log_alerts(snapshot)
         if isinstance(clock, PlantClock):
             # Or the plant would take a standby's answer for the leader's, and not wait.
             clock.silent = "standby" in snapshot.alerts
         return snapshot
+
+    def _send(self, topic: str, message: messages.Message) -> None:
+        if self._handover and isinstance(message, messages.Dispatch):
+            self._handover.beat(message)
+        else:
+            self._publish(topic, message)
+
+    def _publish(self, topic: str, message: messages.Message) -> None:
+        self._link.publish(topic, message.encode())
 
     def _due(self, what: str, every_s: float) -> bool:
         now_s = self._clock.now_s()
@@ -146,6 +166,11 @@ class Service:
         dispatch = self._inbox.parse(messages.Dispatch, packet.topic, packet.payload)
         if dispatch and not packet.retained and dispatch.session != self.core.stamp.session:
             self.core.lead.hear(dispatch, self._clock.now_s())
+            if self._handover and self._clock.started:
+                try:
+                    self._handover.hear(dispatch, self._clock.utc_s())
+                except ValueError:
+                    self._link.drops.note("malformed", packet.topic, "its orders cannot be read")
 
     def _on_stray_clock(self, packet: Packet) -> None:
         tick = self._inbox.parse(messages.Clock, packet.topic, packet.payload)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 MAX_PAYLOAD_BYTES = 4096
+PIECE_CHARS = 3000
 MAX_DEVICE_KW = 30.0
 MAX_FLEET_KW = 1e8
 MAX_LIFE_S = 7200.0
@@ -104,6 +105,16 @@ class Trim(Stamped):
     probability: _Signed
 
 
+class Piece(Message):
+    """Part of a document that is too long for one message."""
+
+    document: _Name
+    digest: _Name
+    index: Annotated[int, Field(ge=0, lt=10_000)]
+    count: Annotated[int, Field(ge=1, le=10_000)]
+    text: Annotated[str, Field(max_length=PIECE_CHARS)]
+
+
 class Dispatch(Stamped):
     """What the fleet is asked for. It is also the leading aggregator's heartbeat."""
 
@@ -111,6 +122,10 @@ class Dispatch(Stamped):
     baseline_kw: _FleetKw
     target_kw: _FleetKw
     shortfall_kw: float
+    leader: Annotated[str, Field(max_length=200)] | None = None
+    """Where the sender takes orders."""
+    piece: Piece | None = None
+    """Of the standing orders, for a standby."""
 
 
 class Meter(Stamped):

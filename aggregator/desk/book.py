@@ -1,8 +1,8 @@
 """The orders that stand, kept the same in memory, on disk and in the control loop.
 
-Most changes are stored first and take effect after, so a refused one has changed nothing. Two
-kinds must not wait for a disk: a release, and what a utility asks for. They take effect at once
-and stay in `_unstored` until a write succeeds.
+Most changes are stored first and take effect after, so a refused one has changed nothing. Some
+must not wait for a disk: a release, what a utility asks for, and what the leader holds. They take
+effect at once and stay in `_unstored` until a write succeeds.
 """
 
 import asyncio
@@ -78,13 +78,13 @@ class Book:
     ) -> EventRecord:
         async with self._ordering():
             edits = rules.plan(self.records.values(), event, self.now().utc_s, replaces)
-            await self._order(self._edited(edits, who), dry_run)
+            await self._order(self.edited(edits, who), dry_run)
         return edits[-1].record
 
     async def cancel(self, event_id: str, who: str, dry_run: bool = False) -> EventRecord:
         async with self._ordering():
             edit = rules.cancel(await self.find(event_id), self.now().utc_s)
-            await self._order(self._edited([edit], who), dry_run)
+            await self._order(self.edited([edit], who), dry_run)
         return edit.record
 
     async def close(self, results: Sequence[tuple[EventRecord, Result | None]]) -> None:
@@ -107,9 +107,9 @@ class Book:
         async with self._ordering():
             if schedule:
                 rows = np.isfinite(schedule.series.values).sum()
-                entry = self._entry(who, "schedule set", f"{schedule.name}: {rows} rows")
+                entry = self.entry(who, "schedule set", f"{schedule.name}: {rows} rows")
             elif self.schedule:
-                entry = self._entry(who, "schedule removed", self.schedule.name)
+                entry = self.entry(who, "schedule removed", self.schedule.name)
             else:
                 raise RefusalError(None, "no schedule has been uploaded", HTTPStatus.NOT_FOUND)
             await self._order(Change(schedule=schedule or "none", audit=(entry,)), dry_run)
@@ -119,9 +119,9 @@ class Book:
         self.refuse_on_standby()
         if dry_run:
             return False
-        change = Change(released=True, audit=(self._entry(who, "fleet released"),))
-        self._note_accepted(change)
-        self._enact(change)
+        change = Change(released=True, audit=(self.entry(who, "fleet released"),))
+        self.note_accepted(change.subjects, time.time())
+        self.enact(change)
         self._storing = storing = asyncio.create_task(self.catch_up())
         await asyncio.wait([storing], timeout=_RELEASE_WAIT_S)
         return storing.done() and storing.result()
@@ -129,17 +129,25 @@ class Book:
     async def resume(self, who: str, dry_run: bool = False) -> None:
         async with self._ordering():
             if self.released:
-                entry = self._entry(who, "control resumed")
+                entry = self.entry(who, "control resumed")
                 await self._order(Change(released=False, audit=(entry,)), dry_run)
 
     def follow(self, origin: Origin, asked: Sequence[Event], now_s: float) -> None:
         if edits := list(rules.follow(self.records.values(), origin, asked, now_s)):
-            self._enact(self._edited(edits, _WHO[origin]))
+            self.enact(self.edited(edits, _WHO[origin]))
 
     def follow_flags(self, now_s: float) -> None:
         self._unrecorded = []
         self.follow("flags", self._standing, now_s)
         self._publish()
+
+    def take_over(self, now_s: float) -> None:
+        """The leader's events stand, but for those from its command line if ours has its own."""
+        entry = self.entry("this aggregator", "took over", f"from {self.leader}")
+        self.leader = None
+        self.enact(Change(audit=(entry,)))
+        if self._standing:
+            self.follow_flags(now_s)
 
     async def catch_up(self) -> bool:
         """Store what took effect without being stored. Returns whether nothing is left."""
@@ -160,10 +168,10 @@ class Book:
         if not dry_run:
             await self._commit(change, ordered=True)
 
-    def _note_accepted(self, change: Change) -> None:
-        for key in change.subjects:
+    def note_accepted(self, subjects: Sequence[str], wall_s: float) -> None:
+        for key in subjects:
             self.accepted_s.pop(key, None)
-            self.accepted_s[key] = time.time()
+            self.accepted_s[key] = wall_s
         for key in list(self.accepted_s)[:-_REMEMBERED_ORDERS]:
             del self.accepted_s[key]
 
@@ -179,10 +187,10 @@ class Book:
         for event_id in change.events:
             self._unstored.events.pop(event_id, None)
         if ordered:
-            self._note_accepted(change)
+            self.note_accepted(change.subjects, time.time())
         self._apply(replace(change, released=None) if self._unstored.released else change)
 
-    def _enact(self, change: Change) -> None:
+    def enact(self, change: Change) -> None:
         self._unstored = self._unstored.then(change)
         self._apply(change)
 
@@ -203,12 +211,12 @@ class Book:
         )
         self.on_change()
 
-    def _edited(self, edits: Sequence[rules.Edit], who: str) -> Change:
+    def edited(self, edits: Sequence[rules.Edit], who: str) -> Change:
         return Change(
             events={record.event.id: record for _, record in edits},
-            audit=tuple(self._entry(who, action, rules.describe(r.event)) for action, r in edits),
+            audit=tuple(self.entry(who, action, rules.describe(r.event)) for action, r in edits),
         )
 
-    def _entry(self, who: str, action: str, detail: str = "") -> AuditEntry:
+    def entry(self, who: str, action: str, detail: str = "") -> AuditEntry:
         snapshot = self._fleet.snapshot
         return AuditEntry(time.time(), snapshot.utc_s if snapshot else None, who, action, detail)

@@ -40,6 +40,8 @@ class Desk:
         self.fleet, self.database, self.book = fleet, database, book
         self.recorder = Recorder(database, retention_days)
         self.openadr_problem: str | None = None
+        self.address = ""
+        """Where the page and the API are, as a standby tells an operator."""
         self.sign_in_url = ""
         """Opens the page, signed in. It holds the token, so it is never logged."""
         self._ticked_s = math.inf
@@ -51,7 +53,7 @@ class Desk:
         """Touches memory only."""
         if snapshot.utc_s < self._ticked_s:  # The first tick, or the clock has gone back.
             self.book.follow_flags(snapshot.utc_s)
-            if self._utility_events is not None:
+            if self._utility_events is not None and not self.book.leader:
                 self.book.follow("openadr", self._utility_events, snapshot.utc_s)
         self._ticked_s, self._ticked_wall_s = snapshot.utc_s, time.monotonic()
         self.recorder.add(snapshot)
@@ -62,6 +64,10 @@ class Desk:
         return time.monotonic() - self._ticked_wall_s
 
     def utc_s(self) -> float | None:
+        return None if self.book.leader else self.now_s
+
+    @property
+    def now_s(self) -> float | None:
         return self.fleet.snapshot.utc_s if self.fleet.snapshot else None
 
     async def sync_openadr(self, events: Sequence[Event]) -> None:
@@ -100,7 +106,7 @@ class Desk:
 
     async def settle(self) -> None:
         """Bring the figures of running events up to date, and close those that are over."""
-        if (now_s := self.utc_s()) is None:
+        if (now_s := self.now_s) is None:
             return
         await self.recorder.flush()
         records = self.book.records

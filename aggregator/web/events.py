@@ -82,7 +82,7 @@ class Event(View):
             source=record.origin,
             reference=record.reference if record.origin == "openadr" else None,
             kind=event.kind,
-            state=record.state(site.desk.utc_s() or 0.0),
+            state=record.state(site.desk.now_s or 0.0),
             start=site.time(event.start_s),
             end=site.time(event.end_s) if event.end_s < NEVER_S else None,
             cancelled_at=None if cancelled_s is None else site.time(cancelled_s),

@@ -49,6 +49,14 @@ def url_of(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
 
 
+def address_of(listener: socket.socket) -> str:
+    """For someone who may be on another machine."""
+    host, port = listener.getsockname()[:2]
+    if ipaddress.ip_address(host).is_unspecified:
+        return f"http://{socket.gethostname()}:{port}/"
+    return f"{url_of(listener)} on {socket.gethostname()}"
+
+
 @contextlib.asynccontextmanager
 async def serving(site: Site, listener: socket.socket, token: str) -> AsyncIterator[None]:
     on_loopback = is_loopback(listener.getsockname()[0])

@@ -20,7 +20,7 @@ Code = Alert | Literal["no_clock", "history_failing", "openadr"]
 _STALLED_S = 15.0
 _MESSAGES: dict[Alert, str] = {
     "broker_lost": "The broker is lost. Devices return to their thermostats until it is back.",
-    "standby": "Another aggregator is running this fleet. Only the one that started first steers.",
+    "standby": "Another aggregator is running this fleet. Send orders to it: {leader}.",
     "no_devices": "No device is offering any flexibility.",
     "stale_meter": "The meter is stale, so control is open loop and nothing is being metered.",
     "out_of_reach": "The target is out of reach: {gap_kw:,.0f} kW {side} what comfort allows.",
@@ -158,11 +158,12 @@ def _warnings(desk: Desk, now: Snapshot | None) -> list[tuple[Code, str]]:
         if desk.idle_s > max(_STALLED_S, _STALLED_S / now.speed):
             cause = "The fleet's clock has stopped: the emulated plant, or the broker, is lost."
             found.append(("no_clock", cause))
-        gap = {
+        facts = {
             "gap_kw": abs(now.shortfall_kw),
             "side": "above" if now.shortfall_kw > 0 else "below",
+            "leader": desk.book.leader or "the one that started first",
         }
-        found += [(alert, _MESSAGES[alert].format(**gap)) for alert in now.alerts]
+        found += [(alert, _MESSAGES[alert].format(**facts)) for alert in now.alerts]
     if cause := desk.database.problem or "":
         text = f"The history cannot be written ({cause}). Control goes on, and so does a release."
         found.append(("history_failing", f"{text} Other changes are refused until it can."))

@@ -65,8 +65,15 @@ class Rig:
 
     def online(self):
         """How many devices the aggregator is steering."""
-        url = re.search(r"http://\S+", self.log("aggregator"))[0]
-        return httpx.get(f"{url}api/status", trust_env=False).json()["devices"]["online"]
+        return self.ask("aggregator", "GET", "status").json()["devices"]["online"]
+
+    def url(self, name):
+        return re.search(r"http://\S+", self.log(name))[0]
+
+    def ask(self, name, method, path, **body):
+        signed = {"Authorization": f"Bearer {(self._folder / name / 'token').read_text().strip()}"}
+        url = f"{self.url(name)}api/{path}"
+        return httpx.request(method, url, headers=signed, trust_env=False, timeout=60, **body)
 
     async def says(self, name, text):
         await self._until(lambda: text in self.log(name))

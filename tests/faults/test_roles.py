@@ -1,5 +1,7 @@
 """A role dies, or comes twice."""
 
+from datetime import datetime, timedelta
+
 import pytest
 
 from tests.faults.audit import TRACKING
@@ -65,9 +67,15 @@ async def test_a_second_aggregator_stands_by_until_the_first_dies(rig):
     rig.aggregator({0: HIGH_KW}, "second")
     await rig.says("second", "the operator's page is at")
     await rig.run_to(600)
+    refused = rig.ask("second", "POST", "release")
+    assert (refused.status_code, rig.url("aggregator") in refused.text) == (409, True)
+    now = datetime.fromisoformat(rig.ask("aggregator", "GET", "status").json()["time"])
+    later = {"start": (now + timedelta(seconds=420)).isoformat(), "duration_s": 600}
+    shed = rig.ask("aggregator", "POST", "events", json=later | {"precool_cap": 1}).json()
     rig.kill("aggregator")
     await rig.run_to(630, without=["aggregator"])
     await rig.run_to(1000)
+    assert rig.ask("second", "GET", f"events/{shed['id']}").json()["state"] == "planned"
 
     run = await rig.finish()
     assert "standing by" in rig.log("second")

@@ -13,7 +13,7 @@ HARMLESS = {
     "range": {"period", "min_kw", "max_kw", "baseline_kw", "rated_kw", "last_mean_kw"},
     "status": {"state", "via"},
     "meter": {"power_kw", "feeder"},
-    "dispatch": {"baseline_kw", "target_kw", "shortfall_kw", "leading_since_s"},
+    "dispatch": {"baseline_kw", "target_kw", "shortfall_kw", "leading_since_s", "leader", "piece"},
     "clock": {"time_s", "speed"},
     "emulator": {"below", "in_band", "above", "starts", "lockout_breaks", "worst_excursion_c"},
 }

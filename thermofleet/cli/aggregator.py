@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal, Self
@@ -11,7 +12,6 @@ from pydantic import model_validator
 
 from aggregator.core import Settings
 from aggregator.openadr import run_ven
-from aggregator.orders import Orders
 from aggregator.service import Service
 from common.clock import Clock
 from common.link import Link
@@ -41,8 +41,9 @@ class Options(ClockOptions, DeskOptions, OpenAdrOptions):
 
     @model_validator(mode="after")
     def _one_plan(self) -> Self:
-        if self.schedule and self.random_targets:
-            raise ValueError("--schedule and --random-targets exclude each other; give one")
+        for flag in ("schedule", "regulation"):
+            if getattr(self, flag) and self.random_targets:
+                raise ValueError(f"--{flag} and --random-targets exclude each other; give one")
         return self
 
 
@@ -62,6 +63,7 @@ def run(options: Options) -> None:
         async with link:
             await _play_files(options, service, clock)
             async with open_desk(options, service.core, options.fleet_name) as desk:
+                service.share(desk.book, desk.address)
                 jobs = [service.run(desk.on_tick), *([run_ven(ven, desk)] if ven else [])]
                 async with asyncio.TaskGroup() as tasks:
                     for job in jobs:
@@ -81,7 +83,7 @@ async def _play_files(options: Options, service: Service, clock: Clock) -> None:
     if options.script:
         core.orders, core.regulation = read_script(options.script, start_s)
     if options.schedule:
-        core.orders = Orders(schedule=read_schedule(options.schedule, day, options))
+        core.orders = replace(core.orders, schedule=read_schedule(options.schedule, day, options))
     if signal:
         core.regulation = signal.shifted(start_s)
     if options.weather:

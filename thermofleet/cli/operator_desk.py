@@ -77,6 +77,7 @@ async def open_desk(
             )
             async with server.serving(site, listener, token):
                 url = server.url_of(listener)
+                desk.address = server.address_of(listener)
                 desk.sign_in_url = f"{url}#token={quote(token, safe='')}"
                 _log.info("the operator's page is at %s", url)
                 yield desk

@@ -1,0 +1,109 @@
+"""Keeps a standby's orders the same as its leader's, so that a takeover changes nothing.
+
+They travel in an added field of `dispatch`, the one topic that every enrolled aggregator may both
+write and read, and that no device may. Nobody asks for them: the leader sends a change at once,
+and repeats everything in turn on its heartbeats, which makes good any loss.
+"""
+
+import logging
+import math
+from collections.abc import Callable
+
+from aggregator import pieces
+from aggregator.desk.book import Book
+from aggregator.desk.copies import OrdersCopy, ScheduleCopy
+from aggregator.lead import NOT_LEADING_S, Lead
+from common.messages import Dispatch, Piece, Stamper
+from common.text import fits_a_line
+
+_COPIES: dict[str, type[OrdersCopy | ScheduleCopy]] = {
+    "orders": OrdersCopy,
+    "schedule": ScheduleCopy,
+}
+_ROUND_BEATS = 30
+
+_log = logging.getLogger(__name__)
+
+
+class Handover:
+    def __init__(
+        self, book: Book, address: str, lead: Lead, stamp: Stamper, send: Callable[[Dispatch], None]
+    ) -> None:
+        self._book, self._address = book, address[:200]
+        self._lead, self._stamp, self._send = lead, stamp, send
+        self._pieces: dict[str, list[Piece]] = {}
+        self._schedule_cut: object = None
+        self._turn = 0
+        self._beat: Dispatch | None = None
+        self._joiners = {document: pieces.Joiner() for document in _COPIES}
+        self._heard = "", 0
+        self._adopted: dict[str, tuple[bytes, list[Piece]]] = {}
+        book.on_change = self._on_change
+        self._on_change()
+
+    def beat(self, dispatch: Dispatch) -> None:
+        """Send the leader's heartbeat, with the pieces whose turn it is."""
+        self._beat = dispatch = dispatch.model_copy(update={"leader": self._address})
+        every = [piece for cut in self._pieces.values() for piece in cut]
+        count = math.ceil(len(every) / _ROUND_BEATS)
+        first, *more = (every[(self._turn + n) % len(every)] for n in range(count))
+        self._turn = (self._turn + count) % len(every)
+        self._send(dispatch.model_copy(update={"piece": first}))
+        self._send_on(dispatch, more)
+
+    def hear(self, dispatch: Dispatch, utc_s: float) -> None:
+        """Another aggregator's message, which `Lead` has heard. Raises ValueError if damaged."""
+        self.follow_lead(utc_s)
+        piece, leader = dispatch.piece, self._lead.leader
+        if piece is None or piece.document not in _COPIES:
+            return
+        if leader and leader.session != dispatch.session:
+            return
+        if dispatch.session == self._heard[0] and dispatch.seq <= self._heard[1]:
+            return
+        self._heard, document = (dispatch.session, dispatch.seq), piece.document
+        if (content := self._joiners[document].add(piece)) is None:
+            return
+        if self._adopted.get(document) != (content, self._pieces[document]):
+            copy = _COPIES[document].model_validate_json(content)
+            copy.give_to(self._book, "the leader" if leader else "another aggregator", utc_s)
+            self._adopted[document] = content, self._pieces[document]
+        ours = {"schedule" if key == "schedule" else "orders" for key in self._book.accepted_s}
+        if leader and document in ours:  # We accepted something that the leader has not taken yet.
+            aside = {"leading_since_s": NOT_LEADING_S, "leader": None}
+            self._send_on(dispatch.model_copy(update=aside), self._pieces[document])
+
+    def follow_lead(self, utc_s: float) -> None:
+        """Tell the book whether another aggregator leads, and which."""
+        book, leader = self._book, self._lead.leader
+        if leader:
+            address = "".join(filter(fits_a_line, leader.leader or "at an unknown address"))
+            if not book.leader:
+                self._beat, self._adopted = None, {}
+            book.leader = f"{address} (session {leader.session!r})"
+        elif book.leader:
+            if self._adopted.keys() == _COPIES.keys():
+                _log.warning("taking over from %s, with its orders", book.leader)
+            else:
+                _log.warning("taking over from %s, which had not sent all its orders", book.leader)
+            self._adopted = {}
+            book.take_over(utc_s)
+
+    def _on_change(self) -> None:
+        book, documents = self._book, ["orders"]
+        # A long schedule is dear to cut, and seldom what has changed.
+        if (schedule := (book.schedule, book.accepted_s.get("schedule"))) != self._schedule_cut:
+            self._schedule_cut = schedule
+            documents.append("schedule")
+        for document in documents:
+            cut = pieces.cut(document, _COPIES[document].of(book).model_dump_json().encode())
+            if cut != self._pieces.get(document):
+                self._pieces[document] = cut
+                if self._beat:
+                    self._send_on(self._beat, cut)
+
+    def _send_on(self, carrier: Dispatch, cut: list[Piece]) -> None:
+        """To one who knows nothing of pieces, each of these says again what `carrier` said."""
+        for piece in cut:
+            stamp = self._stamp(carrier.sent_s, carrier.expires_s - carrier.sent_s)
+            self._send(carrier.model_copy(update=stamp | {"piece": piece}))
