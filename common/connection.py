@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import socket
+from collections.abc import Sequence
 from typing import Any, Self
 
 import aiomqtt
@@ -70,9 +71,9 @@ class Connection(aiomqtt.Client):
 
     async def refused_of(self, topic_filters: list[str]) -> list[str]:
         """Subscribe at QoS 0. aiomqtt takes any answer for a yes."""
-        codes = await self.subscribe([(name, 0) for name in topic_filters])
+        codes: Sequence[Any] = await self.subscribe([(name, 0) for name in topic_filters])
         answers = zip(topic_filters, codes, strict=True)
-        return [name for name, code in answers if getattr(code, "value", code) >= _REFUSED]
+        return [name for name, code in answers if code.value >= _REFUSED]
 
     def write(self, packet: Packet) -> bool:
         """Publish at QoS 0. False if the socket is full, and `catch_up` has to finish it."""

@@ -102,3 +102,28 @@ def test_ids_in_a_code_page(read, caplog):
     with pytest.raises(InputError, match=r"row 2: .*--encoding"):
         read(japanese)
     assert read(japanese, encoding="cp932").id == ["台所"]
+
+
+@pytest.mark.parametrize(
+    "footer",
+    [
+        "Total,,,5.6,,,,,,",
+        "TOTAL:,6,4,5.6,5,360,46,54,50,2",
+        ",,,5.6,,,,,,",
+        "Total,3,2,7,2.5,180,23,27,25,1",
+        "Fleet total (2),,,9,,,,,,\nMax,3,2,2.8,2.5,180,23,27,25,1\nSource: the survey",
+        "Average,3,2,2.8,2.5,180,23,27,25,1",
+    ],
+)
+def test_totals_at_the_end_are_no_device(read, footer):
+    assert read(f"{HEADER}\n{ROW}\nb{ROW[1:]}\n{footer}\n").id == ["a", "b"]
+
+
+@pytest.mark.parametrize("name", ["Max", "Total", "Sum of Us"])
+def test_a_home_that_is_only_named_like_a_total_stays(read, name):
+    assert read(f"{HEADER}\n{ROW}\nb{ROW[1:]}\n{name}{ROW[1:]}\n").id == ["a", "b", name]
+
+
+def test_a_column_that_is_not_read_is_named(read, caplog):
+    assert read(f"{HEADER},count\n{ROW},40\n").id == ["a"]
+    assert "ignored 'count'" in caplog.text

@@ -67,6 +67,19 @@ def choose_target(table: Table, taken: Collection[int], start: Start | None, ran
     return named.pop()
 
 
+def warn_of_unread(table: Table, read: Collection[int]) -> None:
+    """A column may hold a condition, such as "weekdays only", that nobody will honour."""
+    unread = [
+        column
+        for column, name in enumerate(table.names)
+        if column not in read
+        and any(table.texts(column, SAMPLE_ROWS))
+        and not (_counts_rows(table, column) or read_stamp(name))
+    ]
+    if unread:
+        table.warn(f"ignored {_listed(table, unread)}; read only {_listed(table, sorted(read))}")
+
+
 def lift_unit(table: Table, column: int) -> None:
     """Where every number in a column has the same unit after it, move that into the name."""
     if not any(map(_WITH_UNIT.fullmatch, table.texts(column, 10))):

@@ -1,5 +1,6 @@
 """Fleet tables: the columns of `devices.csv`, with the start state optional."""
 
+import math
 import re
 import unicodedata
 from pathlib import Path
@@ -12,10 +13,12 @@ from common.messages import MAX_DEVICE_KW
 from common.series import Floats
 from common.text import check_name, from_cell
 from thermal_plant.homes import COLUMNS, Homes, draw_start
-from thermofleet.inputs.columns import lift_unit
+from thermofleet.inputs.columns import lift_unit, warn_of_unread
 from thermofleet.inputs.hints import NO_HINTS, Hints
 from thermofleet.inputs.layout import words
+from thermofleet.inputs.numbers import read_number
 from thermofleet.inputs.table import Table, quoted, read_table
+from thermofleet.inputs.timeline import MOST_FOOTERS, SUMMARY
 from thermofleet.inputs.weather import MAX_OUTDOOR_C, MIN_OUTDOOR_C, to_celsius
 
 MAX_DEVICES = 2_000_000
@@ -44,6 +47,8 @@ _STATES = {
     **dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "on"), 1.0),
     **dict.fromkeys(("0", "0.0", "0,0", "false", "no", "off"), 0.0),
 }
+_TOTAL = {"total", "totals", "subtotal", "sum", "summe", "gesamt"}
+_MEAN = {"average", "avg", "mean"}
 # In cp1252, text of another script shows as runs of accents and signs.
 _NOT_WESTERN = re.compile(r"[^\0-\x7f]{3}|[ÂÃ][^\0-\x7f]|[^\0-\x7fÀ-ÿŠšŒœŽžŸ°ªº’–—]")
 
@@ -59,6 +64,7 @@ def read_fleet(path: Path, seed: int, outdoor_c: float, hints: Hints = NO_HINTS)
     if len(table) > MAX_DEVICES:
         raise table.error(f"has more than the limit of {MAX_DEVICES:,} devices")
     places = _find_columns(table)
+    table = _without_totals(table, places)
     ids = _ids(table, places["id"].column)
     values = {name: _values(table, name, places.get(name)) for name in _POSSIBLE}
     if (upside_down := values["min_c"] >= values["max_c"]).any():
@@ -70,6 +76,7 @@ def read_fleet(path: Path, seed: int, outdoor_c: float, hints: Hints = NO_HINTS)
         drawn_c, drawn_on = draw_start(values["min_c"], values["max_c"], drop_c, seed, outdoor_c)
         start_c = np.where(np.isnan(start_c), drawn_c, start_c)
         start_on = np.where(np.isnan(start_on), drawn_on, start_on)
+    warn_of_unread(table, {place.column for place in places.values()})
     return Homes(id=ids, start_c=start_c, start_on=start_on == 1, **values)
 
 
@@ -86,10 +93,52 @@ def _find_columns(table: Table) -> dict[str, _Place]:
                 raise table.error(f"{both} both give {name}; remove one")
             places[name] = _Place(column, unit)
         elif re.fullmatch("start([cf].*|temp.*|state)?", _key(header)):
-            table.warn(f"ignored {table.label(column)}; the start state is start_c and start_on")
+            table.warn(f"{table.label(column)} is no start state, which is start_c and start_on")
     if missing := [name for name in COLUMNS if name not in places and "start" not in name]:
         raise table.error(f"its header lacks {', '.join(missing)}")
     return places
+
+
+def _without_totals(table: Table, places: dict[str, _Place]) -> Table:
+    """A home may be called Max, or even Total, so a label alone does not make a row of totals."""
+    needed = [place.column for name, place in places.items() if "start" not in name]
+    ids = table.texts(places["id"].column)
+    first = len(table)
+    while first > max(len(table) - MOST_FOOTERS, 1) and (
+        _is_label(ids[first - 1]) or not _count_numbers(table, first - 1, needed)
+    ):
+        first -= 1
+    for index in range(first, len(table)):
+        if _is_label(ids[index]) and _sums_up(table, index, needed, places):
+            return table.subset(np.arange(index))
+    return table
+
+
+def _sums_up(table: Table, index: int, needed: list[int], places: dict[str, _Place]) -> bool:
+    labels = {word for cell in table.cells[index].tolist() for word in words(cell)}
+    if _count_numbers(table, index, needed) < len(needed) - 2 and any(map(_is_label, labels)):
+        return True
+    is_total = bool(labels & _TOTAL)
+    if index == 1:
+        others = [column for column in needed if column != places["id"].column]
+        return is_total and bool((table.cells[0, others] == table.cells[1, others]).all())
+    *above, own = table.subset(np.arange(index + 1)).numbers(places["rated_kw"].column).tolist()
+    is_nameless = not table.cells[index, places["id"].column]
+    if (is_total or is_nameless) and math.isclose(own, sum(above), rel_tol=0.02):
+        return True
+    if is_total:
+        taken = "a row of totals" if own > max(above) else "a device"
+        table.warn(f"taken for {taken}; its power is not the sum of those above", index)
+        return bool(own > max(above))
+    return bool(labels & _MEAN) and math.isclose(own, sum(above) / index, rel_tol=0.02)
+
+
+def _is_label(name: str) -> bool:
+    return not name or any(map(SUMMARY.fullmatch, words(name)))
+
+
+def _count_numbers(table: Table, index: int, columns: list[int]) -> int:
+    return sum(read_number(cell).is_number for cell in table.cells[index, columns].tolist())
 
 
 def _key(header: str) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from common.series import Series
-from thermofleet.inputs.columns import choose_target, lift_unit
+from thermofleet.inputs.columns import choose_target, lift_unit, warn_of_unread
 from thermofleet.inputs.hints import NO_HINTS, Hints
 from thermofleet.inputs.start import Start
 from thermofleet.inputs.table import read_table
@@ -69,5 +69,6 @@ def regulation_for_run(
         raise timeline.gap_error(long.argmax() + 1, f"{longest_s:g} s")
     if (beyond := np.abs(values[needed]) > 1.001).any():
         table.warn(f"clipped to ±1 ({beyond.sum()} such samples)", beyond.argmax())
+    warn_of_unread(table, {*timeline.columns, column})
     last = np.diff(time_s[needed], append=np.inf) > 0
     return Series(time_s[needed][last], values[needed][last].clip(-1, 1))

@@ -1,6 +1,7 @@
-"""Schedules: the fleet's power, each value held until the next row."""
+"""Schedules: the fleet's power, each value held until the next row or its own end."""
 
 import calendar
+import contextlib
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,11 +10,18 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from common.errors import InputError
 from common.messages import MAX_FLEET_KW
 from common.series import Floats, Series
 from common.timing import DAY_S, HOUR_S
 from thermofleet.inputs import zones
-from thermofleet.inputs.columns import choose_target, find_unit, lift_unit, settle_unit
+from thermofleet.inputs.columns import (
+    choose_target,
+    find_unit,
+    lift_unit,
+    settle_unit,
+    warn_of_unread,
+)
 from thermofleet.inputs.hints import NO_HINTS, Hints
 from thermofleet.inputs.layout import words
 from thermofleet.inputs.start import Start
@@ -43,10 +51,15 @@ class _Schedule(NamedTuple):
 def schedule_for_run(
     path: Path, start: Start, duration_s: float, hints: Hints = NO_HINTS
 ) -> Series:
-    """kW in seconds since the run's start. The schedule must cover the whole run."""
-    timeline = read_timeline(read_table(path, hints), one_date_suffices=True)
+    """kW in seconds since the run's start, and NaN between rows that say when they end.
+
+    Any other schedule must cover the whole run.
+    """
+    timeline = read_timeline(read_table(path, hints), one_date_suffices=True, ends=True)
     timeline.warn_about_zone()
     schedule = _schedule(timeline, start)
+    if timeline.length_s is not None:
+        return _rows_in_run(schedule, start, duration_s)
     timeline = _on_run_day(schedule, start)
     start_s = timeline.locate(start, 0.0, schedule.hold_s)
     time_s = timeline.time_s - start_s
@@ -56,10 +69,46 @@ def schedule_for_run(
     return _series(timeline, schedule.column, needed).shifted(-start_s)
 
 
+def _rows_in_run(schedule: _Schedule, start: Start, duration_s: float) -> Series:
+    timeline, column, hold_s = schedule
+    start_s = None
+    with contextlib.suppress(InputError):
+        start_s = timeline.locate(start, duration_s, hold_s)
+    if start_s is None:
+        timeline = _on_run_day(schedule, start)
+        start_s = timeline.locate(start, duration_s, hold_s)
+    end_s = _ends_s(timeline, hold_s)
+    starts_s = timeline.time_s
+    inside = np.flatnonzero((end_s > start_s) & (starts_s < start_s + duration_s))
+    if not len(inside := inside[inside < len(end_s) - (hold_s == 0)]):
+        raise timeline.table.error(
+            f"none of its rows lies in the run, which starts at {start} and lasts "
+            f"{duration_s / HOUR_S:g} h; change --start or --hours"
+        )
+    series = _series(timeline, column, slice(inside[0], inside[-1] + 1))
+    return _with_gaps(series, starts_s, end_s).shifted(-start_s)
+
+
+def _ends_s(timeline: Timeline, hold_s: float) -> Floats:
+    time_s = timeline.time_s
+    next_s = np.append(time_s[1:], time_s[-1] + hold_s)
+    return next_s if timeline.length_s is None else np.fmin(time_s + timeline.length_s, next_s)
+
+
+def _with_gaps(series: Series, start_s: Floats, end_s: Floats) -> Series:
+    """With a NaN wherever a row ends and no other begins."""
+    end_s = end_s[np.searchsorted(start_s, series.time_s, "right") - 1]
+    after = np.flatnonzero(end_s < np.append(series.time_s[1:], np.inf))
+    return Series(
+        np.insert(series.time_s, after + 1, end_s[after]),
+        np.insert(series.values, after + 1, np.nan),
+    )
+
+
 def read_schedule(
     source: Path | bytes, day: datetime, hints: Hints = NO_HINTS, *, name: str = ""
 ) -> Series:
-    """The whole schedule in UTC seconds, ending in a NaN row.
+    """The whole schedule in UTC seconds, with a NaN row for each gap and for its end.
 
     Times of day fall on `day`, in its zone, and elapsed times count from it. Rows with full dates
     keep them.
@@ -67,7 +116,7 @@ def read_schedule(
     zone = ZoneInfo(hints.time_zone) if hints.time_zone else day.tzinfo or UTC
     day = day.astimezone(zone)
     today = Start(day.year, day.month, day.day, 0.0)
-    timeline = read_timeline(read_table(source, hints, name), zone=zone)
+    timeline = read_timeline(read_table(source, hints, name), zone=zone, ends=True)
     timeline, column, hold_s = _schedule(timeline, today)
     if timeline.kind == "elapsed":
         timeline = replace(timeline, offset_s=timeline.offset_s - day.timestamp())
@@ -75,17 +124,19 @@ def read_schedule(
         shift_s = calendar.timegm(day.date().timetuple())
         if timeline.kind == "typical":
             shift_s -= round(timeline.locate(today, DAY_S - 1, hold_s))
-        timeline = in_zone(replace(timeline, wall_s=timeline.wall_s + shift_s), zone)
-    end_s = timeline.time_s[-1] + hold_s
-    if end_s <= day.replace(hour=0, minute=0, second=0).timestamp():
+        timeline = in_zone(replace(timeline, kind="dated", wall_s=timeline.wall_s + shift_s), zone)
+    if timeline.length_s is not None and hold_s and timeline.length_s[-1] > 0:
+        hold_s = float(timeline.length_s[-1])  # The clocks may change within it.
+    end_s = _ends_s(timeline, hold_s)
+    if end_s[-1] <= day.replace(hour=0, minute=0, second=0).timestamp():
         cause = f"the file ends here, at {timeline.when(-1)}, before {day:%Y-%m-%d} begins"
         raise timeline.table.error(cause, -1)
     series = _series(timeline, column, slice(0, len(timeline.table) - (hold_s == 0)))
-    return Series(np.append(series.time_s, end_s), np.append(series.values, np.nan))
+    return _with_gaps(series, timeline.time_s, end_s)
 
 
 def _schedule(timeline: Timeline, start: Start) -> _Schedule:
-    column = choose_target(timeline.table, timeline.columns, start, _rank)
+    column = choose_target(timeline.table, timeline.columns + timeline.end_columns, start, _rank)
     timeline = _from_interval_starts(timeline)
     cells = timeline.table.texts(column)
     # Blanks at the end close the schedule.
@@ -94,6 +145,8 @@ def _schedule(timeline: Timeline, start: Start) -> _Schedule:
         if timeline.time_s[count] == timeline.time_s[count - 1]:
             raise timeline.table.bad_cell(count, column, "")
         return _Schedule(timeline.subset(np.arange(count + 1)), column, 0.0)
+    if timeline.length_s is not None and timeline.length_s[-1] > 0:
+        return _Schedule(timeline, column, float(timeline.length_s[-1]))
     steps_s = np.diff(timeline.time_s)
     step_s = zones.usual_step_s(timeline.time_s)
     if step_s and (steps_s == step_s).sum() >= max(_EVEN_STEPS, len(steps_s) / 2):
@@ -112,6 +165,8 @@ def _from_interval_starts(timeline: Timeline) -> Timeline:
     """Markets label an hour by its end, from 1 to 24."""
     table = timeline.table
     said = {word for column in timeline.columns for word in words(table.names[column])}
+    if timeline.length_s is not None:
+        return timeline
     if said & END_WORDS:
         step_s = zones.usual_step_s(timeline.time_s) or HOUR_S
         time_s = np.append(timeline.time_s[0] - step_s, timeline.time_s[:-1])
@@ -150,6 +205,15 @@ def _series(timeline: Timeline, column: int, needed: slice) -> Series:
         beyond = f"but a fleet's power is 0 to {MAX_FLEET_KW:,.0f} kW"
         raise table.bad_cell(index, column, "not a number" if np.isnan(power_kw[index]) else beyond)
     timeline.check_no_time_twice(power_kw, needed)
+    if timeline.length_s is None:
+        _check_holes(timeline, needed)
+    warn_of_unread(table, {*timeline.columns, *timeline.end_columns, column})
+    last = np.diff(timeline.time_s[needed], append=np.inf) > 0
+    return Series(timeline.time_s[needed][last], power_kw[needed][last])
+
+
+def _check_holes(timeline: Timeline, needed: slice) -> None:
+    table = timeline.table
     held_s = np.diff(timeline.time_s[needed.start : needed.stop + 1])
     step_s = zones.usual_step_s(timeline.time_s)
     if (long := held_s > DAY_S + HOUR_S).any():
@@ -159,8 +223,6 @@ def _series(timeline: Timeline, column: int, needed: slice) -> Series:
         table.warn(
             f"rows seem to be missing; this one holds until {timeline.when(index + 1)}", index
         )
-    last = np.diff(timeline.time_s[needed], append=np.inf) > 0
-    return Series(timeline.time_s[needed][last], power_kw[needed][last])
 
 
 def _power_kw(table: Table, column: int) -> Floats:

@@ -60,6 +60,7 @@ _COMPACT = re.compile(
     r"(?P<day>(?:19|20)\d{6})[t:_ ]?(?P<h>[0-2]\d)(?P<m>[0-5]\d)?(?P<s>[0-5]\d)?(?P<half>)" + _ZONE,
     re.ASCII,
 )
+SPAN = re.compile(r"(\d\d?:\d\d) ?[-–] ?(\d\d?:\d\d)", re.ASCII)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)(?:\2 ?(\d{4}|\d\d)?)?", re.ASCII)
@@ -76,6 +77,8 @@ def read_stamp(cell: str) -> Stamp | None:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
     text = " ".join(cell.lower().split())
+    if span := SPAN.fullmatch(text):
+        text = span[1]
     if not (match := _CLOCK.fullmatch(text) or _COMPACT.fullmatch(text)):
         day = _read_day(text)
         return Stamp(day, None, None) if day else None
@@ -89,7 +92,7 @@ def read_stamp(cell: str) -> Stamp | None:
     day = _read_day(match["day"]) if match["day"] else None
     if match["day"] and (day is None or clock_s > DAY_S):
         return None
-    # "10:00-11:00" is an interval, not ten o'clock in Samoa.
+    # "10:00-11" is an interval, not ten o'clock in Samoa.
     is_interval = match["sign"] == "-" and not (day or match["s"] or match["zone"])
     return Stamp(day, clock_s, None if is_interval else _offset_s(match))
 

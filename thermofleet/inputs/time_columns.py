@@ -30,6 +30,7 @@ _TIME_WORDS = re.compile(
     r"(date)?(time)?(stamp)?|t|ts|dt|elapsed|epoch|unix(time)?|zeit|uhrzeit|datum|fecha|hora|heure"
 )
 END_WORDS = frozenset({"end", "ending", "he", "to", "until", "stop"})
+_ALSO_END = re.compile(r"(end|stop)(s|e|time|date|zeit)|finish|till|through|thru|bis|fin|hasta")
 _EXCEL_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
 
 
@@ -69,6 +70,33 @@ def find_time_columns(table: Table) -> dict[str, int]:
     if not roles:
         raise table.error("no column holds dates, times of day, or is named like time_s")
     return roles
+
+
+def find_end_columns(table: Table, roles: dict[str, int]) -> dict[str, int]:
+    """As `find_time_columns`, for when each row ends. Empty if `roles` are all that is said."""
+    if any(_names_an_end(table, column) for column in roles.values()):
+        return {}
+    found: dict[str, list[int]] = {}
+    for column, name in enumerate(table.names):
+        if not _names_an_end(table, column):
+            continue
+        said, role = set(words(name)), _role(table, column)
+        if "he" in said or {"hour", "ending"} <= said:
+            # Beside finer times, it is only the market's label for the hour.
+            role = "hour" if "hour" in roles and "minute" not in roles else None
+        elif role in (None, "number") and len(said - _UNITS_S.keys() - {"time"}) == 1:
+            # It can be nothing but an end, so it has to be legible as the start is.
+            role = next((r for r in ("number", "hour", "clock", "stamp") if r in roles), None)
+        if role and (role != "number" or role in roles):
+            found.setdefault(role, []).append(column)
+    for wanted in (["stamp"], ["date", "clock"], ["clock"], ["hour"], ["number"]):
+        if all(role in found for role in wanted):
+            return {role: _best(table, found[role]) for role in wanted}
+    return {}
+
+
+def _names_an_end(table: Table, column: int) -> bool:
+    return any(w in END_WORDS or _ALSO_END.fullmatch(w) for w in words(table.names[column]))
 
 
 def read_times(table: Table, roles: dict[str, int]) -> Written:
@@ -141,7 +169,7 @@ def _best(table: Table, columns: list[int]) -> int:
         return (
             not legible,
             2 * cells.count("") > len(cells),
-            bool(said & END_WORDS),
+            _names_an_end(table, column),
             not (said & {"date", "day"} and len(said) == 1) and len(set(cells)) == 1,
             bool(said & {"utc", "gmt"}),
             said == {"t"},
@@ -201,11 +229,19 @@ def _days_from_parts(table: Table, roles: dict[str, int]) -> list[Day]:
     return [days[row] for row in rows]
 
 
+def unit_of_numbers_s(table: Table, column: int) -> float | None:
+    """The column's name beats --time-unit, which may be meant for another column or file."""
+    named = [_UNITS_S[word] for word in words(table.names[column]) if word in _UNITS_S]
+    asked_s = _UNITS_S.get(table.hints.time_unit or "")
+    if named and asked_s not in (None, named[0]):
+        table.warn(f"{table.label(column)} names its unit, so --time-unit does not apply to it")
+    return named[0] if named else asked_s
+
+
 def _from_numbers(table: Table, column: int) -> Written:
     """Elapsed time, Unix time or a spreadsheet's serial days."""
     values = _bounded(table, column, math.inf, -1e9)
-    named = [_UNITS_S[word] for word in words(table.names[column]) if word in _UNITS_S]
-    unit_s = named[0] if named else _UNITS_S.get(table.hints.time_unit or "")
+    unit_s = unit_of_numbers_s(table, column)
     steps = np.abs(np.diff(values))
     if unit_s in (None, 1.0, 0.001) and values.min() >= (1e11 if unit_s == 0.001 else 3e8):
         unix_s = values / 1000 if values.min() >= 1e11 else values

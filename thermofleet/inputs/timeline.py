@@ -13,6 +13,7 @@ from common.series import Bools, Floats, Ints
 from common.timing import DAY_S, HOUR_S
 from thermofleet.inputs import dates, zones
 from thermofleet.inputs.layout import is_data
+from thermofleet.inputs.row_ends import read_lengths
 from thermofleet.inputs.stamps import Day
 from thermofleet.inputs.start import Start, clock_text
 from thermofleet.inputs.table import Table
@@ -21,8 +22,8 @@ from thermofleet.inputs.time_columns import Written, find_time_columns, read_tim
 Kind = Literal["dated", "typical", "clock", "elapsed"]
 """Full dates; dates of no particular year; times of day; time since the run's start."""
 
-_SUMMARY = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|avg|mean|max|min|count")
-_MOST_FOOTERS = 20
+SUMMARY = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|avg|mean|max|min|count")
+MOST_FOOTERS = 20
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,14 +36,22 @@ class Timeline:
     offset_s: Floats
     in_utc: bool = False
     """Whether `time_s` is UTC, and not only right about durations."""
+    length_s: Floats | None = None
+    """How long each row lasts, if the file says. At a NaN it lasts until the next."""
+    end_columns: tuple[int, ...] = ()
 
     @property
     def time_s(self) -> Floats:
         return self.wall_s - self.offset_s
 
     def subset(self, index: Ints | Bools) -> "Timeline":
-        table = self.table.subset(index)
-        return replace(self, table=table, wall_s=self.wall_s[index], offset_s=self.offset_s[index])
+        return replace(
+            self,
+            table=self.table.subset(index),
+            wall_s=self.wall_s[index],
+            offset_s=self.offset_s[index],
+            length_s=None if self.length_s is None else self.length_s[index],
+        )
 
     def when(self, index: int | np.integer) -> str:
         wall_s = float(self.wall_s[index])
@@ -124,24 +133,43 @@ class Timeline:
 
 
 def read_timeline(
-    table: Table, *, zone: tzinfo | None = None, one_date_suffices: bool = False
+    table: Table, *, zone: tzinfo | None = None, one_date_suffices: bool = False, ends: bool = False
 ) -> Timeline:
     """With `one_date_suffices`, a file of one ambiguous date is taken as times of day."""
     roles = find_time_columns(table)
     table = without_footer(table, list(roles.values()))
-    written = read_times(table, roles)
+    starts = written = read_times(table, roles)
     if one_date_suffices and written.days and not written.days[0].settled:
         alone = len(set(written.days)) == 1 and written.offset_s is None
         if alone and not dates.date_order(table, written.days):
             written = written._replace(days=None)
     timeline = on_calendar(table, written)
+    if ends and (lengths := read_lengths(table, roles, starts, timeline.wall_s)):
+        timeline = replace(timeline, length_s=lengths[0], end_columns=lengths[1])
     if len(table) > 2 and (np.diff(timeline.wall_s) < 0).mean() > 0.9:
         timeline = timeline.subset(np.arange(len(table))[::-1])
+    timeline = _without_overlaps(timeline)
     timeline = _in_zone(
         timeline, ZoneInfo(table.hints.time_zone) if table.hints.time_zone else zone
     )
     timeline.check_order()
     return timeline
+
+
+def _without_overlaps(timeline: Timeline) -> Timeline:
+    """A row that ends as the next begins needs no end, which spares it any change of the clocks."""
+    if timeline.length_s is None:
+        return timeline
+    steps_s = np.diff(timeline.time_s, append=np.inf)
+    length_s = np.where(np.abs(timeline.length_s - steps_s) < 1e-6, np.nan, timeline.length_s)
+    # Dated rows at one time may be the hour that comes twice; their values are compared later.
+    twice = (steps_s == 0) & (length_s == np.append(length_s[1:], np.nan))
+    twice |= (steps_s == 0) & np.isnan(np.append(length_s[1:], 0))
+    if (overlaps := (length_s > steps_s) & (steps_s >= 0) & ~twice).any():
+        index = overlaps.argmax()
+        cause = f"overlaps row {timeline.table.rows[index + 1]}, which starts at"
+        raise timeline.table.error(f"{cause} {timeline.when(index + 1)}", index)
+    return replace(timeline, length_s=length_s)
 
 
 def on_calendar(table: Table, written: Written, *, typical: bool = False) -> Timeline:
@@ -175,6 +203,14 @@ def in_zone(timeline: Timeline, zone: tzinfo) -> Timeline:
     offset_s = zones.offsets_at_wall(timeline.wall_s, zone)
     timeline = replace(timeline, offset_s=offset_s, in_utc=True)
     exists = zones.offsets_at_utc(timeline.time_s, zone) == offset_s
+    if timeline.length_s is not None:
+        end_wall_s = timeline.wall_s + np.nan_to_num(timeline.length_s)
+        end_offset_s = zones.offsets_at_wall(end_wall_s, zone)
+        length_s = timeline.length_s + offset_s - end_offset_s
+        timeline = replace(timeline, length_s=length_s)
+        # A row that outlasts the skipped hour keeps the rest of its time.
+        end_exists = zones.offsets_at_utc(end_wall_s - end_offset_s, zone) == end_offset_s
+        exists |= end_exists & (length_s > 0)
     return timeline.subset(exists) if exists.any() else timeline
 
 
@@ -197,13 +233,13 @@ def _in_zone(timeline: Timeline, zone: tzinfo | None) -> Timeline:
 def without_footer(table: Table, time_columns: list[int]) -> Table:
     """Drop totals and notes below the data, and comments within it."""
     keep = ~np.strings.startswith(table.cells[:, 0], "# ")
-    for index in range(len(table) - 1, max(len(table) - _MOST_FOOTERS, 0), -1):
+    for index in range(len(table) - 1, max(len(table) - MOST_FOOTERS, 0), -1):
         row = table.cells[index].tolist()
         filled = [cell for cell in row if cell]
         timeless = not any(
             row[column][:1].isdigit() or is_data(row[column]) for column in time_columns
         )
-        is_summary = any(_SUMMARY.fullmatch(cell.lower().rstrip(":")) for cell in filled)
+        is_summary = any(SUMMARY.fullmatch(cell.lower().rstrip(":")) for cell in filled)
         if not (timeless and (is_summary or not any(map(is_data, filled)))):
             break
         keep[index] = False

@@ -8,7 +8,13 @@ import numpy as np
 from common.series import Bools, Floats, Series
 from common.timing import DAY_S, HOUR_S
 from thermofleet.inputs import zones
-from thermofleet.inputs.columns import choose_column, find_unit, lift_unit, settle_unit
+from thermofleet.inputs.columns import (
+    choose_column,
+    find_unit,
+    lift_unit,
+    settle_unit,
+    warn_of_unread,
+)
 from thermofleet.inputs.hints import NO_HINTS, Hints
 from thermofleet.inputs.start import DEFAULT_START, Start
 from thermofleet.inputs.stations import EPW_MISSING_C, Station, read_station
@@ -44,7 +50,8 @@ def weather_for_run(
     An infinite duration takes the file to its end.
     """
     table = read_table(path, hints)
-    station = read_station(table) or Station(read_timeline(table))
+    published = read_station(table)
+    station = published or Station(read_timeline(table))
     column = station.column
     if column is None or hints.weather_column is not None:
         taken = station.timeline.columns
@@ -66,6 +73,8 @@ def weather_for_run(
         if (bridged := skipped & (all_s > time_s[0]) & (all_s < time_s[-1])).any():
             remark = f"no temperature here ({bridged.sum()} such rows in the run); interpolated"
             station.timeline.table.warn(remark, bridged.argmax())
+    if not published:
+        warn_of_unread(timeline.table, {*timeline.columns, column})
     last = np.diff(time_s, append=np.inf) > 0
     return Series(time_s[last], values[needed][last]), start
 
