@@ -1,6 +1,7 @@
 """Where a broker is and how to sign in to it."""
 
 import functools
+import re
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -37,6 +38,9 @@ class Broker:
             raise InputError(f"broker {shown!r} has no valid host and port") from None
         if parts.scheme not in _DEFAULT_PORTS or not parts.hostname or parts.path.strip("/"):
             raise InputError(f"broker {shown!r} is not mqtt://HOST:PORT or mqtts://HOST:PORT")
+        if parts.query or parts.fragment:
+            shown = re.split("[?#]", shown)[0]
+            raise InputError(f"broker {shown!r} takes nothing after its port; use flags instead")
         if ca_file and parts.scheme != "mqtts":
             raise InputError(f"a CA file needs an mqtts:// broker, not {shown!r}")
         broker = cls(

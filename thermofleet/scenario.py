@@ -1,5 +1,7 @@
 """What to run: the flags that `simulate` and `demo` share, and the Python API's arguments."""
 
+import logging
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -18,6 +20,8 @@ from thermofleet.inputs.regulation import regulation_for_run, repeated_for_run
 from thermofleet.inputs.schedule import schedule_for_run
 from thermofleet.inputs.start import DEFAULT_START, Start, clock_text, parse_window
 from thermofleet.inputs.weather import MAX_OUTDOOR_C, MIN_OUTDOOR_C, weather_for_run
+
+_log = logging.getLogger(__name__)
 
 _ALTERNATIVES = (
     ("devices", "fleet"),
@@ -169,6 +173,10 @@ class Scenario(Hints):
 
 def prepare(scenario: Scenario) -> Experiment:
     """Read the scenario's files and draw its homes."""
+    for field, cause in _without_effect(scenario):
+        if getattr(scenario, field) != Scenario.model_fields[field].default:
+            flag = "no-meter" if field == "meter" else field.replace("_", "-")
+            _log.warning("warning: --%s has no effect %s", flag, cause)
     steps = round(scenario.hours * HOUR_S / STEP_S)
     duration_s = steps * STEP_S
     asked = Start.parse(scenario.start) if scenario.start else None
@@ -195,6 +203,26 @@ def prepare(scenario: Scenario) -> Experiment:
         regulation=regulation,
         start_of_day_s=start.of_day_s,
     )
+
+
+def _without_effect(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    yield from scenario.unneeded(
+        weather=isinstance(scenario.weather, Path),
+        schedule=bool(scenario.schedule),
+        regulation=bool(scenario.regulation),
+        fleet=bool(scenario.fleet),
+    )
+    if not scenario.regulation:
+        yield from ((name, "without --regulation") for name in ("capacity", "repeat_regulation"))
+    if not scenario.shed:
+        yield from ((name, "without --shed") for name in ("precool_cap", "recover_cap"))
+    unheeded = {
+        "thermostat": ("delay_s", "loss"),
+        "paper": ("max_starts_per_hour",),
+        "priority-stack": ("meter",),
+    }
+    for name in unheeded.get(scenario.controller, ()):
+        yield name, f"with --controller {scenario.controller}"
 
 
 def _weather(

@@ -78,3 +78,19 @@ def test_without_a_start_the_run_begins_with_the_weather_file(saved):
     experiment = prepare(Scenario(devices=1, hours=2, weather=weather, schedule=schedule))
     assert (experiment.start_of_day_s, experiment.weather_label) == (9 * 3600, "july.csv")
     assert (experiment.outdoor_c.linear(3600), experiment.orders.schedule.held(0)) == (32, 2)
+
+
+@pytest.mark.parametrize(
+    ("flags", "warning"),
+    [
+        ({"capacity": 0.1}, "--capacity has no effect without --regulation"),
+        ({"recover_cap": 2}, "--recover-cap has no effect without --shed"),
+        ({"weather": "generated", "weather_unit": "F"}, "without a --weather file"),
+        ({"controller": "priority-stack", "meter": False}, "--no-meter has no effect with"),
+        ({"controller": "thermostat", "loss": 0.5}, "--loss has no effect with"),
+    ],
+)
+def test_a_flag_with_no_effect_draws_a_warning(caplog, flags, warning):
+    prepare(Scenario(devices=2, hours=1, **flags))
+    (message,) = caplog.messages
+    assert warning in message

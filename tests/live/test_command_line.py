@@ -30,6 +30,24 @@ def test_every_command_has_help(main, command):
     status, printed = main(command, "--help")
     assert not status
     assert "--config" in printed
+    assert "<" not in printed
+
+
+@pytest.mark.parametrize(
+    ("command", "absent"),
+    [
+        ("demo", "--loss --delay-s priority-stack"),
+        ("check", "--devices --seed --homes --learn paper emulated"),
+        ("plant", "--loss --delay-s --controller --schedule --regulation --shed --capacity"),
+        ("", "<"),
+    ],
+)
+def test_help_lists_only_what_works(main, monkeypatch, command, absent):
+    monkeypatch.setattr("typer.rich_utils.MAX_WIDTH", 200)
+    status, printed = main(*command.split(), "-h")
+    assert not status
+    assert "--help" in printed
+    assert [word for word in absent.split() if word in printed] == []
 
 
 @pytest.mark.parametrize(
@@ -48,6 +66,11 @@ def test_every_command_has_help(main, command):
         ("agent --devices 2 --id a/b", "'/'"),
         ("agent --devices 2 --homes 5:9", "picks none"),
         ("plant --forever --out run", "exclude each other"),
+        ("demo --loss 0.1", "for simulate"),
+        ("plant --loss 0.1 --out run", "--loss would have no effect on the plant; only simulate"),
+        ("plant --shed 01:00-02:00", "--shed would have no effect on the plant: targets are"),
+        ("check --learn", "always learns"),
+        ("demo --broker mqtt://127.0.0.1:1?tls=true", "nothing after its port"),
         ("meter --config missing.toml", "missing.toml"),
         ("unknown", "unknown"),
     ],
@@ -99,3 +122,45 @@ def test_a_bad_config_file_is_named(tmp_path, text, cause):
     (tmp_path / "config.toml").write_text(text)
     with pytest.raises(InputError, match=f"config.toml.*{cause}"):
         options_from(tmp_path / "config.toml")
+
+
+@pytest.mark.parametrize(
+    ("line", "warning"),
+    [
+        ("meter --password x", "--password has no effect without --username"),
+        ("meter --clock real --clock=plant", "--clock is given 2 times"),
+        ("plant --home-username x", "--home-username has no effect without --home-broker"),
+        ("simulate --keep-switches", "--keep-switches has no effect without --out"),
+        ("demo --username x", "--username has no effect without --broker"),
+        ("aggregator --seed 1", "--seed has no effect without --random-targets"),
+        ("aggregator --decimal comma", "--decimal has no effect without an input file"),
+        ("aggregator --random-targets common --capacity 0.1", "--capacity has no effect"),
+        ("agent --sensor ds18b20:28-0316a2795b0c --sensor-unit F", "no effect on a DS18B20"),
+        ("agent --devices 2 --controller paper --max-starts-per-hour 2", "--controller paper"),
+    ],
+)
+def test_an_option_with_no_effect_draws_a_warning(main, monkeypatch, caplog, line, warning):
+    monkeypatch.setattr(f"thermofleet.cli.{line.split()[0]}.run", lambda options: 0)
+    assert not main(*line.split())[0]
+    (message,) = caplog.messages
+    assert warning in message
+
+
+def test_a_misspelt_table_or_variable_is_named(main, monkeypatch, tmp_path, caplog):
+    monkeypatch.setattr("thermofleet.cli.plant.run", lambda options: 0)
+    monkeypatch.setenv("THERMOFLEET_PASWORD", "secret")
+    (tmp_path / "c.toml").write_text("capacity = 0.1\n[plnat]\nspeed = 2\n[agent]\nseed = 1")
+    assert not main("plant", "--config", "c.toml")[0]
+    table, variable, shared = caplog.messages
+    assert "[plnat]" in table
+    assert "THERMOFLEET_PASWORD" in variable
+    assert "--capacity has no effect" in shared
+    assert "secret" not in caplog.text
+
+
+def test_check_reads_its_own_table_over_the_agents(main, monkeypatch, tmp_path):
+    seen = []
+    monkeypatch.setattr("thermofleet.cli.check.run", seen.append)
+    (tmp_path / "c.toml").write_text("[agent]\nlock_s = 200\n[check]\nwait_s = 60")
+    main("check", "--config", "c.toml")
+    assert (seen[0].lock_s, seen[0].wait_s) == (200, 60)

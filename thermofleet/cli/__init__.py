@@ -8,12 +8,15 @@ import importlib
 import io
 import logging
 import sys
+from collections import Counter
 
 import typer
 
 from common.errors import InputError
 from common.version import __version__
-from thermofleet.cli.options import as_command
+from thermofleet.cli.options import as_command, help_option
+
+_log = logging.getLogger(__name__)
 
 _COMMANDS = {
     "demo": "Run a whole emulated fleet over MQTT, with the operator's page.",
@@ -36,8 +39,14 @@ def _show_version(asked: bool) -> None:
 
 def _root(
     version: bool = typer.Option(
-        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+        False,
+        "--version",
+        callback=_show_version,
+        is_eager=True,
+        metavar="",
+        help="Show the version.",
     ),
+    show_help: bool = help_option(),
 ) -> None:
     """Turns a fleet of on/off air conditioners into one load that follows a grid's target."""
 
@@ -46,13 +55,13 @@ def _app(asked: str) -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
+        context_settings={"help_option_names": []},
     )
     app.callback()(_root)
     for name, summary in _COMMANDS.items():
         if name == asked:
             module = importlib.import_module(f"{__name__}.{name}")
-            app.command(name, help=summary)(as_command(name, module.Options, module.run))
+            app.command(name, help=summary)(as_command(name, module.Options, module.run, _COMMANDS))
         else:
             app.command(name, help=summary)(lambda: None)
     return app
@@ -64,6 +73,9 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")  # Not every locale has "°".
     logging.basicConfig(level=logging.INFO, format=f"thermofleet {args[0]}: %(message)s")
     logging.getLogger("httpx").setLevel(logging.WARNING)
+    for flag, count in Counter(a.split("=")[0] for a in args if a.startswith("--")).items():
+        if count > 1:
+            _log.warning("warning: %s is given %d times; only the last counts", flag, count)
     try:
         sys.exit(_app(args[0])(args, prog_name="thermofleet", standalone_mode=False))
     except InputError as error:

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -38,6 +39,14 @@ class Options(ClockOptions, DeskOptions, OpenAdrOptions):
     weather: Path | None = option(None, "Give agents the outdoor temperature from this.", "FILE")
     ratings: Path | None = option(None, "The rated power of each enrolled device.", "FILE")
     script: Path | None = hidden(None)
+
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        files = {name: bool(getattr(self, name)) for name in ("weather", "schedule", "regulation")}
+        yield from (pair for pair in self.unneeded(**files) if pair[0] != "time_zone")
+        if self.random_targets:
+            yield "capacity", "with --random-targets"
+        elif not self.script:
+            yield "seed", "without --random-targets"
 
     @model_validator(mode="after")
     def _one_plan(self) -> Self:

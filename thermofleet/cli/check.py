@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+from collections.abc import Iterator
+from typing import ClassVar, Literal
 
 from common.errors import InputError
 from device_agent.checkup import examine
@@ -14,6 +16,15 @@ class Options(HardwareOptions):
     wait_s: float = option(
         15.0, "How long to listen for MQTT sensors and the aggregator.", gt=0, le=7200
     )
+    id: str | None = option(None, "The device's name.", "NAME")
+    controller: Literal["managed", "paper", "thermostat"] = option(
+        "managed", "The agent's control law.", "NAME"
+    )
+
+    unlisted: ClassVar = {"devices", "fleet", "seed", "homes", "learn", "controller=paper"}
+
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        yield "learn", "on a real air conditioner, whose agent always learns its room"
 
 
 def run(options: Options) -> int:

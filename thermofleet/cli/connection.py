@@ -2,7 +2,7 @@
 
 import asyncio
 import signal
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Iterator
 from pathlib import Path
 from typing import Any, Literal
 
@@ -28,6 +28,10 @@ class GridOptions(BaseModel):
     ca_file: Path | None = _option(None, "The authority that signed the broker's certificate.")
     fleet_name: str = _option("default", "The fleet's level in every topic.", "NAME")
 
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        if not self.username and "@" not in self.broker:
+            yield "password", "without --username"
+
     def grid(self) -> Broker:
         return Broker.parse(self.broker, self.username, _reveal(self.password), self.ca_file)
 
@@ -49,6 +53,13 @@ class HomeOptions(GridOptions):
     home_username: str | None = _option(None, "The account on the home broker.")
     home_password: SecretStr | None = _option(None, "Its password.")
     home_ca_file: Path | None = _option(None, "The authority of the home broker's certificate.")
+
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        if self.home_broker is None:
+            for name in ("home_username", "home_password", "home_ca_file"):
+                yield name, "without --home-broker"
+        elif not self.home_username and "@" not in self.home_broker:
+            yield "home_password", "without --home-username"
 
     def home(self) -> Broker | None:
         if self.home_broker is None:

@@ -7,8 +7,9 @@ import secrets
 import socket
 import subprocess
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 from rich.console import Console
@@ -54,6 +55,12 @@ class Options(Scenario, GridOptions):
     )
     broker: str = option("", "Use this broker instead of starting one.", "URL", "Connection")
     fleet_name: str = option("demo", "The fleet's level in every topic.", "NAME", "Connection")
+
+    unlisted: ClassVar = {"delay_s", "loss", "controller=priority-stack"}
+
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        if not self.broker:
+            yield "username", "without --broker"
 
     @model_validator(mode="after")
     def _can_run_live(self) -> Self:
@@ -182,5 +189,6 @@ class _Demo:
                 "out": self._options.out,
                 "wait_for": hosts + 1,
                 "patience_s": _PATIENCE_S,
+                "in_demo": True,
             },
         }

@@ -2,6 +2,7 @@
 
 import os
 import socket
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal
 from urllib.parse import quote
@@ -78,6 +79,24 @@ class HardwareOptions(HostedOptions):
     @classmethod
     def _any_case(cls, unit: object) -> object:
         return unit.upper().removeprefix("°") if isinstance(unit, str) else unit
+
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        if not self.sensor:
+            return
+        if not self.broker:
+            for name in ("username", "ca_file", "fleet_name"):
+                yield name, "without --broker"
+        wired = [
+            bool(text and not parse_sensor(text).on_mqtt) for text in (self.sensor, self.outdoor)
+        ]
+        if wired[0]:
+            yield "sensor_unit", "on a DS18B20"
+        if wired[1] or not self.outdoor:
+            yield "outdoor_unit", "without an --outdoor sensor on MQTT"
+        if not any(wired):
+            yield "w1_dir", "without a DS18B20"
+        if self.relay and not isinstance(parse_relay(self.relay), int):
+            yield "gpio_chip", "on a plug"
 
     def installation(self) -> Installation:
         if not (self.sensor and self.relay and self.rated_kw):

@@ -2,6 +2,7 @@
 
 import random
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
 
@@ -37,6 +38,10 @@ class HostedOptions(HomeOptions):
         None, "Host only these rows, counted from 0, as a Python slice.", "FROM:TO:STEP", _PANEL
     )
     learn: bool = option(False, "Learn each room instead of being told.", panel=_PANEL)
+
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        if self.controller == "paper":
+            yield "max_starts_per_hour", "with --controller paper"
 
     @property
     def start_gap_s(self) -> float:

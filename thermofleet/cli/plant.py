@@ -1,10 +1,13 @@
 """`thermofleet plant`."""
 
 import contextlib
+import logging
 import time
 from collections import Counter
+from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
+from typing import ClassVar
 
 from common.errors import InputError
 from common.link import Link
@@ -15,17 +18,26 @@ from thermal_plant.run_files import RunFiles
 from thermal_plant.service import Service
 from thermal_plant.two_mass import TwoMass
 from thermofleet.cli.connection import HomeOptions, run_role
-from thermofleet.cli.options import option
+from thermofleet.cli.options import hidden, is_set, option
 from thermofleet.experiment import Experiment
 from thermofleet.inputs.start import Start
 from thermofleet.results.console import print_figures
 from thermofleet.results.folder import claim_folder, set_aside, write_run
 from thermofleet.scenario import Scenario, prepare
 
+_log = logging.getLogger(__name__)
+
+_SIMULATED = ("delay_s", "loss")
+# What other roles carry out. The record is labelled and scored by them.
+_LABELS = (
+    "schedule", "regulation", "repeat_regulation", "capacity", "random_targets", "shed",
+    "precool_cap", "recover_cap", "target_column", "schedule_unit", "controller",
+    "max_starts_per_hour",
+)  # fmt: skip
+_NOT_OURS = "targets are the aggregator's, and control is the agents'"
+
 
 class Options(HomeOptions, Scenario):
-    """The flags for the target and the controller only label the record."""
-
     speed: float = option(1.0, "Emulated seconds per second.", gt=0, le=1e6)
     out: Path | None = option(None, "Record the run in this folder.", "DIR")
     forever: bool = option(False, "Do not end; the weather repeats every --hours.")
@@ -33,13 +45,30 @@ class Options(HomeOptions, Scenario):
     patience_s: float = option(
         3.0, "Real seconds that the clock waits for a follower before going on without it.", gt=0
     )
+    learn: bool = option(False, "Give the sensors noise, for agents that learn.", panel="Fleet")
+    meter: bool = option(True, "Publish the fleet's power.", panel="Fleet")
+    in_demo: bool = hidden(False)
+
+    unlisted: ClassVar = {*_SIMULATED, *_LABELS}
+
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        yield from ((name, "on the plant; only simulate has it") for name in _SIMULATED)
+        if not self.out:
+            yield from ((name, f"on the plant: {_NOT_OURS}") for name in _LABELS)
+            yield "score_from_h", "without --out"
 
 
 def run(options: Options) -> None:
     if options.forever and options.out:
         raise InputError("--forever and --out exclude each other: a record needs an end")
     scenario = Scenario(**{name: getattr(options, name) for name in Scenario.model_fields})
+    if options.in_demo:  # It has given every warning, and told the other roles.
+        logging.disable(logging.WARNING)
+    if options.out and (labels := [name for name in _LABELS if is_set(options, name)]):
+        flags = ", ".join(f"--{name.replace('_', '-')}" for name in labels)
+        _log.warning("warning: the plant only labels its record with %s: %s", flags, _NOT_OURS)
     experiment = prepare(scenario)
+    logging.disable(logging.NOTSET)
     home = options.home()
     links = [Link(broker) for broker in (home, options.grid()) if broker]
     topics = options.topics()

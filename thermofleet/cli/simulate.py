@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+from collections.abc import Iterator
 from pathlib import Path
 
 from rich.console import Console
@@ -20,6 +21,10 @@ class Options(Scenario):
     keep_switches: bool = option(
         False, f"Write switches.csv even above {SWITCHES_KEPT_UP_TO:,} devices.", panel="Output"
     )
+
+    def without_effect(self) -> Iterator[tuple[str, str]]:
+        if not self.out:
+            yield "keep_switches", "without --out"
 
 
 def run(options: Options) -> None:

@@ -1,6 +1,7 @@
 """The flags that settle what a file leaves open."""
 
 import codecs
+from collections.abc import Iterator
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
@@ -33,6 +34,20 @@ class Hints(BaseModel):
         "The run's time zone, such as America/Chicago, for files in UTC or across a clock change.",
         "ZONE",
     )
+
+    def unneeded(
+        self, *, weather: bool, schedule: bool, regulation: bool, fleet: bool = False
+    ) -> Iterator[tuple[str, str]]:
+        """The hints that none of these files can use, and why."""
+        timed = weather or schedule or regulation
+        for names, is_needed, needs in (
+            (("weather_column", "weather_unit"), weather, "a --weather file"),
+            (("target_column",), schedule or regulation, "--schedule or --regulation"),
+            (("schedule_unit",), schedule, "--schedule"),
+            (("time_unit", "date_order", "time_zone"), timed, "a file that has times"),
+            (("decimal", "encoding"), timed or fleet, "an input file"),
+        ):
+            yield from ((name, f"without {needs}") for name in names if not is_needed)
 
     @field_validator("weather_unit", "schedule_unit", mode="before")
     @classmethod
