@@ -9,7 +9,8 @@ from aggregator import loop, split
 from aggregator.lead import Lead
 from aggregator.orders import Orders
 from aggregator.periods import Periods, Send
-from aggregator.plan import Plan, plan_at, regulated_kw, swing_kw
+from aggregator.plan import Plan, regulated_kw, swing_kw
+from aggregator.planner import Ramp
 from aggregator.roster import Roster
 from aggregator.snapshot import Alert, DeviceView, Snapshot
 from common import messages
@@ -24,6 +25,8 @@ _TRIM_LIFE_S = 30.0
 _TRIM_HEARTBEAT_S = 20.0
 _DISPATCH_LIFE_S = 30.0
 _OUT_OF_REACH_SHARE = 0.01
+_NEW_FLEET = 1.25
+"""A fleet that has grown by this factor at once is not the one that the loop has learnt."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +66,7 @@ class Aggregator:
         self._power_kw, self._metered_s, self._meter_is_new = 0.0, -math.inf, False
         self._signal, self._signal_until_s = 0.0, -math.inf
         self._trimmed_s, self._first_s = -math.inf, math.inf
+        self._closed_kw, self._ramp = 0.0, Ramp()
 
     def devices(self) -> list[DeviceView]:
         return self.roster.views()
@@ -81,14 +85,16 @@ class Aggregator:
         utc_s -= (utc_s - around.origin_s) % STEP_S
         self._first_s = min(self._first_s, now_s)
         leads = self.lead.leads(now_s, utc_s, around.connected)
-        if not leads:
+        if not (leads and around.connected):  # Nobody can say who will be back.
             self.periods.forget()
         self.periods.refresh()
-        reach, rated_kw, _ = self.periods.totals
-        plan, signal = self._plan(utc_s), self._signal_at(now_s, utc_s)
+        reach, rated_kw, _, capped = self.periods.totals
+        plan = self.periods.planner.advance(self.orders, utc_s)
+        signal = self._signal_at(now_s, utc_s)
         target_kw = self._regulated_kw(plan, signal)
         shortfall_kw = split.shortfall_kw(target_kw, reach.min_kw, reach.max_kw)
         closed = leads and around.connected and self._closed(now_s)
+        self._note_return(utc_s, rated_kw * closed, around.origin_s)
         # Behind a large round a trim would come late, and would hold up the targets as well.
         crowded = self.periods.crowded(self.orders, utc_s, around.origin_s)
         trim = self._trim(now_s, utc_s, signal, closed and not crowded)
@@ -100,6 +106,7 @@ class Aggregator:
             "stale_meter": not self._metered(now_s) and now_s > self._first_s + _METER_WAIT_S,
             "out_of_reach": 0 < _OUT_OF_REACH_SHARE * rated_kw < abs(shortfall_kw),
             "flood": around.flooded,
+            "capped": capped,
         }
         self.snapshot = Snapshot(
             utc_s=utc_s,
@@ -124,13 +131,13 @@ class Aggregator:
         )
         if leads and around.connected:
             self._dispatch(self.snapshot)
-            self._share(now_s, utc_s, self.periods.gather(utc_s))
+            self._share(now_s, utc_s, self.periods.gather(self.orders, utc_s))
             self.periods.call(self.orders, utc_s, around.origin_s)
         return self.snapshot
 
     def allocate_if_gathered(self, now_s: float, utc_s: float, lull: bool = False) -> None:
         """Do not wait for the tick once the last range is in."""
-        if (start_s := self.periods.gather(utc_s, lull)) is not None:
+        if (start_s := self.periods.gather(self.orders, utc_s, lull)) is not None:
             self._share(now_s, utc_s, start_s)
 
     def _share(self, now_s: float, utc_s: float, start_s: float | None) -> None:
@@ -142,7 +149,7 @@ class Aggregator:
         self.periods.share(wanted_kw, utc_s)
 
     def _plan(self, utc_s: float) -> Plan:
-        return plan_at(self.orders, utc_s, self.periods.totals.reach, self.periods.random_kw)
+        return self.periods.planner.ahead(self.orders, utc_s)
 
     def _swing_kw(self, plan: Plan) -> float:
         return swing_kw(plan, self.periods.totals.reach.baseline_kw, self._settings.capacity)
@@ -162,16 +169,27 @@ class Aggregator:
         return now_s < self._metered_s + METER_LIFE_S
 
     def _closed(self, now_s: float) -> bool:
-        steers = self.periods.totals.rated_kw > 0 and not self.orders.released
-        return steers and self._metered(now_s) and not self._settings.open_loop
+        steers = bool(self.periods.number and self.periods.totals.rated_kw)
+        trims = not (self.orders.released or self._settings.open_loop)
+        return steers and trims and self._metered(now_s)
+
+    def _note_return(self, utc_s: float, closed_kw: float, origin_s: float) -> None:
+        """When the loop closes on a fleet that was left alone, ramp up from where that is."""
+        before_kw, self._closed_kw = self._closed_kw, closed_kw
+        if closed_kw > _NEW_FLEET * before_kw and utc_s > origin_s + METER_LIFE_S:
+            self._ramp = Ramp(self._power_kw, utc_s)
+            if before_kw:
+                self._loop = loop.new_loop()
 
     def _trim(self, now_s: float, utc_s: float, signal: float | None, closed: bool) -> float:
         is_new, self._meter_is_new = self._meter_is_new, False
         if not (closed and is_new):
             loop.skip_step(self._loop)
             return 0.0
-        _, rated_kw, steered = self.periods.totals
+        _, rated_kw, steered, _ = self.periods.totals
         ahead = self._plan(utc_s + loop.lead_s(self._loop))
+        # This ramp holds the fleet back, but never pushes it down: the meter may have been partial.
+        ceiling_kw = max(self._ramp.ceiling_kw(utc_s, rated_kw), self._power_kw)
         trim = loop.next_trim(
             self._loop,
             self._power_kw,
@@ -180,7 +198,7 @@ class Aggregator:
             ahead.power_kw,
             self._swing_kw(ahead),
             signal or 0.0,
-            ahead.limit_kw,
+            min(ahead.limit_kw, ceiling_kw),
         )
         # A zero is only worth a broadcast now and then, to say that the loop is still closed.
         if trim or now_s >= self._trimmed_s + _TRIM_HEARTBEAT_S:

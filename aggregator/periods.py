@@ -9,10 +9,11 @@ import numpy as np
 from aggregator import split
 from aggregator.orders import Orders
 from aggregator.plan import Reach, event_edges_s
+from aggregator.planner import Planner
 from aggregator.roster import Device, Roster, Totals
 from common import messages
 from common.series import Floats
-from common.timing import PERIOD_S, STEP_S
+from common.timing import HANDOVER_S, PERIOD_S, STEP_S
 from common.topics import Topics
 
 DEADLINE_S = 8.0
@@ -22,7 +23,7 @@ _CROWD = 2000
 _PERIOD_LIFE_S = 60.0
 # Targets outlast their period, each by its own amount: if the aggregator is gone, the fleet
 # returns to its thermostats a few at a time.
-_GRACE_S = (120.0, 720.0)
+_LEAST_GRACE_S = 120.0
 
 Send = Callable[[str, messages.Message], None]
 
@@ -48,12 +49,12 @@ class Periods:
         seed: int,
     ) -> None:
         self.totals = Totals(Reach(0.0, 0.0, 0.0), 0.0, [])
-        self.random_kw: float | None = None
+        self.planner = Planner()
         self.feeder = True
         self._roster, self._topics, self._stamp, self._send = roster, topics, stamp, send
         self._random_targets = random_targets
         self._rng = np.random.default_rng([seed, 2])
-        self._grace_rng = np.random.default_rng([seed, 3])
+        self._turn_rng = np.random.default_rng([seed, 3])
         self._current: _Period | None = None
         self._gathering: _Period | None = None
         self._common_level = 0.0
@@ -109,7 +110,7 @@ class Periods:
             )
             self._send(self._topics.period, period)
 
-    def gather(self, utc_s: float, lull: bool = False) -> float | None:
+    def gather(self, orders: Orders, utc_s: float, lull: bool = False) -> float | None:
         """End the gathering if all have answered or time is up; if so, the period's start.
 
         In the first round nobody knows how many answers to wait for, so it also takes a `lull`.
@@ -129,6 +130,8 @@ class Periods:
         self._common_level = self._rng.random()
         self._split_s, self._split_kw = -math.inf, math.nan
         self._add_up()
+        unused_kw = sum(device.weight * device.unused_kw for device in self.totals.steered)
+        self.planner.open_period(orders, period.start_s, unused_kw)
         return period.start_s
 
     def refresh(self) -> None:
@@ -141,7 +144,7 @@ class Periods:
 
         With no `wanted_kw`, each device gets its random target.
         """
-        period, (reach, rated_kw, steered) = self._current, self.totals
+        period, (reach, rated_kw, steered, _) = self._current, self.totals
         if period is None or period.released or self._gathering:
             return
         level = split.level_of(wanted_kw or 0.0, reach.min_kw, reach.max_kw)
@@ -160,19 +163,25 @@ class Periods:
         levels = level if wanted_kw is not None else self._random_levels(steered)
         targets_kw = split.targets_at(levels, _ranges(steered)).tolist()
         left_s = max(period.start_s + PERIOD_S - utc_s, 0.0)
-        graces_s = self._grace_rng.uniform(*_GRACE_S, len(steered)).tolist()
-        for device, power_kw, grace_s in zip(steered, targets_kw, graces_s, strict=True):
+        sizes_kw = np.array([device.weight * (device.rated_kw or 0.0) for device in steered])
+        turns = split.turns(sizes_kw, self._turn_rng).round(4).tolist()
+        for device, power_kw, turn in zip(steered, targets_kw, turns, strict=True):
             device.target_kw = min(power_kw, device.max_kw)
-            stamp = self._stamp(utc_s, left_s + grace_s)
-            target = messages.Target(**stamp, period=period.number, power_kw=device.target_kw)
+            target = messages.Target(
+                **self._stamp(utc_s, left_s + _LEAST_GRACE_S + turn * HANDOVER_S),
+                period=period.number,
+                power_kw=device.target_kw,
+                turn=turn,
+            )
             self._send(self._topics.target(device.name), target)
 
     def _add_up(self) -> None:
-        self.totals = reach, _, steered = self._roster.totals(self.number, self.feeder)
+        self.totals = reach, rated_kw, steered, _ = self._roster.totals(self.number, self.feeder)
+        self.planner.reach, self.planner.rated_kw = reach, rated_kw
         self._unserved = True
         if self._random_targets:
             spans_kw = np.array([d.weight * (d.max_kw - d.min_kw) for d in steered])
-            self.random_kw = reach.min_kw + float(self._random_levels(steered) @ spans_kw)
+            self.planner.random_kw = reach.min_kw + float(self._random_levels(steered) @ spans_kw)
 
     def _random_levels(self, devices: list[Device]) -> Floats:
         if self._random_targets == "common":

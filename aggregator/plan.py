@@ -34,10 +34,23 @@ class Plan(NamedTuple):
     regulates: bool = False
     """Whether a regulation signal may move the target about `power_kw`."""
     limit_kw: float = math.inf
+    order: tuple[str, float] | None = None
+    """The event or schedule that holds the fleet, and its value, so that its end is noticed."""
+    ordered_s: float = -math.inf
+    """When that began, if it names a power to draw."""
 
 
-def plan_at(orders: Orders, utc_s: float, reach: Reach, random_kw: float | None = None) -> Plan:
-    """The target at `utc_s`, before regulation. `random_kw` is the sum of random targets."""
+def plan_at(
+    orders: Orders,
+    utc_s: float,
+    reach: Reach,
+    random_kw: float | None = None,
+    need_kw: float = math.inf,
+) -> Plan:
+    """The target at `utc_s`, before regulation.
+
+    `random_kw` is the sum of random targets; `need_kw` is what recovery needs above the baseline.
+    """
     if orders.released:
         return Plan(reach.baseline_kw, "released")
     active = sorted(
@@ -47,18 +60,18 @@ def plan_at(orders: Orders, utc_s: float, reach: Reach, random_kw: float | None 
     limit: Event | None = None
     for event in active:
         if event.kind != "limit":
-            plan = Plan(_event_kw(event, reach.baseline_kw), event.source, event.id)
+            plan = _event_plan(event, reach.baseline_kw)
             break
         if limit is None or event.value < limit.value:
             limit = event
     else:
-        plan = _shoulder(orders, utc_s, reach) or _usual(orders, utc_s, reach, random_kw)
+        plan = _shoulder(orders, utc_s, reach, need_kw) or _usual(orders, utc_s, reach, random_kw)
     if limit is None:
         return plan
     limit_kw = limit.value * (1 - _CAP_HEADROOM)
     if plan.power_kw <= limit_kw:
         return plan._replace(limit_kw=limit_kw)
-    return Plan(limit_kw, limit.source, limit.id, limit_kw=limit_kw)
+    return Plan(limit_kw, limit.source, limit.id, limit_kw=limit_kw, order=(limit.id, limit.value))
 
 
 def swing_kw(plan: Plan, baseline_kw: float, capacity: float) -> float:
@@ -77,10 +90,20 @@ def event_edges_s(orders: Orders) -> list[float]:
     return sorted({edge_s for event in acting for edge_s in (event.start_s, event.end_s)})
 
 
-def _event_kw(event: Event, baseline_kw: float) -> float:
+def shed_phase(orders: Orders, utc_s: float) -> Literal["coming", "begun"] | None:
+    """Whether `utc_s` lies between a shed's pre-cooling and the end of its recovery."""
+    for first, last, shoulder_s in _shed_runs(orders):
+        if first.start_s - shoulder_s <= utc_s < last.end_s + shoulder_s:
+            return "begun" if utc_s > first.start_s else "coming"
+    return None
+
+
+def _event_plan(event: Event, baseline_kw: float) -> Plan:
+    plan = Plan(0.0, event.source, event.id, order=(event.id, event.value))
     if event.kind == "shed":
-        return baseline_kw * (1 - event.value)
-    return max(event.value + (baseline_kw if event.kind == "offset" else 0.0), 0.0)
+        return plan._replace(power_kw=baseline_kw * (1 - event.value))
+    power_kw = max(event.value + (baseline_kw if event.kind == "offset" else 0.0), 0.0)
+    return plan._replace(power_kw=power_kw, ordered_s=event.start_s)
 
 
 def _shed_runs(orders: Orders) -> list[tuple[Event, Event, float]]:
@@ -96,7 +119,7 @@ def _shed_runs(orders: Orders) -> list[tuple[Event, Event, float]]:
     return runs
 
 
-def _shoulder(orders: Orders, utc_s: float, reach: Reach) -> Plan | None:
+def _shoulder(orders: Orders, utc_s: float, reach: Reach, need_kw: float) -> Plan | None:
     """Recovery from a shed or pre-cooling for one; where they overlap, the lower cap."""
     caps: list[tuple[float, Driver, str]] = []
     for first, last, shoulder_s in _shed_runs(orders):
@@ -108,6 +131,8 @@ def _shoulder(orders: Orders, utc_s: float, reach: Reach) -> Plan | None:
         return None
     cap, driver, event_id = min(caps)
     power_kw = reach.baseline_kw * max(cap - _CAP_HEADROOM, 1.0)
+    if all(kind == "recover" for _, kind, _ in caps):
+        power_kw = min(power_kw, reach.baseline_kw + need_kw)
     return Plan(min(power_kw, reach.max_kw), driver, event_id)
 
 
@@ -115,7 +140,7 @@ def _usual(orders: Orders, utc_s: float, reach: Reach, random_kw: float | None) 
     if orders.schedule and utc_s >= orders.schedule.time_s[0]:
         scheduled_kw = float(orders.schedule.held(utc_s))
         if not math.isnan(scheduled_kw):
-            return Plan(scheduled_kw, "schedule", regulates=True)
+            return Plan(scheduled_kw, "schedule", regulates=True, order=("", 0.0))
     if random_kw is not None:
         return Plan(random_kw, "random")
     return Plan(reach.baseline_kw, "baseline", regulates=True)

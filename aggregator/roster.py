@@ -1,7 +1,7 @@
 """The devices that the aggregator knows of, rebuilt from what they announce."""
 
-import statistics
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,8 +11,10 @@ from common.messages import DeviceState, Range, Status
 from common.timing import DAY_S
 
 MAX_DEVICES = 200_000
-# A device counts for at most this many typical ones, whatever it claims.
 _MOST_TYPICAL_SIZES = 3.0
+_LARGEST_ORDINARY_KW = 7.5
+_FEWEST_ALIKE, _SHARE_ALIKE = 3, 0.1
+_ROUNDING = 1.01
 
 
 @dataclass(slots=True)
@@ -28,6 +30,9 @@ class Device:
     min_kw: float = 0.0
     max_kw: float = 0.0
     baseline_kw: float = 0.0
+    unused_kw: float = 0.0
+    """How far under its baseline it stayed in the period before."""
+    off: bool = False
     weight: float = 1.0
     random_level: float | None = None
     target_kw: float | None = None
@@ -40,6 +45,8 @@ class Totals(NamedTuple):
     rated_kw: float
     """Of the devices that we steer."""
     steered: list[Device]
+    capped: bool = False
+    """Whether any of those counts for less than it claims."""
 
 
 class Roster:
@@ -48,6 +55,8 @@ class Roster:
         self.counts: Counter[DeviceState] = Counter()
         self.changed = False
         """Whether anything has changed since `totals`."""
+        self.ratings_kw: Mapping[str, float] = {}
+        """As enrolled. No device counts for more."""
         self._hosted: defaultdict[str, set[str]] = defaultdict(set)
 
     def hear_status(self, name: str, status: Status, utc_s: float) -> None:
@@ -59,12 +68,18 @@ class Roster:
                     self._set_state(device, "offline")
         elif device := self._meet(name, status.state, status.session, utc_s):
             self._set_host(device, status.via)
+            self.changed |= device.off != bool(status.off)
+            device.off = bool(status.off)
 
     def hear_range(self, name: str, report: Range, utc_s: float) -> None:
         if device := self._meet(name, "online", report.session, utc_s):
             if device.period != report.period:
-                device.random_level = None
-            device.period, device.rated_kw = report.period, report.rated_kw
+                device.random_level, device.unused_kw = None, 0.0
+                if report.last_mean_kw is not None and device.rated_kw is not None:
+                    device.unused_kw = device.baseline_kw - min(
+                        report.last_mean_kw, report.rated_kw
+                    )
+            device.period, device.rated_kw, device.off = report.period, report.rated_kw, False
             device.min_kw, device.max_kw = report.min_kw, report.max_kw
             device.baseline_kw, device.target_kw = report.baseline_kw, None
             self.changed = True
@@ -85,21 +100,22 @@ class Roster:
     def totals(self, period: int, feeder: bool) -> Totals:
         """A `feeder` meter also sees the devices that are offline or opted out."""
         self.changed = False
-        sizes_kw = [d.rated_kw for d in self.devices.values() if d.rated_kw]
-        typical_kw = statistics.median_low(sizes_kw) if sizes_kw else 0.0
+        typical_kw, most_kw = self._sizes_kw()
         steered = []
         min_kw = max_kw = baseline_kw = rated_kw = fixed_kw = unreported_kw = 0.0
         for device in self.devices.values():
-            size_kw = device.rated_kw or typical_kw
-            weight = min(_MOST_TYPICAL_SIZES * typical_kw / size_kw, 1.0) if size_kw else 0.0
-            device.weight = weight
+            enrolled_kw = self.ratings_kw.get(device.name)
+            size_kw = device.rated_kw or enrolled_kw or typical_kw
+            device.weight = weight = (
+                min((enrolled_kw or most_kw) / size_kw, 1.0) if size_kw else 0.0
+            )
             if device.state == "online" and device.period == period:
                 steered.append(device)
                 min_kw += weight * device.min_kw
                 max_kw += weight * device.max_kw
                 baseline_kw += weight * device.baseline_kw
                 rated_kw += weight * size_kw
-            elif feeder and device.state != "fault":
+            elif feeder and device.state != "fault" and not device.off:
                 if device.period == period:
                     fixed_kw += weight * device.baseline_kw
                 else:
@@ -107,7 +123,18 @@ class Roster:
         if rated_kw:  # On their thermostats, they run about as much as the others would.
             fixed_kw += unreported_kw * baseline_kw / rated_kw
         reach = Reach(min_kw + fixed_kw, max_kw + fixed_kw, baseline_kw + fixed_kw)
-        return Totals(reach, rated_kw, steered)
+        return Totals(reach, rated_kw, steered, any(d.weight * _ROUNDING < 1 for d in steered))
+
+    def _sizes_kw(self) -> tuple[float, float]:
+        """A typical device's size, and the most that one with no enrolled rating counts for.
+
+        That is any ordinary home's unit, three typical ones, or a size that many others reach.
+        """
+        sizes_kw = sorted(d.rated_kw for d in self.devices.values() if d.rated_kw)
+        typical_kw = sizes_kw[(len(sizes_kw) - 1) // 2] if sizes_kw else 0.0
+        alike = max(_FEWEST_ALIKE, round(_SHARE_ALIKE * len(sizes_kw)))
+        common_kw = sizes_kw[-alike] if alike <= len(sizes_kw) else 0.0
+        return typical_kw, max(_LARGEST_ORDINARY_KW, _MOST_TYPICAL_SIZES * typical_kw, common_kw)
 
     def views(self) -> list[DeviceView]:
         return [

@@ -35,6 +35,14 @@ def random_levels(kind: RandomTargets, devices: int, rng: np.random.Generator) -
     return rng.random(devices) if kind == "independent" else np.full(devices, rng.random())
 
 
+def turns(rated_kw: Floats, rng: np.random.Generator) -> Floats:
+    """A place in [0, 1) for each device, in random order, with equal power in equal stretches."""
+    order = rng.permutation(len(rated_kw))
+    places = np.empty(len(rated_kw))
+    places[order] = np.cumsum(rated_kw[order]) - rng.random() * rated_kw[order]
+    return places / (rated_kw.sum() or 1.0)
+
+
 def shortfall_kw(target_kw: float, min_kw: float, max_kw: float) -> float:
     """How far the target lies above (+) or below (−) the fleet's reach."""
     return target_kw - min(max(target_kw, min_kw), max_kw)

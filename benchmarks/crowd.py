@@ -64,8 +64,8 @@ class WatchedAgent(Agent):
         self._log["asked_s"][self._row], self._log["served_s"][self._row] = now_s, 0.0
         return super().offer(period_s, now_s)
 
-    def set_target(self, power_kw, until_s):
-        super().set_target(power_kw, until_s)
+    def set_target(self, power_kw, until_s, turn=None):
+        super().set_target(power_kw, until_s, turn)
         if not self._log["served_s"][self._row]:
             self._log["served_s"][self._row] = time.monotonic()
 

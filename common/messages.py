@@ -90,6 +90,8 @@ class Range(Stamped):
 class Target(Stamped):
     period: _Count
     power_kw: _DeviceKw
+    turn: Annotated[float, Field(ge=0, le=1)] | None = None
+    """The device's place in the queue in which the fleet returns to its thermostats."""
 
 
 class Status(Message):
@@ -99,6 +101,8 @@ class Status(Message):
     session: _Name
     via: _Name | None = None
     """The host whose connection, and so whose will, this device shares."""
+    off: Literal[True] | None = None
+    """Beside `opted_out`: it draws nothing, so it is no part of the baseline."""
 
 
 class Trim(Stamped):

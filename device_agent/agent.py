@@ -8,6 +8,7 @@ import random
 from typing import NamedTuple
 
 from common.messages import MAX_DEVICE_KW, DeviceState
+from common.timing import HANDOVER_S
 from device_agent import law
 from device_agent.belief import Belief
 from device_agent.contactor import Contactor
@@ -62,6 +63,7 @@ class Agent:
         self._odds: dict[bool, Odds] = {}
         self._looked_s: float | None = None
         self._waits_until_s = -math.inf
+        self._turn = rng.random()
         self._watched_s = self._used_kws = 0.0
 
     @property
@@ -77,6 +79,10 @@ class Agent:
         measured_kw = self.relay.measured_kw
         return self.rated_kw * self.relay.on if measured_kw is None else measured_kw
 
+    @property
+    def _wait_s(self) -> float:
+        return HANDOVER_S * self._turn
+
     def sense(self, temp_c: float, now_s: float, age_s: float = 0.0) -> None:
         self._reading_c, self._reading_until_s = temp_c, now_s - age_s + self.reading_life_s
 
@@ -88,18 +94,22 @@ class Agent:
         self._reading_c, self._reading_until_s = None, -math.inf
 
     def sense_outdoor(self, outdoor_c: float, now_s: float) -> None:
-        self._outdoor_c, self._outdoor_until_s = outdoor_c, now_s + OUTDOOR_LIFE_S
+        # A whole fleet loses its weather at once, so each agent gives up on it at its turn.
+        self._outdoor_c, self._outdoor_until_s = outdoor_c, now_s + OUTDOOR_LIFE_S - self._wait_s
 
     def has_outdoor(self, now_s: float) -> bool:
         return now_s < self._outdoor_until_s
 
-    def set_target(self, power_kw: float, until_s: float) -> None:
+    def set_target(self, power_kw: float, until_s: float, turn: float | None = None) -> None:
         self._duty, self._target_until_s = min(power_kw / self.rated_kw, 1.0), until_s
         self._waits_until_s = -math.inf
+        self._turn = self._turn if turn is None else turn
         self._odds.clear()
 
-    def release(self) -> None:
-        self._target_until_s = self._waits_until_s = -math.inf
+    def release(self, now_s: float) -> None:
+        """Drop the target now, and only guard the band until our turn to be a thermostat."""
+        if now_s < self._target_until_s:
+            self._target_until_s, self._waits_until_s = -math.inf, now_s + self._wait_s
 
     def set_trim(self, probability: float, now_s: float) -> None:
         self._trim, self._closed_until_s = probability, now_s + law.TRIM_SILENCE_S
@@ -124,7 +134,7 @@ class Agent:
         """Bring the belief and the fault up to date. `tick` does this first."""
         if self._looked_s is None:
             if self._controller != Mode.THERMOSTAT:
-                self._waits_until_s = now_s + _FIRST_TARGET_WAIT_S * (1 + self._rng.random())
+                self._waits_until_s = now_s + _FIRST_TARGET_WAIT_S * (1 + self._turn)
         elif (dt_s := now_s - self._looked_s) > 0:
             # Nothing is learnt without the weather, nor while the compressor's state is a guess.
             sure = self.relay.reachable and not (self.relay.idle or self.relay.fault)
@@ -170,8 +180,8 @@ class Agent:
                 self._odds[closed] = law.odds_of(self._controller, self._duty, lock_s, closed)
             return self._controller, self._odds[closed]
         if now_s < self._waits_until_s:
-            # Only guard the band until the first target has had time to come. If restarted
-            # agents all began as thermostats, every warm room would start at once.
+            # If restarted or released agents all became thermostats together, every warm room
+            # would start at once.
             return Mode.MANAGED, _NO_ODDS
         return Mode.THERMOSTAT, _NO_ODDS
 

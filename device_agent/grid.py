@@ -27,7 +27,8 @@ class _Seat:
 
     name: str
     agent: Agent
-    told_state: messages.DeviceState | None = None
+    told: tuple[messages.DeviceState, bool] | None = None
+    """Its state, and whether it is switched off."""
     offered: _Round | None = None
     offered_s: float = -math.inf
     last_mean_kw: float | None = None
@@ -74,21 +75,22 @@ class GridSide:
     def after_tick(self) -> None:
         metered = self._clock.now_s() < self._metered_until_s
         for seat in self._seats.values():
-            if (state := seat.agent.state) != seat.told_state:
+            if (state := seat.agent.state, seat.agent.switched_off) != seat.told:
                 self._announce(seat, state)
             if metered and self._draw_kw(seat.agent) != seat.metered_kw:
                 self._report_draw(seat)
 
     def _announce_again(self) -> None:
         for seat in self._seats.values():
-            seat.told_state = seat.served = None
+            seat.told = seat.served = None
 
     def _announce(self, seat: _Seat, state: messages.DeviceState) -> None:
-        seat.told_state = state
+        seat.told = state, seat.agent.switched_off
         if state != "online":
             seat.served = None
         via = None if seat.name == self._name else self._name
-        status = messages.Status(state=state, session=self._stamp.session, via=via)
+        off = seat.agent.switched_off or None
+        status = messages.Status(state=state, session=self._stamp.session, via=via, off=off)
         self._link.publish(self._topics.status(seat.name), status.encode())
 
     def _read(self, kind: type[messages.M], packet: Packet) -> messages.M | None:
@@ -106,7 +108,7 @@ class GridSide:
             if (new_aggregator and not implied) or (before != self._round and state != "online"):
                 self._announce(seat, state)
             if period.released:
-                seat.agent.release()
+                seat.agent.release(self._clock.now_s())
             # The period is repeated, so this is also how a lost range or target is made good.
             if state == "online" and seat.served != self._round:
                 self._offer(seat, period)
@@ -136,7 +138,7 @@ class GridSide:
             return
         # Counted on our own monotonic clock, so a jump of the wall clock cannot prolong it.
         life_s = target.expires_s - max(target.sent_s, self._clock.utc_s())
-        seat.agent.set_target(target.power_kw, self._clock.now_s() + life_s)
+        seat.agent.set_target(target.power_kw, self._clock.now_s() + life_s, target.turn)
         seat.served = (target.session, target.period)
 
     def _on_trim(self, packet: Packet) -> None:
@@ -145,7 +147,10 @@ class GridSide:
         elif trim := self._read(messages.Trim, packet):
             now_s = self._clock.now_s()
             for seat in self._seats.values():
-                seat.agent.set_trim(trim.probability, now_s)
+                # A trim is sized for the devices that the aggregator counts; one that has just
+                # come back is not yet among them.
+                if seat.served:
+                    seat.agent.set_trim(trim.probability, now_s)
 
     def _on_weather(self, packet: Packet) -> None:
         if weather := self._read(messages.Weather, packet):

@@ -146,11 +146,14 @@ def test_without_an_aggregator_agents_return_to_their_thermostats_a_few_at_a_tim
     assert modes(fleet.run(400)) == {Mode.THERMOSTAT}
 
 
-def test_release_takes_effect_at_once_and_can_be_undone():
+def test_release_ends_the_steering_at_once_and_can_be_undone():
     fleet = Fleet().run(100)
     fleet.core.orders = Orders(released=True)
-    assert modes(fleet.run(4)) == {Mode.THERMOSTAT}
-    assert modes(fleet.run(1900)) == {Mode.THERMOSTAT}
+    fleet.run(2).bus.log.clear()
+    assert modes(fleet.run(300)) == {Mode.MANAGED, Mode.THERMOSTAT}
+    assert not [p for p in fleet.bus.log if p.topic.endswith(("/target", "/trim"))]
+    assert modes(fleet.run(302)) == {Mode.THERMOSTAT}
+    assert modes(fleet.run(1300)) == {Mode.THERMOSTAT}
     fleet.core.orders = Orders()
     assert modes(fleet.run(6)) == {Mode.MANAGED}
 

@@ -1,12 +1,14 @@
 """The aggregator's round, run from Python between stretches of compiled steps."""
 
+import copy
 import math
 
 import numpy as np
 
 from aggregator import split
 from aggregator.loop.delay import LAGS
-from aggregator.plan import Reach, event_edges_s, plan_at, regulated_kw, swing_kw
+from aggregator.plan import Reach, event_edges_s, regulated_kw, swing_kw
+from aggregator.planner import Planner
 from common.series import Floats, Ints
 from common.timing import PERIOD_S, STEP_S
 from device_agent.law import TRIM_SILENCE_S, Mode
@@ -45,7 +47,9 @@ class Dispatcher:
         signal = recorded.held(time_s).clip(-1, 1) if recorded else np.zeros(steps)
         self.course = Course(signal, *np.zeros((3, steps + LAGS + 1)))
         self.outdoor_c = experiment.outdoor_c.linear(time_s)
-        self.baseline_kw = np.zeros(steps)
+        self.baseline_kw, self.power_kw = np.zeros((2, steps))
+        self._planner = Planner()
+        self._planner.rated_kw = float(experiment.homes.rated_kw.sum())
         self.closed_loop = scenario.controller == "managed" and scenario.meter
         self.delay_steps = max(steps_in(scenario.delay_s), 1)
 
@@ -69,8 +73,7 @@ class Dispatcher:
     def act(self, step: int) -> int:
         """Do what is due before `step`. Returns the next step at which something is."""
         if step == self._opens[-1]:
-            self._opened = self._opens.pop()
-            self._open(step, self._opens[-1])
+            self._open(self._opens.pop(), self._opens[-1])
         if self._splits and step == self._splits[-1][0]:
             self._duty = split.targets_at(self._splits.pop()[1], split.Ranges(*self._duties[:2]))
             self._waiting, self._ask_step = self._everyone, step
@@ -94,13 +97,19 @@ class Dispatcher:
             if scenario.random_targets == "independent":
                 levels = split.random_levels("independent", len(rated_kw), self._level_rng)
             random_kw = float(split.targets_at(levels, split.Ranges(*offers_kw[:2])).sum())
-        self._plan(first, end + LAGS + 1, reach, random_kw)
+        planner, before = self._planner, slice(self._opened, first)
+        planner.reach, planner.random_kw = reach, random_kw
+        unused_kw = np.mean(self.baseline_kw[before] - self.power_kw[before]) if first else 0.0
+        planner.open_period(self._experiment.orders, first * STEP_S, float(unused_kw))
+        self._opened = first
+        self._plan(planner, first, end)
+        self._plan(copy.copy(planner), end, end + LAGS + 1)  # For the loop, which reads ahead.
         if scenario.controller in ("managed", "paper"):
             self._splits = self._splits_of(first, end, reach, levels, random_kw)[::-1]
             self._unserved = self._everyone
 
-    def _plan(self, first: int, end: int, reach: Reach, random_kw: float | None) -> None:
-        """Fill in the course, asking `plan_at` only where its answer can change."""
+    def _plan(self, planner: Planner, first: int, end: int) -> None:
+        """Fill in the course, asking the planner only where its answer can change."""
         orders, course = self._experiment.orders, self.course
         time_s = np.arange(first, end) * STEP_S
         changes = time_s == time_s[0]
@@ -109,9 +118,11 @@ class Dispatcher:
         for event in orders.events:
             reach_s = event.shoulder_s + STEP_S
             changes |= (time_s >= event.start_s - reach_s) & (time_s <= event.end_s + reach_s)
-        plans = [plan_at(orders, at_s, reach, random_kw) for at_s in time_s[changes].tolist()]
-        capacity = self._scenario.capacity
-        rows = [(p.power_kw, swing_kw(p, reach.baseline_kw, capacity), p.limit_kw) for p in plans]
+        rows, baseline_kw, capacity = [], planner.reach.baseline_kw, self._scenario.capacity
+        for step, at_s in enumerate(time_s.tolist()):
+            if changes[step] or planner.ramps(at_s - STEP_S):
+                changes[step], plan = True, planner.advance(orders, at_s)
+                rows.append((plan.power_kw, swing_kw(plan, baseline_kw, capacity), plan.limit_kw))
         course.plan_kw[first:end], course.swing_kw[first:end], course.limit_kw[first:end] = (
             np.array(rows)[np.cumsum(changes) - 1].T
         )

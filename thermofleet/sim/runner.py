@@ -111,7 +111,7 @@ def _new_trace(dispatcher: Dispatcher, steps: int) -> Trace:
         outdoor_c=dispatcher.outdoor_c,
         baseline_kw=dispatcher.baseline_kw,
         target_kw=np.zeros(steps),
-        power_kw=np.zeros(steps),
+        power_kw=dispatcher.power_kw,
         step_starts=np.zeros(steps, np.int64),
         excursion_c=np.zeros(steps),
         outside_c=np.zeros(steps),
