@@ -58,6 +58,7 @@ services:
     volumes:
       - authority:/mosquitto
       - broker-config:/mosquitto/config
+      - ratings:/mosquitto/ratings
       - wires-authority:/wires
       - wires-config:/wires/config
       - aggregator-secrets:/secrets/aggregator
@@ -89,11 +90,12 @@ services:
         exec thermofleet aggregator --clock plant --bind 0.0.0.0 --data-dir /var/lib/thermofleet
     environment:
       THERMOFLEET_CONFIG: /secrets/fleet.toml
+      THERMOFLEET_RATINGS: /ratings/ratings.csv
       PAGE_PORT: ${THERMOFLEET_PORT:-8080}
     networks: [grid]
     ports: ["127.0.0.1:${THERMOFLEET_PORT:-8080}:8080"]
     tmpfs: [/tmp]
-    volumes: ["aggregator-secrets:/secrets:ro", "history:/var/lib/thermofleet"]
+    volumes: ["aggregator-secrets:/secrets:ro", "ratings:/ratings:ro", "history:/var/lib/thermofleet"]
     healthcheck: {<<: *health, test: [CMD-SHELL, page-answers && sockets connected 1]}
 
   plant:
@@ -132,7 +134,7 @@ services:
     pid: service:broker  # To tell it of the change.
     network_mode: none
     logging: {driver: none}  # Its output holds a password.
-    volumes: ["authority:/mosquitto", "broker-config:/mosquitto/config"]
+    volumes: ["authority:/mosquitto", "broker-config:/mosquitto/config", "ratings:/mosquitto/ratings"]
 
 networks:
   grid:
@@ -143,6 +145,7 @@ volumes:
   authority:
   wires-authority:
   broker-config:
+  ratings:
   wires-config:
   aggregator-secrets:
   plant-secrets:

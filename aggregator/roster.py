@@ -55,9 +55,12 @@ class Roster:
         self.counts: Counter[DeviceState] = Counter()
         self.changed = False
         """Whether anything has changed since `totals`."""
-        self.ratings_kw: Mapping[str, float] = {}
-        """As enrolled. No device counts for more."""
+        self._ratings_kw: Mapping[str, float] = {}
         self._hosted: defaultdict[str, set[str]] = defaultdict(set)
+
+    def rate(self, ratings_kw: Mapping[str, float]) -> None:
+        """No device counts for more than it was enrolled with."""
+        self._ratings_kw, self.changed = ratings_kw, True
 
     def hear_status(self, name: str, status: Status, utc_s: float) -> None:
         if status.state == "offline":
@@ -104,7 +107,7 @@ class Roster:
         steered = []
         min_kw = max_kw = baseline_kw = rated_kw = fixed_kw = unreported_kw = 0.0
         for device in self.devices.values():
-            enrolled_kw = self.ratings_kw.get(device.name)
+            enrolled_kw = self._ratings_kw.get(device.name)
             size_kw = device.rated_kw or enrolled_kw or typical_kw
             device.weight = weight = (
                 min((enrolled_kw or most_kw) / size_kw, 1.0) if size_kw else 0.0

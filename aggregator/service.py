@@ -4,7 +4,6 @@ import asyncio
 import logging
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 from aggregator.core import Aggregator, Settings, Surroundings
 from aggregator.desk.book import Book
@@ -40,9 +39,7 @@ class Service:
         topics: Topics,
         clock: Clock,
         settings: Settings,
-        ratings: Path | None = None,
     ) -> None:
-        self.ratings = ratings
         self.core = Aggregator(settings, topics, self._send)
         self.outdoor_c: Series | None = None
         """The weather by UTC time, if it is ours to publish."""

@@ -6,7 +6,7 @@ FROM ${BASE} AS common
 # A new volume takes its owner from the folder that it is first mounted on.
 RUN useradd --uid 10001 --no-create-home --shell /usr/sbin/nologin thermofleet \
  && install -d -o thermofleet -g thermofleet -m 700 \
-      /mosquitto /mosquitto/config /wires /wires/config /var/lib/thermofleet \
+      /mosquitto /mosquitto/config /mosquitto/ratings /ratings /wires /wires/config /var/lib/thermofleet \
       /secrets /secrets/aggregator /secrets/plant /secrets/host /secrets/agent
 
 FROM common AS broker

@@ -101,9 +101,9 @@ def told_agent(room=None, rated_kw=3.0, controller=Mode.MANAGED, seed=0, lock_s=
 class Fleet:
     """Every agent has its own connection; `groups` of them can be cut off."""
 
-    def __init__(self, devices=30, groups=1, metered=True, seed_homes=1, **settings):
+    def __init__(self, devices=30, groups=1, metered=True, homes=None, **settings):
         self.bus, self.clock, self.metered = Bus(), FakeClock(-30.0), metered
-        self.homes = homes = draw_homes(devices, seed_homes, 35.0)
+        self.homes = homes = homes or draw_homes(devices, 1, 35.0)
         self.plant = Plant(homes, FirstOrderRooms(homes), lambda _: 35.0)
         self.agents = {
             name: told_agent(Room(homes.tau_s[i], homes.drop_c[i], 0.0), homes.rated_kw[i], seed=i)

@@ -1,3 +1,4 @@
+import dataclasses
 import random
 
 import numpy as np
@@ -9,6 +10,7 @@ from common import messages
 from common.series import Series
 from device_agent.law import Mode
 from tests.roles.memory import ORIGIN_S, TOPICS, BusLink, Fleet
+from thermal_plant.homes import draw_homes
 
 
 def scheduled(power_kw, **kwargs):
@@ -106,6 +108,66 @@ def test_an_absurd_range_counts_for_no_more_than_three_ordinary_devices():
     claim = dict.fromkeys(("min_kw", "max_kw", "baseline_kw", "rated_kw"), 30.0)
     fleet.send(TOPICS.range("liar"), messages.Range, period=before.period, **claim)
     assert 0 < fleet.run(4).snapshot.baseline_kw - before.baseline_kw <= 3 * 3.0
+
+
+def mixed_homes(*groups):
+    """Rooms to suit units of each (count, size)."""
+    rated_kw = np.concatenate([np.full(count, size_kw) for count, size_kw in groups])
+    homes = draw_homes(len(rated_kw), 1, 35.0)
+    scale = rated_kw / homes.rated_kw
+    return dataclasses.replace(
+        homes,
+        rated_kw=rated_kw,
+        r_c_per_kw=homes.r_c_per_kw / scale,
+        c_kwh_per_c=homes.c_kwh_per_c * scale,
+    )
+
+
+def baseline_kw(homes):
+    return 10 / (homes.r_c_per_kw * homes.cop)
+
+
+@pytest.mark.parametrize(
+    "groups", [[(24, 0.7), (16, 5.0)], [(9, 0.7), (1, 7.0)], [(30, 1.0), (10, 14.0)]]
+)
+def test_honest_devices_of_any_mix_count_in_full(groups):
+    fleet = Fleet(homes=mixed_homes(*groups)).run(40)
+    assert fleet.snapshot.baseline_kw == pytest.approx(baseline_kw(fleet.homes).sum())
+    assert "capped" not in fleet.snapshot.alerts
+
+
+def test_a_device_counts_for_its_enrolled_rating_at_most_and_a_cap_is_shown():
+    fleet = Fleet(homes=mixed_homes((9, 1.0), (1, 20.0))).run(40)
+    assert (fleet.snapshot.rated_kw, fleet.snapshot.alerts) == (9 + 7.5, ("capped",))
+    fleet.core.roster.rate({"ac0009": 20.0})
+    assert (fleet.run(2).snapshot.rated_kw, fleet.snapshot.alerts) == (9 + 20, ())
+    fleet.core.roster.rate({"ac0009": 2.0})
+    assert fleet.run(2).snapshot.rated_kw == 9 + 2
+
+
+def test_a_unit_that_is_switched_off_leaves_the_baseline_but_one_that_opts_out_does_not():
+    fleet = Fleet(5).run(40)
+    each_kw, agents = baseline_kw(fleet.homes), list(fleet.agents.values())
+    agents[0].opted_out = agents[1].switched_off = True
+    assert fleet.run(4).snapshot.baseline_kw == pytest.approx(each_kw.sum() - each_kw[1])
+    agents[0].switched_off = True
+    assert fleet.run(4).snapshot.baseline_kw == pytest.approx(each_kw[2:].sum())
+    assert fleet.run(1800).snapshot.baseline_kw == pytest.approx(each_kw[2:].sum())
+    agents[0].switched_off = agents[0].opted_out = agents[1].switched_off = False
+    assert fleet.run(20).snapshot.baseline_kw == pytest.approx(each_kw.sum())
+
+
+@pytest.mark.parametrize(
+    ("precool_cap", "value", "least", "most"), [(1.5, 0.3, 1.05, 1.09), (1.0, 1.0, 1.17, 1.19)]
+)
+def test_recovery_takes_what_the_shed_left_owing_up_to_its_cap(precool_cap, value, least, most):
+    fleet, start_s = Fleet(20), ORIGIN_S + 1000
+    times = {"start_s": start_s, "end_s": start_s + 1200, "precool_cap": precool_cap}
+    shed = Event(id="e", name="", source="operator", kind="shed", value=value, **times)
+    fleet.core.orders = Orders(events=(shed,))
+    row = fleet.run(30 + 1000 + 1200 + 400).snapshot
+    assert row.driver == "recover"
+    assert least <= row.target_kw / row.baseline_kw <= most
 
 
 def test_a_flood_is_shut_out_at_the_broker_and_the_others_are_still_heard():

@@ -19,9 +19,9 @@ def shed(end_s, **more):
     )
 
 
-def shedding(orders, seed=1, **kwargs):
+def shedding(orders):
     """Rooms that are warm, and so eager to start, but not yet forced to."""
-    fleet = Fleet(100, groups=2, seed_homes=seed, **kwargs)
+    fleet = Fleet(100, groups=2)
     fleet.core.orders = orders
     return fleet.run(30 + 600)
 

@@ -16,6 +16,7 @@ from pydantic import ValidationError
 
 from common.errors import InputError
 from thermofleet.cli import enroll as command
+from thermofleet.inputs.ratings import read_ratings
 from thermofleet.security import certificates, passwords
 from thermofleet.security.site import Site
 
@@ -34,6 +35,21 @@ def files():
 def _in_a_folder_with_a_broker(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     enroll(broker=URL, fleet_name="north")
+
+
+def test_a_rating_is_kept_changed_and_revoked_with_its_device():
+    path = Path("broker/ratings/ratings.csv")
+    assert read_ratings(path) == {}
+    names = ["=Küche, 1", "7", "Total"]
+    for name in names:
+        enroll(id=name, rated_kw=2.5)
+    passwords_before = Path("broker/config/devices.passwords").read_bytes()
+    enroll(id="7", rated_kw=12)
+    assert Path("broker/config/devices.passwords").read_bytes() == passwords_before
+    assert read_ratings(path) == {"=Küche, 1": 2.5, "7": 12, "Total": 2.5}
+    for name in names:
+        enroll(id=name, revoke=True)
+    assert read_ratings(path) == {}
 
 
 def test_it_writes_a_ready_config_and_keeps_no_copy_of_the_password(caplog):

@@ -21,6 +21,7 @@ from thermofleet.cli.openadr_options import OpenAdrOptions
 from thermofleet.cli.operator_desk import DeskOptions, open_desk
 from thermofleet.cli.options import hidden, option
 from thermofleet.demo.script import read_script
+from thermofleet.inputs.ratings import follow_ratings, read_ratings
 from thermofleet.inputs.regulation import read_regulation
 from thermofleet.inputs.schedule import read_schedule
 from thermofleet.inputs.start import Start
@@ -66,7 +67,9 @@ def run(options: Options) -> None:
         random_targets=options.random_targets,
         seed=options.seed,
     )
-    service = Service(link, topics, clock, settings, options.ratings)
+    service = Service(link, topics, clock, settings)
+    if options.ratings:
+        service.core.roster.rate(read_ratings(options.ratings))
 
     async def serve() -> None:
         async with link:
@@ -74,6 +77,8 @@ def run(options: Options) -> None:
             async with open_desk(options, service.core, options.fleet_name) as desk:
                 service.share(desk.book, desk.address)
                 jobs = [service.run(desk.on_tick), *([run_ven(ven, desk)] if ven else [])]
+                if options.ratings:
+                    jobs.append(follow_ratings(options.ratings, service.core.roster.rate))
                 async with asyncio.TaskGroup() as tasks:
                     for job in jobs:
                         tasks.create_task(job)

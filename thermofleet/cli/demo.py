@@ -25,6 +25,7 @@ from thermofleet.demo.local_broker import LocalBroker
 from thermofleet.demo.progress import LiveProgress
 from thermofleet.demo.script import write_script
 from thermofleet.experiment import Experiment
+from thermofleet.inputs.ratings import ratings_text
 from thermofleet.results.folder import claim_folder
 from thermofleet.scenario import Scenario, prepare
 
@@ -163,6 +164,9 @@ class _Demo:
         scenario, folder = self._scenario, self._folder
         write_script(folder / "script.json", self._experiment)
         write_devices(folder / "devices.csv", self._experiment.homes)
+        homes = self._experiment.homes
+        ratings_kw = dict(zip(homes.id, homes.rated_kw.tolist(), strict=True))
+        (folder / "ratings.csv").write_text(ratings_text(ratings_kw), encoding="utf-8")
         wanted = math.ceil(len(self._experiment.homes) / _DEVICES_A_HOST)
         hosts = min(wanted, os.cpu_count() or 1, _MOST_HOSTS)
         agents = {"fleet": folder / "devices.csv"} | scenario.model_dump(
@@ -172,6 +176,7 @@ class _Demo:
             "aggregator": {
                 "clock": "plant",
                 "script": folder / "script.json",
+                "ratings": folder / "ratings.csv",
                 "open_loop": scenario.controller != "managed",
                 "port": port,
                 "token": token,

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, model_validator
 
 from common.broker import Broker
 from common.errors import InputError
+from common.messages import MAX_DEVICE_KW
 from common.text import check_name
 from thermofleet.cli.options import option
 from thermofleet.security import mosquitto
@@ -26,6 +27,13 @@ class Options(BaseModel):
 
     id: str | None = option(None, "The device to enrol.", "NAME")
     role: Role | None = option(None, "Or one of the operator's own programs.", "ROLE")
+    rated_kw: float | None = option(
+        None,
+        "The most that the device may count for. Give it again to change it.",
+        "KW",
+        ge=0.01,
+        le=MAX_DEVICE_KW,
+    )
     out: Path | None = option(
         None, "The folder for its config; - writes a tar archive to stdout. Default: NAME.", "DIR"
     )
@@ -46,6 +54,8 @@ class Options(BaseModel):
             raise ValueError("give only one of --id, --role and --list")
         if not named and (self.revoke or self.out):
             raise ValueError("say whose account it is, with --id or --role")
+        if self.rated_kw and (self.id is None or self.revoke):
+            raise ValueError("--rated-kw is for a device that is enrolled with --id")
         if self.revoke and self.out:
             raise ValueError("--revoke writes no config, so takes no --out")
         if not (named or self.list or self.broker):
@@ -73,8 +83,12 @@ def run(options: Options) -> None:
             _log.info("revoked %s", account)
         else:
             needs_start = vault.set_up(_site(options, vault, address))
-            if account:
+            only_rates = options.rated_kw and not options.out and account in vault.accounts()
+            if account and not only_rates:
                 vault.issue(account, lambda issued: _deliver(issued, account, options.out), address)
+            if account and options.rated_kw:
+                vault.rate(account, options.rated_kw)
+                _log.info("rated %s; give the aggregator --ratings %s", account, vault.ratings)
         _tell_broker(vault, needs_start)
 
 

@@ -80,7 +80,14 @@ def read_fleet(path: Path, seed: int, outdoor_c: float, hints: Hints = NO_HINTS)
     return Homes(id=ids, start_c=start_c, start_on=start_on == 1, **values)
 
 
-def _find_columns(table: Table) -> dict[str, _Place]:
+def read_columns(path: Path, name: str) -> tuple[list[str], Floats]:
+    """The ids and one other column, of a table that need have no more."""
+    table = read_table(path, NO_HINTS)
+    places = _find_columns(table, ("id", name))
+    return _ids(table, places["id"].column), _values(table, name, places[name])
+
+
+def _find_columns(table: Table, wanted: tuple[str, ...] = COLUMNS) -> dict[str, _Place]:
     known = {name.replace("_", ""): (name, "") for name in COLUMNS} | _OTHER_UNITS
     places: dict[str, _Place] = {}
     for column, header in enumerate(table.names):
@@ -94,7 +101,7 @@ def _find_columns(table: Table) -> dict[str, _Place]:
             places[name] = _Place(column, unit)
         elif re.fullmatch("start([cf].*|temp.*|state)?", _key(header)):
             table.warn(f"{table.label(column)} is no start state, which is start_c and start_on")
-    if missing := [name for name in COLUMNS if name not in places and "start" not in name]:
+    if missing := [name for name in wanted if name not in places and "start" not in name]:
         raise table.error(f"its header lacks {', '.join(missing)}")
     return places
 

@@ -15,6 +15,7 @@ from common.broker import Broker
 from common.errors import InputError
 from common.text import check_name
 from common.topics import Topics
+from thermofleet.inputs.ratings import ratings_text, read_ratings
 from thermofleet.security import access, certificates, mosquitto, passwords
 from thermofleet.security.credentials import Credentials
 from thermofleet.security.files import update_private, write_private
@@ -38,6 +39,8 @@ class Vault:
     def __init__(self, folder: Path) -> None:
         self.folder = folder.resolve()
         self.config = self.folder / "config"
+        # In a folder of its own, which the aggregator may be shown without the keys.
+        self.ratings = self.folder / "ratings" / "ratings.csv"
         self._site_file = self.folder / "site.toml"
         if not str(self.folder).isprintable():
             raise InputError(f"Mosquitto's settings cannot name the folder {str(folder)!r}")
@@ -62,8 +65,10 @@ class Vault:
     def set_up(self, site: Site) -> bool:
         """Make or renew the broker's files, keeping every account. True if it needs a restart."""
         topics = Topics(site.fleet_name)
-        for folder in (self.config, self.config / "local"):
+        for folder in (self.config, self.config / "local", self.ratings.parent):
             folder.mkdir(mode=0o700, exist_ok=True)
+        if not self.ratings.exists():
+            write_private(self.ratings, ratings_text({}))
         self._certify(site.hosts)
         for is_role in (False, True):
             if not self._passwords(is_role).exists():
@@ -111,6 +116,14 @@ class Vault:
         if hashes.pop(account.username, None) is None:
             raise InputError(f"{account} is not enrolled; see --list")
         passwords.write_hashes(path, hashes)
+        if not account.is_role and self.ratings.exists():
+            self.rate(account, None)
+
+    def rate(self, device: Account, rated_kw: float | None) -> None:
+        ratings_kw = read_ratings(self.ratings)
+        ratings_kw.pop(device.name, None)
+        ratings_kw |= {device.name: rated_kw} if rated_kw else {}
+        update_private(self.ratings, ratings_text(ratings_kw))
 
     def _passwords(self, of_roles: bool) -> Path:
         return self.config / ("roles.passwords" if of_roles else "devices.passwords")
