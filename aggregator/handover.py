@@ -77,7 +77,7 @@ class Handover:
         """Tell the book whether another aggregator leads, and which."""
         book, leader = self._book, self._lead.leader
         if leader:
-            address = "".join(filter(fits_a_line, leader.leader or "at an unknown address"))
+            address = "".join(filter(fits_a_line, leader.leader or "one that gives no address"))
             if not book.leader:
                 self._beat, self._adopted = None, {}
             book.leader = f"{address} (session {leader.session!r})"

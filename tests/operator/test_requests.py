@@ -7,6 +7,7 @@ import io
 import pytest
 
 from tests.operator.rig import at
+from thermofleet.cli import aggregator
 
 HOUR = {"duration_s": 3600}
 SCHEDULE = "time,power_kw\n13:00,900\n14:00,800"
@@ -99,3 +100,8 @@ async def test_names_in_any_script_are_kept_and_open_in_excel(rig):
 async def test_a_name_that_is_blank_or_breaks_its_line_is_refused(rig, name):
     answer = await rig.client.post("/api/events", json={"name": name, **HOUR})
     assert answer.json()["field"] == "name"
+
+
+def test_a_signal_that_random_targets_would_ignore_is_refused():
+    with pytest.raises(ValueError, match="--regulation and --random-targets"):
+        aggregator.Options(regulation="signal.csv", random_targets="common")
