@@ -10,8 +10,10 @@ from common.connection import Connection
 from common.errors import InputError
 from common.frames import Sieve
 from common.link import Link
+from device_agent.checkup import examine
 from tests.waiting import until
 from thermofleet.cli.connection import run_role
+from thermofleet.cli.hardware import HardwareOptions
 
 
 def failing_once(function, error):
@@ -57,7 +59,9 @@ async def strict_broker():
 
     async def serve(reader, writer):
         while head := await reader.read(2):
-            body = await reader.readexactly(head[1])
+            if head[1] > 127:
+                head += await reader.readexactly(1)
+            body = await reader.readexactly(head[1] % 128 + 128 * sum(head[2:]))
             if head[0] == 0x10:
                 writer.write(b"\x20\x02\0\0")
             elif head[0] == 0x82:
@@ -103,3 +107,13 @@ def test_a_role_that_is_cancelled_with_no_signal_does_not_end_as_a_success():
 
     with pytest.raises(asyncio.CancelledError):
         run_role(role())
+
+
+async def test_check_fails_on_a_refused_topic(strict_broker, tmp_path):
+    broker, denied = strict_broker
+    denied.add("room")
+    flags = {"sensor": "mqtt:room", "relay": "tasmota:ac", "rated_kw": 1, "min_c": 23, "max_c": 27}
+    home = HardwareOptions(**flags, home_broker=str(broker), data_dir=tmp_path).installation()
+    (finding,) = (found for found in await examine(home, 0.1) if found.subject == "topics")
+    assert finding.verdict == "FAILED"
+    assert "'room'" in finding.text

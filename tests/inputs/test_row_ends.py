@@ -129,3 +129,19 @@ def test_between_rows_the_simulator_and_the_demo_aim_at_the_baseline(saved, tmp_
 def test_a_column_that_is_not_read_is_named(kw_at, caplog):
     assert kw_at("time,kw,weekdays only\n12:00,5,yes\n12:00,5,yes\n36:00,,\n", 0) == [5]
     assert "ignored 'weekdays only'; read only 'time', 'kw'" in caplog.text
+
+
+def test_a_row_does_not_outlast_a_neighbour_that_the_clocks_skip():
+    rows = b"start,end,kw\n01:30,02:00,4\n02:00,02:30,5\n12:00,13:00,6\n"
+    series = read_schedule(rows, datetime(2026, 3, 8, tzinfo=ZoneInfo("America/Chicago")))
+    np.testing.assert_array_equal(series.values, [4, np.nan, 6, np.nan])
+    assert series.time_s[1] - series.time_s[0] == 1800
+
+
+@pytest.mark.parametrize("first_end", ["01:00", "02:00"])
+def test_the_hour_that_comes_twice_is_no_overlap(first_end):
+    rows = ["00:00,01:00,1", f"01:00,{first_end},2", "01:00,02:00,3", "02:00,03:00,4"]
+    text = "date,start,end,kw\n" + "".join(f"2026-11-01,{row}\n" for row in rows)
+    series = read_schedule(text.encode(), datetime(2026, 11, 1, tzinfo=ZoneInfo("America/Chicago")))
+    np.testing.assert_array_equal(series.values, [1, 2, 3, 4, np.nan])
+    assert np.diff(series.time_s).tolist() == [3600] * 4

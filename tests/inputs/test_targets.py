@@ -200,3 +200,16 @@ def test_the_real_schedule_serves_a_whole_day(data_dir, hourly_kw):
 def test_a_repeated_signal_starts_again_one_step_after_its_last_sample(saved):
     series = repeated_for_run(saved("seconds,regd\n0,0.1\n2,0.2\n4,0.3\n"), None, 14, Hints())
     assert series.held(np.arange(0, 14, 2)).tolist() == [0.1, 0.2, 0.3, 0.1, 0.2, 0.3, 0.1]
+
+
+@pytest.mark.parametrize(
+    ("content", "hint"),
+    [
+        ("time,kw\n13/08/2024 10:00,1500\n13/08/2024 11:00,2.5", {"date_order": "mdy"}),
+        ("time;kw\n10:00;1.500\n11:00;2,5", {"decimal": "point"}),
+        ("time_s,kw\n0,1500\n3600,2.5\n7200,", {"time_unit": "min"}),
+    ],
+)
+def test_a_hint_that_the_file_overrules_is_named(hourly_kw, caplog, content, hint):
+    assert hourly_kw(content, "08-13T10:00", **hint) == [1500, 2.5]
+    assert f"--{next(iter(hint)).replace('_', '-')}" in caplog.text

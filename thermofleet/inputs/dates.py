@@ -26,6 +26,10 @@ def date_order(table: Table, days: list[Day]) -> Order | None:
 def settle(table: Table, written: Written) -> list[Day]:
     days = written.days or []
     order = date_order(table, days)
+    if table.hints.date_order not in (None, order) and not all(
+        day.settled or day.month == day.day for day in days
+    ):
+        table.warn(f"a day above 12 shows its dates to be {order}, despite --date-order")
     settled = {}
     for day in dict.fromkeys(days):
         settled[day] = day.in_order(order or "mdy")

@@ -48,7 +48,7 @@ def read_lengths(
         length_s[said] = _durations_s(table.subset(said), column)
     # Where the clocks go back, a row may end "before" it starts, just as the next one begins.
     meets_next = length_s == np.diff(wall_s, append=np.nan)
-    if (bad := (length_s <= 0) & ~(meets_next & (length_s < 0) & bool(starts.days))).any():
+    if (bad := (length_s <= 0) & ~(meets_next & bool(starts.days))).any():
         raise table.bad_cell(bad.argmax(), column, "so the row does not end after it starts")
     return length_s, tuple(end_roles.values()) or (column,)
 

@@ -97,6 +97,8 @@ class Table:
         ]  # fmt: skip
         for marks in evidence:
             if len(found := [mark for mark in marks if mark]) == 1:
+                if self.hints.decimal not in (None, found[0]):
+                    self.warn(f"{self.label(column)} has a decimal {found[0]}, despite --decimal")
                 return found[0]
         cell = str(self.cells[index, column])
         point, comma = read_number(cell)

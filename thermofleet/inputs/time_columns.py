@@ -31,6 +31,7 @@ _TIME_WORDS = re.compile(
 )
 END_WORDS = frozenset({"end", "ending", "he", "to", "until", "stop"})
 _ALSO_END = re.compile(r"(end|stop)(s|e|time|date|zeit)|finish|till|through|thru|bis|fin|hasta")
+_ABOUT_TIME = {"time", *_UNITS_S}
 _EXCEL_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
 
 
@@ -84,7 +85,7 @@ def find_end_columns(table: Table, roles: dict[str, int]) -> dict[str, int]:
         if "he" in said or {"hour", "ending"} <= said:
             # Beside finer times, it is only the market's label for the hour.
             role = "hour" if "hour" in roles and "minute" not in roles else None
-        elif role in (None, "number") and len(said - _UNITS_S.keys() - {"time"}) == 1:
+        elif (role or said != {"to"}) and role in (None, "number") and len(said - _ABOUT_TIME) == 1:
             # It can be nothing but an end, so it has to be legible as the start is.
             role = next((r for r in ("number", "hour", "clock", "stamp") if r in roles), None)
         if role and (role != "number" or role in roles):

@@ -204,9 +204,12 @@ def in_zone(timeline: Timeline, zone: tzinfo) -> Timeline:
     timeline = replace(timeline, offset_s=offset_s, in_utc=True)
     exists = zones.offsets_at_utc(timeline.time_s, zone) == offset_s
     if timeline.length_s is not None:
-        end_wall_s = timeline.wall_s + np.nan_to_num(timeline.length_s)
+        # Beside a row that may be dropped, "until the next" would be too long.
+        needs_end = np.isnan(timeline.length_s) & ~(exists & np.append(exists[1:], True))
+        length_s = np.where(needs_end, np.diff(timeline.wall_s, append=np.nan), timeline.length_s)
+        end_wall_s = timeline.wall_s + np.nan_to_num(length_s)
         end_offset_s = zones.offsets_at_wall(end_wall_s, zone)
-        length_s = timeline.length_s + offset_s - end_offset_s
+        length_s += offset_s - end_offset_s
         timeline = replace(timeline, length_s=length_s)
         # A row that outlasts the skipped hour keeps the rest of its time.
         end_exists = zones.offsets_at_utc(end_wall_s - end_offset_s, zone) == end_offset_s
