@@ -11,14 +11,15 @@ from collections import deque
 from common.room import Room, approach, relax_c, settle_c
 from common.timing import HOUR_S
 
-LEAST_RUN_S, _LONGEST_RUN_S = 0.75 * HOUR_S, 24 * HOUR_S
+_LEAST_RUN_S, _LONGEST_RUN_S = 0.75 * HOUR_S, 24 * HOUR_S
 _LEAST_REST_S = 300.0
 _COOLING_C_PER_S, _WARMING_C_PER_S = 0.25 / HOUR_S, 1.0 / HOUR_S
 """The slowest that a room which is not learnt yet is expected to move."""
-_MODEL_ERROR_C = 1.0
-_SLOWING = 3.0
-"""How much longer than the slowest so far a step may take, as the room settles."""
+_MODEL_ERROR_C, _SMALL_RISE_C = 1.0, 2.5
+_SLOWING = 5.0
+"""How much longer than the slowest so far a step may take: 4.8 times at the day's peak."""
 _MEMORY_S = 48 * HOUR_S
+_FINE_C, _BRISK_C_PER_S = 0.25, 1.5 / HOUR_S
 _COARSE_STEPS = ((1.0, 0.001), (1 / 1.8, 0.051), (0.5, 0.001))
 """Whole °C, whole °F and half °C, each with how far rounding can take a reading off them."""
 
@@ -29,9 +30,12 @@ class StuckWatch:
         """The AC should rest until the reading moves."""
         self.problem: str | None = None
         """Set once it has not moved in that rest either."""
-        self._least_run_s = max(LEAST_RUN_S, 2 * timeout_s)
+        self._least_run_s = max(_LEAST_RUN_S, 2 * timeout_s)
         self._still_c = self._expected_c = math.nan
         self._ran_s = self._rested_s = 0.0
+        self._weak = False
+        """Whether the sensor has been seen to move, but not the AC to cool briskly."""
+        self._fell = False
         self._room: Room | None = None
         self._changes_c: deque[float] = deque(maxlen=8)
         self._earned_s = self._earned_for_s = 0.0
@@ -64,16 +68,27 @@ class StuckWatch:
             )
 
     def _moved(self, temp_c: float) -> None:
-        if not math.isnan(self._still_c):
-            self._changes_c.append(abs(temp_c - self._still_c))
-        # A rise after long cooling shows an AC that is at its limit. A sensor that was found
-        # stuck, and has come back, earns nothing.
-        at_limit = temp_c > self._still_c and self._ran_s >= LEAST_RUN_S
-        earned_s = _LONGEST_RUN_S if at_limit else _SLOWING * self._ran_s
-        if earned_s >= self._earned_s and not self.problem:
-            self._earned_s, self._earned_for_s = earned_s, _MEMORY_S
+        if not math.isnan(change_c := temp_c - self._still_c):
+            if -change_c < _BRISK_C_PER_S * self._ran_s and self._ran_s >= _LEAST_RUN_S / 2:
+                self._weak = not self.problem
+            elif change_c > 0 and not self._changes_c:
+                self._weak = True
+            elif change_c < 0 and self._fell:  # A first fall may be a step's last sliver.
+                self._weak = False
+            self._fell = change_c < 0
+            self._changes_c.append(abs(change_c))
+        # A sensor that sees the rest as a small rise was right, and the AC is at its limit.
+        # One that was stuck comes back to a room that is far from where it left off.
+        if not self.doubted:
+            self._earn(_SLOWING * self._ran_s)
+        elif 0 < change_c < _SMALL_RISE_C:
+            self._earn(_LONGEST_RUN_S)
         self._still_c, self._ran_s, self._rested_s = temp_c, 0.0, 0.0
         self.doubted, self.problem = False, None
+
+    def _earn(self, patience_s: float) -> None:
+        if patience_s >= self._earned_s:
+            self._earned_s, self._earned_for_s = patience_s, _MEMORY_S
 
     def _overdue(self) -> bool:
         if self._ran_s >= _LONGEST_RUN_S:
@@ -82,6 +97,9 @@ class StuckWatch:
             return False
         if self._room:
             return self._still_c - self._expected_c >= 2 * self._step_c() + _MODEL_ERROR_C
+        # A rest costs the room a whole step, and a weak AC can stall for all of an afternoon.
+        if self._weak and self._step_c() > _FINE_C:
+            return self._ran_s >= _LONGEST_RUN_S / 2
         return self._ran_s * _COOLING_C_PER_S >= self._step_c()
 
     def _step_c(self) -> float:

@@ -1,5 +1,7 @@
 """`thermofleet check`, against fake devices on a real broker."""
 
+import asyncio
+import json
 import time
 from datetime import UTC, datetime
 
@@ -178,3 +180,34 @@ async def test_the_command_reads_the_agents_config_and_fails_with_a_finding(tmp_
     assert "warning config:       --lock-s 60 is under 120 s" in command.output
     assert "FAILED  sensor:       the DS18B20" in command.output
     assert Board(tmp_path / "gpio").switches == []
+
+
+@pytest.mark.parametrize(
+    ("frames", "line"),
+    [
+        ([{"mqtt": {"connected": True}}, {"temperature:0": {"tC": 24.5}}], "ok: reads 24.5 °C"),
+        ([{"temperature:0": {"tC": 85}}, {"temperature:0": {"tC": 24.5}}], "ok: reads 24.5 °C"),
+        ([{"mqtt": {"connected": True}}], "wake a battery sensor"),
+        ([{"ts": time.time() - 3 * 86400, "temperature:0": {"tC": 24.5}}], "3 days old"),
+    ],
+    ids=["partial first", "glitch first", "asleep", "cached"],
+)
+async def test_it_listens_until_a_report_that_the_agent_would_believe(
+    check, local_broker, broker, frames, line
+):
+    async def speak(link):
+        for frame in frames:
+            link.publish("ht/events/rpc", json.dumps({"params": frame}))
+            await asyncio.sleep(0.15)
+
+    async with Link(broker) as link:
+        plug, asked = FakeTasmota(link, time.monotonic), []
+        link.subscribe(plug.commands, asked.append)
+        await subscribed(link)
+        flags = {"relay": plug.address, "relay_active": None, "home_broker": local_broker.url}
+        sensor = "mqtt:ht/events/rpc#params.temperature:0.tC"
+        wait_s = PATIENT_S if line.startswith("ok") else 0.5
+        checking = asyncio.create_task(check(wait_s, sensor=sensor, **flags))
+        await until(lambda: asked)  # Its question to the plug shows that it is listening.
+        await speak(link)
+        assert line in (await checking)["sensor"]

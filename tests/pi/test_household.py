@@ -188,3 +188,43 @@ def test_any_device_id_gives_topics_of_its_own_that_discovery_accepts():
     ]
     assert len(set(topics)) == 12
     assert all(re.fullmatch(r"homeassistant/\w+/[\w-]+/\w+/config", t, re.ASCII) for t in topics)
+
+
+@pytest.mark.parametrize(
+    ("wish", "band"),
+    [
+        ({"min": 75, "max": 76}, (74.6, 76.4)),
+        ({"min": 75, "max": 75}, (74.1, 75.9)),
+        ({"min": 79}, (79, 80.8)),
+        ({"max": 73}, (71.2, 73)),
+        ({"min": 94, "max": 95}, (93.2, 95)),
+        ({"min": 50, "max": 51}, (50, 51.8)),
+    ],
+    ids=str,
+)
+async def test_a_narrow_band_is_widened_and_the_household_is_shown(build, wish, band):
+    house = await build(min_c=None, max_c=None, min_f=72, max_f=80).run(10)
+    house.wish(**wish)
+    await house.run(2 * STEP_S)
+    assert (house.shown["min"], house.shown["max"]) == band
+    assert "was widened" in Entity(house, "climate").reads("json_attributes")
+    await house.stop()
+    assert (await house.run(10)).shown["min"] == band[0]
+
+
+async def test_a_refused_band_is_explained_until_a_good_one_comes(build):
+    house = await build().run(10)
+    house.wish(min=26, max=22)
+    assert "must rise" in (await house.run(STEP_S)).shown["notice"]
+    house.wish(min=22, max=26)
+    assert (await house.run(STEP_S)).shown["notice"] is None
+
+
+async def test_the_late_will_of_an_earlier_connection_is_put_right(build):
+    climate = Entity(house := await build().run(10), "climate")
+    house.home.publish(f"{HOUSEHOLD}/availability", "offline", retain=True)
+    await house.run(2 * STEP_S)
+    assert climate.available
+    await house.stop()
+    house.home.deliver()
+    assert not climate.available

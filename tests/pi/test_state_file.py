@@ -85,3 +85,24 @@ def test_damage_anywhere_never_gives_an_impossible_band(tmp_path_factory, learnt
     file.path.write_bytes(learnt[:cut] + junk + learnt[cut + 1 :])
     band = file.read().choices.band
     assert 10 <= band.min_c < band.max_c <= 35
+
+
+async def test_after_a_corrupt_file_only_the_household_rejoins_the_fleet(build, learnt):
+    house = await build(state=learnt[:40]).run(10)
+    assert (house.told, house.shown["opt_out"]) == ("opted_out", "ON")
+    assert "choices were lost" in house.shown["notice"]
+    await house.stop()
+    assert (await house.run(10)).told == "opted_out"
+    house.wish(opt_out="OFF")
+    assert (await house.run(20)).told == "online"
+
+
+def test_a_power_cut_just_after_a_corrupt_file_was_found_loses_no_opt_out(tmp_path):
+    (file := StateFile(tmp_path, BAND)).path.write_text("{")
+    file.load()
+    assert file.read().choices.opted_out
+
+
+async def test_a_file_that_is_cut_short_still_keeps_the_ac_switched_off(build, learnt):
+    house = await build(state=amended(learnt, off=True)[:200]).run(BOOT_S)
+    assert (house.shown["mode"], house.relay.switches) == ("off", [])
