@@ -48,7 +48,7 @@ class HardwareOptions(HostedOptions):
     lock_s: float = _option(180.0, "The least time between two switches.", gt=0, le=1800)
     sensor_unit: Unit = _option("C", "The unit of an mqtt: sensor.", "UNIT")
     sensor_timeout_s: float | None = _option(
-        None, "How long a reading counts. Default: 120, or 900 over MQTT.", ge=5, le=7200
+        None, "How long a reading counts. Default: 120, or 900 over MQTT.", ge=5, le=21_600
     )
     outdoor: str | None = _option(
         None, "An outdoor sensor, as for --sensor. Default: the fleet's weather.", "KIND:NAME"
