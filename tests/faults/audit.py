@@ -8,6 +8,8 @@ COMFORT_C = 0.05
 TRACKING = 0.02
 SPIKE = 0.06
 BACK_WITHIN_S = 120
+RISE_IN_30_S = 0.10
+RAMP_S = 750
 
 
 def _table(path):
@@ -63,6 +65,10 @@ class Audit:
         before_kw = self.power_kw(max(from_s - STEP_S, 0))[0]
         return (self.power_kw(from_s).max() - max(before_kw, target_kw)) / self.rated_kw
 
+    def steepest_rise(self, from_s):
+        power_kw = self.power_kw(max(from_s - 30, 0))
+        return (power_kw[15:] - power_kw[:-15]).max() / self.rated_kw
+
     def switch_count(self, from_s, to_s):
         on = self.on[from_s // STEP_S : to_s // STEP_S]
         return int((on[1:] != on[:-1]).sum())
@@ -77,6 +83,10 @@ class Audit:
         """What has to hold after every fault. In the `unguarded_s` window no agent ran."""
         assert self.lockout_breaks() == 0, "lockout"
         assert self.excursion_c(unguarded_s) <= COMFORT_C, "comfort"
-        assert self.end_s >= healed_s + BACK_WITHIN_S + 240
-        assert self.error(target_kw, healed_s + BACK_WITHIN_S) <= TRACKING, "tracking"
+        # A fleet that is found far under its target must climb to it, not jump.
+        ramp_s = RAMP_S * (target_kw - self.power_kw(healed_s)[0]) / self.rated_kw
+        back_s = healed_s + max(BACK_WITHIN_S, round(ramp_s) + 40)
+        assert self.end_s >= back_s + 240
+        assert self.error(target_kw, back_s) <= TRACKING, "tracking"
+        assert not healed_s or self.steepest_rise(healed_s) <= RISE_IN_30_S, "rise"
         assert self.spike(target_kw, healed_s) <= SPIKE, "spike"

@@ -18,7 +18,7 @@ async def test_the_aggregator_is_killed_in_mid_period(rig):
     rig.kill("aggregator")
     await rig.run_to(480, without=["aggregator"])
     rig.start("aggregator")
-    await rig.run_to(880)
+    await rig.run_to(1060)
 
     run = await rig.finish()
     assert run.error(LOW_KW, 120, 300) <= TRACKING
@@ -70,11 +70,11 @@ async def test_a_second_aggregator_stands_by_until_the_first_dies(rig):
     refused = rig.ask("second", "POST", "release")
     assert (refused.status_code, rig.url("aggregator") in refused.text) == (409, True)
     now = datetime.fromisoformat(rig.ask("aggregator", "GET", "status").json()["time"])
-    later = {"start": (now + timedelta(seconds=420)).isoformat(), "duration_s": 600}
+    later = {"start": (now + timedelta(seconds=620)).isoformat(), "duration_s": 600}
     shed = rig.ask("aggregator", "POST", "events", json=later | {"precool_cap": 1}).json()
     rig.kill("aggregator")
     await rig.run_to(630, without=["aggregator"])
-    await rig.run_to(1000)
+    await rig.run_to(1180)
     assert rig.ask("second", "GET", f"events/{shed['id']}").json()["state"] == "planned"
 
     run = await rig.finish()
