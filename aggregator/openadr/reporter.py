@@ -51,6 +51,10 @@ class Reporter:
         self._events: dict[str, _Progress] = {}
         self._wait = _Wait()
 
+    def stand_by(self) -> None:
+        """Another aggregator may report meanwhile, so carry on later as after a restart."""
+        self._began_s, self._events = math.inf, {}
+
     async def send(self, due: dict[str, list[Report]], now_s: float) -> str | None:
         """`due` has every event, by id. Returns what went wrong, if anything did."""
         self._began_s = min(self._began_s, now_s)

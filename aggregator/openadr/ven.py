@@ -49,6 +49,7 @@ class Ven:
         """Poll once, and return how long to wait. `draw`, from 0 to 1, is the jitter."""
         poll_s = self._settings.poll_s
         if self._book.utc_s() is None:
+            self._reporter.stand_by()
             return min(poll_s, 1.0)
         retry_after_s = 0.0
         try:

@@ -5,13 +5,13 @@ Laxer than the specification where its own examples are: `id` and `objectType` m
 
 import hashlib
 import json
-import re
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, model_validator
 from pydantic.alias_generators import to_camel
 
 from aggregator.openadr.times import NOW, Duration, parse_duration, parse_time
+from common.text import fits_a_line
 
 Json = dict[str, Any]
 
@@ -21,8 +21,6 @@ _Duration = Annotated[Duration, PlainValidator(parse_duration)]
 _Spread = Annotated[Duration, PlainValidator(lambda text: parse_duration(str(text).lstrip("-")))]
 _Word = Annotated[str, Field(min_length=1, max_length=128)]
 _Count = Annotated[int, Field(ge=-1, lt=2**31)]
-# Controls, line breaks, overrides of direction and lone surrogates. Any script's spaces may stay.
-_BREAKS_A_LINE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class _Object(BaseModel):
@@ -117,7 +115,7 @@ def digest(*parts: object) -> str:
 
 def one_line(text: object, limit: int = 200) -> str:
     """A server's text, made fit for a log or a table."""
-    return _BREAKS_A_LINE.sub(" ", str(text)[:limit]).strip()
+    return "".join(c if fits_a_line(c) else " " for c in str(text)[:limit]).strip()
 
 
 def cause(error: ValueError) -> str:

@@ -118,6 +118,19 @@ async def test_each_report_is_sent_once_even_across_restarts(server, desk, start
     assert desk.problem is None
 
 
+async def test_a_leader_that_comes_back_repeats_no_report(server, desk, start_ven):
+    server.held["/events"] = [asking(frequency=1, repeat=-1)]
+    first, second = start_ven(), start_ven()
+    for ven, desk.now_s in (
+        (first, hour(1.5)),
+        (first, None),
+        (second, hour(2.5)),
+        (first, hour(3.5)),
+    ):
+        await ven.step(0)
+    assert [intervals[0]["id"] for intervals in sent(server)] == [10, 11, 12]
+
+
 async def test_a_report_whose_answer_was_lost_is_not_sent_again(server, desk, start_ven):
     def lose_the_answer(request):
         if request.method == "POST" and request.url.path.endswith("/reports"):
