@@ -25,7 +25,7 @@ class Contactor:
         """What is wrong with a relay that answers, or with its load, in words for the household."""
         self.barred = False
         """Set by a driver whose relay has tripped, and must not be closed again."""
-        self._lock_s = lock_s
+        self.lock_s = lock_s
         self._boot_draw = boot_draw
         self._switched_s = math.inf
         self._started_s = -math.inf
@@ -53,7 +53,7 @@ class Contactor:
         elif not self.known and held_s is None:
             # It may have stopped a moment before we booted. The random part spreads a fleet's
             # starts after an outage.
-            self._switched_s += self._boot_draw * self._lock_s
+            self._switched_s += self._boot_draw * self.lock_s
         self.on, self.known = on, True
         self._waiting_until_s = self._permit_until_s = -math.inf
         self._unanswered = 0
@@ -85,4 +85,4 @@ class Contactor:
         return now_s < self._permit_until_s and self._free(now_s) and not self.barred
 
     def _free(self, now_s: float) -> bool:
-        return may_switch(now_s - self._switched_s, self._lock_s)
+        return may_switch(now_s - self._switched_s, self.lock_s)

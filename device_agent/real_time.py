@@ -14,8 +14,9 @@ from common.topics import Topics
 from device_agent.agent import Agent
 from device_agent.belief import LearntBelief
 from device_agent.contactor import Contactor
+from device_agent.drivers.dialect import Dialect
 from device_agent.drivers.gpio import GpioRelay, Line
-from device_agent.drivers.plug import Dialect, Plug
+from device_agent.drivers.plug import Plug
 from device_agent.drivers.ports import Relay
 from device_agent.drivers.sensor_address import SensorAddress
 from device_agent.grid import GridSide, Presence
@@ -48,7 +49,7 @@ class Installation:
     sensor_timeout_s: float
     outdoor: SensorAddress | None
     outdoor_unit: Unit
-    relay: Line | Dialect
+    relay: Line | list[Dialect]
     w1_dir: Path
     data_dir: Path
     topics: Topics
@@ -155,7 +156,7 @@ def _open_relay(
     if isinstance(home.relay, Line):
         return stack.enter_context(GpioRelay(home.relay, contactor, now_s))
     assert link is not None
-    return Plug(home.relay, link, contactor, home.lock_s, now_s)
+    return Plug(home.relay, link, contactor, home.rated_kw, now_s)
 
 
 async def _shut_off(relay: Relay) -> bool:

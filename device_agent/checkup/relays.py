@@ -1,17 +1,22 @@
 """Whether the relay can be reached."""
 
 import asyncio
+import time
 from collections.abc import Coroutine
 from typing import Any
 
 from common.errors import InputError
 from common.link import Link, Packet
 from device_agent.checkup.finding import NO_BROKER, Finding, wait_until
+from device_agent.contactor import Contactor
+from device_agent.drivers.dialect import Dialect
 from device_agent.drivers.gpio import CONSUMER, Line
-from device_agent.drivers.plug import Dialect
+from device_agent.drivers.plug import Plug
+from device_agent.drivers.polling import PATIENCE_S
 from device_agent.real_time import Installation
 
-_ANSWER_S = 5.0
+_ANSWER_S = 2 * PATIENCE_S
+_STRAGGLERS_S = 0.2
 _LAST_PULLED_UP = 8
 
 
@@ -22,7 +27,7 @@ def prepare(
     if isinstance(home.relay, Line):
         return [asyncio.to_thread(_gpio, home.relay)]
     assert link is not None
-    return [_plug(home.relay, link, min(wait_s, _ANSWER_S))]
+    return [_plug(home, home.relay, link, min(wait_s, _ANSWER_S))]
 
 
 def _gpio(line: Line) -> list[Finding]:
@@ -50,30 +55,47 @@ def _gpio(line: Line) -> list[Finding]:
     return found
 
 
-async def _plug(dialect: Dialect, link: Link, wait_s: float) -> list[Finding]:
+async def _plug(
+    home: Installation, dialects: list[Dialect], link: Link, wait_s: float
+) -> list[Finding]:
+    """Runs the agent's own driver. No law gives it a permit, so it only asks."""
     if not link.connected:
         return [Finding("relay", "FAILED", NO_BROKER)]
-    states: list[bool] = []
-    retained: list[str] = []
-
-    def on_report(packet: Packet) -> None:
-        states.extend([] if packet.retained else dialect.states(packet))
+    retained: set[str] = set()
 
     def on_command(packet: Packet) -> None:
-        retained.extend([packet.topic] * packet.retained)
+        retained.update([packet.topic] * packet.retained)
 
-    link.subscribe(sorted({topic for topic, _ in dialect.stop()}), on_command)
-    link.subscribe(dialect.topics, on_report)
-    for topic, payload in dialect.question(running=True):
-        link.publish(topic, payload)
-    if await wait_until(lambda: states, wait_s):
-        found = [Finding("relay", "ok", f"{dialect.name} is {'on' if states[-1] else 'off'}")]
+    link.subscribe({topic for dialect in dialects for topic, _ in dialect.stop()}, on_command)
+    contactor = Contactor(home.lock_s, 0.0)
+    plug = Plug(dialects, link, contactor, home.rated_kw, time.monotonic)
+
+    def answers() -> bool:
+        plug.tend()
+        return contactor.answers
+
+    if await wait_until(answers, wait_s):
+        await asyncio.sleep(_STRAGGLERS_S)  # Its power, or a correction, comes separately.
+        found = _judge(plug.dialect, contactor)
     else:
-        found = [Finding("relay", "FAILED", f"{dialect.name} does not answer; {dialect.advice}")]
-    for topic in retained:
+        found = [Finding("relay", "FAILED", plug.problem)]
+    for topic in retained & {topic for topic, _ in plug.dialect.stop()}:
         text = (
             f"something left a retained command on {topic}, which the plug obeys at each "
             f"reconnection; clear it with `mosquitto_pub -r -n -t {topic}` while the plug is out"
         )
         found.append(Finding("relay", "FAILED", text))
     return found
+
+
+def _judge(dialect: Dialect, contactor: Contactor) -> list[Finding]:
+    state = f"{dialect.name} is {'on' if contactor.on else 'off'}"
+    if contactor.fault:
+        found = [Finding("relay", "FAILED", contactor.fault)]
+    elif not contactor.measured_kw and not contactor.idle:
+        found = [Finding("relay", "ok", state)]
+    else:
+        state += f" and draws {1000 * (contactor.measured_kw or 0):.0f} W"
+        idle = Finding("relay", "warning", f"{state}, too little to cool; a fault if it lasts")
+        found = [idle if contactor.idle else Finding("relay", "ok", state)]
+    return found + ([Finding("relay", "warning", dialect.warning)] if dialect.warning else [])

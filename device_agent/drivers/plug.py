@@ -1,8 +1,8 @@
 """A smart plug over MQTT, whoever made it.
 
-A plug's commands have no expiry, others can switch it, and its reports can be lost. So anything
-that could start the compressor is sent only in reply to the plug's own prompt answer: a start
-after "off", and a renewal of its auto-off timer after "on".
+A plug's commands have no expiry, others can switch it, and its reports can be lost, late or old.
+So any report can start a lock, but only a timely answer to our own question can lead to an ON,
+and only `_energise` sends one.
 """
 
 import asyncio
@@ -10,150 +10,194 @@ import contextlib
 import logging
 import math
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from functools import partial
 
 from common.link import Link, Packet
 from device_agent.contactor import COMMAND_LIFE_S, Contactor
-from device_agent.machine import may_switch
+from device_agent.drivers.dialect import Dialect, Orders, Report
+from device_agent.drivers.plug_health import PlugHealth
+from device_agent.drivers.polling import PATIENCE_S, Polling
 
 _log = logging.getLogger(__name__)
 
 _SHORTEST_AUTO_OFF_S = 900
-_POLL_S, _RETRY_S, _PROMPT_S = 30.0, 5.0, 3.0
+_POLL_S, _WATCH_S, _SOON_S = 30.0, 5.0, 1.0
 _SILENCE_S = 75.0
 _FAILED_STARTS = 2
 _SHUT_OFF_TRIES = 6
 
-Orders = Sequence[tuple[str, str]]
-"""Topics and payloads, to publish in this order."""
-
-
-class Dialect(Protocol):
-    """One maker's topics and payloads."""
-
-    name: str
-    advice: str
-    """What to look at when the plug does not answer."""
-    topics: list[str]
-    start_sets_timer: bool
-
-    def question(self, running: bool) -> Orders: ...
-
-    def start(self, auto_off_s: int) -> Orders: ...
-
-    def renewal(self, auto_off_s: int, lock_s: float) -> Orders: ...
-
-    def stop(self) -> Orders: ...
-
-    def states(self, packet: Packet) -> list[bool]:
-        """The states that a message shows the plug to have passed through, oldest first."""
-
 
 class Plug:
+    """`dialects` are the things that its address could mean, the likeliest first."""
+
     def __init__(
         self,
-        dialect: Dialect,
+        dialects: Sequence[Dialect],
         link: Link,
         contactor: Contactor,
-        lock_s: float,
+        rated_kw: float,
         now_s: Callable[[], float],
     ) -> None:
-        self._dialect, self._link, self._contactor = dialect, link, contactor
-        self._lock_s, self._now_s = lock_s, now_s
-        self.problem = self._silent = f"{dialect.name} does not answer; {dialect.advice}"
+        self.dialect, self._dialects = dialects[0], dialects
+        self._link, self._contactor, self._now_s = link, contactor, now_s
+        self._polling, self._health = Polling(), PlugHealth(contactor, rated_kw)
         # Renewed at each third, so the plug's own stop cannot come within a lock of a start.
-        self._auto_off_s = max(_SHORTEST_AUTO_OFF_S, math.ceil(2 * lock_s))
-        self._asked_s = self._heard_s = self._renewed_s = self._start_wanted_s = -math.inf
-        self._awaited = self._backlog = False
+        self._auto_off_s = max(_SHORTEST_AUTO_OFF_S, math.ceil(2 * contactor.lock_s))
+        self._heard_s = self._renewed_s = self._seen_on_s = self._stop_sent_s = -math.inf
+        self._found = self._searched = self._may_repeat = False
+        self._doubted_s: float | None = None
+        """When something happened that no later answer has yet confirmed."""
         self._started_s: float | None = None
         """When a start was sent that is not yet confirmed."""
         self._failed_starts = 0
+        self._warned: str | None = None
         self._leaving, self._stopped = False, asyncio.Event()
-        link.subscribe(dialect.topics, self._on_report)
+        for dialect in dialects:
+            link.subscribe(dialect.topics, partial(self._on_packet, dialect))
         link.on_connect(self._on_connect)
+
+    @property
+    def problem(self) -> str:
+        name, now_s = self.dialect.name, self._now_s()
+        if now_s > self._heard_s + _SILENCE_S:
+            return f"{name} does not answer; {self.dialect.advice}"
+        if now_s > self._polling.answered_s + _SILENCE_S:
+            return f"{name} does not answer within {PATIENCE_S:g} s; check its signal"
+        return f"{name} answers but does not obey"
 
     def switch(self, on: bool) -> None:
         if on:
-            self._start_wanted_s = self._now_s()
-            self._ask()
+            self._ask_if_due(0.0)
         else:
-            self._send(self._dialect.stop())
+            self._stop_sent_s = self._now_s()
+            self._send(self.dialect.stop())
 
     def tend(self) -> None:
-        now_s = self._now_s()
-        unsure = self._awaited or self._backlog or self._started_s is not None
-        if now_s >= self._asked_s + (_RETRY_S if unsure or self._renewal_due(now_s) else _POLL_S):
-            self._ask()
-        deaf = self._failed_starts >= _FAILED_STARTS
-        silent = now_s > self._heard_s + _SILENCE_S
-        self.problem = self._silent if silent else f"{self._dialect.name} answers but does not obey"
-        self._contactor.reachable = not (deaf or silent)
+        now_s, polling = self._now_s(), self._polling
+        self._health.judge(self.dialect.name, now_s)
+        self._ask_if_due(self._poll_every_s(now_s))
+        if self._may_repeat and polling.open and now_s >= polling.asked_s + _SOON_S:
+            self._search()
+        silent = now_s > polling.answered_s + _SILENCE_S
+        self._contactor.reachable = not silent and self._failed_starts < _FAILED_STARTS
 
     async def shut_off(self) -> bool:
         self._leaving = True
         self._stopped.clear()
-        for _ in range(_SHUT_OFF_TRIES):
-            self._send(self._dialect.stop())
+        for tried in range(_SHUT_OFF_TRIES):
+            if tried and not self._found:
+                self._search()
+            self._send(self.dialect.stop())
             with contextlib.suppress(TimeoutError):
                 return await asyncio.wait_for(self._stopped.wait(), 1.0)
         return False
 
     def _on_connect(self) -> None:
         if self._leaving:
-            self._send(self._dialect.stop())
+            self._send(self.dialect.stop())
         else:
-            self._awaited = False  # What was asked on the last connection went with it.
-            self._ask()
+            self._polling.forget()
+            self._ask_if_due(0.0)
 
-    def _ask(self) -> None:
-        now_s = self._now_s()
-        if not self._link.connected or (self._awaited and now_s < self._asked_s + _PROMPT_S):
-            return
-        # With an older question still open, the next answer may be an old one.
-        self._backlog, self._awaited, self._asked_s = self._awaited, True, now_s
-        self._send(self._dialect.question(self._contactor.on or self._started_s is not None))
+    def _poll_every_s(self, now_s: float) -> float:
+        contactor = self._contactor
+        if self._doubted_s is not None or (contactor.permits_on(now_s) and self._timer_due(now_s)):
+            return _SOON_S
+        if self._health.at_odds or contactor.compressor(now_s).since_start_s < _POLL_S:
+            return _WATCH_S
+        return min(max(contactor.lock_s, _WATCH_S), _POLL_S)
 
-    def _on_report(self, packet: Packet) -> None:
-        states = [] if packet.retained else self._dialect.states(packet)
-        if not states:
+    def _ask_if_due(self, every_s: float) -> None:
+        if self._link.connected and self._polling.due(self._now_s(), every_s):
+            self._polling.ask(self._now_s())
+            self._may_repeat = self._polling.answered_s == -math.inf
+            self._send(self.dialect.question(searching=False))
+
+    def _search(self) -> None:
+        """Until the plug has answered once, a question is repeated wherever it could be."""
+        self._searched, self._may_repeat = True, False
+        for dialect in [self.dialect] if self._found else self._dialects:
+            self._send(dialect.question(searching=True))
+
+    def _on_packet(self, dialect: Dialect, packet: Packet) -> None:
+        if packet.retained:
             return
-        if self._leaving:
-            if not states[-1]:
-                self._stopped.set()
+        report = dialect.read(packet)
+        if report.states:
+            likelier = self._dialects.index(dialect) <= self._dialects.index(self.dialect)
+            if likelier or (self._searched and not self._found):
+                self.dialect, self._found = dialect, True
+        if dialect is not self.dialect:
             return
-        now_s = self._heard_s = self._now_s()
-        for on in states:
+        if not self._leaving:
+            self._on_report(report, self._now_s())
+        elif report.states and not report.states[-1]:
+            self._stopped.set()
+
+    def _on_report(self, report: Report, now_s: float) -> None:
+        if self.dialect.warning != self._warned:
+            self._warned = self.dialect.warning
+            _log.warning("%s", self._warned)
+        for on in report.states:
             self._note(on, now_s)
-        prompt = self._awaited and not self._backlog and now_s < self._asked_s + _PROMPT_S
-        start_wanted = now_s < self._start_wanted_s + _PROMPT_S
-        self._awaited, self._start_wanted_s = False, -math.inf
-        if not prompt:
-            return
-        compressor = self._contactor.compressor(now_s)
-        if self._renewal_due(now_s):
-            self._renewed_s = now_s
-            self._send(self._dialect.renewal(self._auto_off_s, self._lock_s))
-        elif start_wanted and not compressor.on and may_switch(compressor.held_s, self._lock_s):
-            self._started_s = now_s
-            self._renewed_s = now_s if self._dialect.start_sets_timer else -math.inf
-            self._send(self._dialect.start(self._auto_off_s))
+        if report.power_kw is not None:
+            self._health.note_power(report.power_kw, now_s)
+        if report.errors is not None:
+            self._health.note_errors(report.errors)
+        self._health.judge(self.dialect.name, now_s)
+        if report.reconnected:  # It may have restarted, which loses its timer.
+            self._doubted_s, self._renewed_s = now_s, -math.inf
+        if report.states and report.is_answer:
+            self._heard_s = now_s
+            if self._polling.answer(now_s):
+                self._on_answer(now_s)
 
     def _note(self, on: bool, now_s: float) -> None:
-        contactor, held_s = self._contactor, None
-        if on:
-            if not contactor.on and self._started_s is None:
-                _log.warning("%s is on, and not by this agent's doing", self._dialect.name)
+        contactor = self._contactor
+        if on and not contactor.on:
+            if self._started_s is None:
+                _log.warning("%s is on, and not by this agent's doing", self.dialect.name)
                 self._renewed_s = -math.inf
+            self._health.note_start()
             self._started_s, self._failed_starts = None, 0
-        elif self._started_s is not None:
-            held_s = 0.0  # It may have started and been stopped while we heard nothing.
-            if now_s > self._started_s + COMMAND_LIFE_S:
-                self._started_s = None
-                self._failed_starts += 1
-        contactor.report(on, now_s, held_s)
+        elif contactor.on and not on:
+            if obeyed := now_s <= self._stop_sent_s + COMMAND_LIFE_S + _WATCH_S:
+                self._polling.answered_s = now_s
+            self._health.note_stop(obeyed, contactor.compressor(now_s).held_s, now_s)
+        if on != contactor.on:
+            self._doubted_s, self._seen_on_s = now_s, -math.inf
+        # An unconfirmed OFF may be an old one, or hide a short run, so the rest starts again.
+        contactor.report(on, now_s, 0.0 if self._doubted_s is not None and not on else None)
 
-    def _renewal_due(self, now_s: float) -> bool:
-        return self._contactor.on and now_s >= self._renewed_s + self._auto_off_s / 3
+    def _on_answer(self, now_s: float) -> None:
+        asked_s = self._polling.asked_s
+        if self._started_s is not None:
+            if asked_s < self._started_s + COMMAND_LIFE_S:
+                return
+            self._started_s = None
+            self._failed_starts += 1
+        if self._doubted_s is None:
+            self._energise(now_s)
+        elif asked_s >= self._doubted_s:
+            self._doubted_s = None
+
+    def _energise(self, now_s: float) -> None:
+        contactor = self._contactor
+        if not contactor.permits_on(now_s):
+            return
+        if not contactor.on:
+            self._started_s = self._doubted_s = self._renewed_s = now_s
+            self._health.note_start()
+            self._send(self.dialect.start(self._auto_off_s, contactor.lock_s))
+        elif self._timer_due(now_s):
+            # One ON can come from a cache, with the truth just behind it. So it takes two.
+            if self._polling.asked_s - self._seen_on_s < _WATCH_S:
+                self._renewed_s = now_s
+                self._send(self.dialect.renewal(self._auto_off_s, contactor.lock_s))
+            self._seen_on_s = now_s
+
+    def _timer_due(self, now_s: float) -> bool:
+        return not self._contactor.on or now_s >= self._renewed_s + self._auto_off_s / 3
 
     def _send(self, orders: Orders) -> None:
         for topic, payload in orders:

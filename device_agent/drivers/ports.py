@@ -20,8 +20,9 @@ class Sensor(Protocol):
 class Relay(Protocol):
     """Reports every state that it sees to the agent's `Contactor`, which times the locks."""
 
-    problem: str
-    """What to tell the household if it does not answer."""
+    @property
+    def problem(self) -> str:
+        """What to tell the household if it does not answer."""
 
     def switch(self, on: bool) -> None:
         """Carry out a command that has passed the lockout."""

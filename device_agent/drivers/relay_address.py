@@ -1,30 +1,38 @@
 """From the text of --relay to a driver."""
 
-from collections.abc import Callable
-
 from common.errors import InputError
+from device_agent.drivers.dialect import Dialect
 from device_agent.drivers.payloads import check_topic
-from device_agent.drivers.plug import Dialect
-from device_agent.drivers.shelly import Shelly
-from device_agent.drivers.tasmota import Tasmota
-from device_agent.drivers.zigbee2mqtt import Zigbee2mqtt
+from device_agent.drivers.shelly import shelly_dialects
+from device_agent.drivers.tasmota import tasmota_dialects
+from device_agent.drivers.zigbee2mqtt import zigbee_dialects
 
 RELAY_FORMS = "gpio:LINE, tasmota:NAME, shelly:PREFIX or zigbee2mqtt:NAME"
 
-_DIALECTS: dict[str, Callable[[str], Dialect]] = {
-    "tasmota": Tasmota,
-    "shelly": Shelly,
-    "zigbee2mqtt": Zigbee2mqtt,
-}
 
-
-def parse_relay(text: str) -> int | Dialect:
-    """A GPIO line's number, or how to talk to a plug."""
+def parse_relay(text: str) -> int | list[Dialect]:
+    """A GPIO line's number, or the ways in which a plug of that address might be talked to."""
     kind, _, rest = text.partition(":")
-    if dialect := _DIALECTS.get(kind.lower()):
-        return dialect(check_topic(rest))
-    if kind.lower() != "gpio":
-        raise InputError(f"{text[:80]!r} is not {RELAY_FORMS}")
-    if not (rest.isdecimal() and len(rest) <= 3):
-        raise InputError(f"{text[:80]!r} needs the line's BCM number, as in gpio:17")
-    return int(rest)
+    name, marked, outlet = rest.partition("#")
+    match kind.lower():
+        case "tasmota":
+            relay = _outlet(outlet.lower().removeprefix("power"), 1) if marked else None
+            return tasmota_dialects(check_topic(name), relay)
+        case "shelly":
+            channel = _outlet(outlet.removeprefix("switch:"), 0) if marked else 0
+            return shelly_dialects(check_topic(name), channel)
+        case "zigbee2mqtt":
+            if marked and not outlet.replace("_", "").isalnum():
+                raise InputError(f"{text[:80]!r} needs an outlet after '#', as in #left")
+            return zigbee_dialects(check_topic(name), outlet or None)
+        case "gpio":
+            if not (rest.isdecimal() and len(rest) <= 3):
+                raise InputError(f"{text[:80]!r} needs the line's BCM number, as in gpio:17")
+            return int(rest)
+    raise InputError(f"{text[:80]!r} is not {RELAY_FORMS}")
+
+
+def _outlet(text: str, first: int) -> int:
+    if not (text.isdecimal() and len(text) <= 2 and int(text) >= first):
+        raise InputError(f"after '#' comes the outlet's number, from {first}, not {text[:80]!r}")
+    return int(text)

@@ -1,16 +1,23 @@
-"""Switch 0 of a Shelly of the second generation or later, by RPC over MQTT."""
+"""One switch of a Shelly: by RPC from the second generation on, and by plain topics before."""
 
 import json
 import secrets
 from enum import IntEnum
 
 from common.link import Packet
+from device_agent.drivers.dialect import Dialect, Orders, Report, kilowatts
 from device_agent.drivers.payloads import decoded, pick
-from device_agent.drivers.plug import Orders
+
+_ADVICE = "check its power, its MQTT server and prefix, and that RPC over MQTT is enabled"
+
+
+def shelly_dialects(prefix: str, channel: int) -> list[Dialect]:
+    first = f"shellies/{prefix.removeprefix('shellies/')}"
+    return [Shelly(prefix, channel), ShellyGen1(first, channel)]
 
 
 class _Call(IntEnum):
-    """A reply repeats only its request's id, so the id says what was asked."""
+    """A reply repeats only its request's id, so the id's last digit says what was asked."""
 
     STATUS = 1
     START = 2
@@ -19,19 +26,21 @@ class _Call(IntEnum):
 
 
 class Shelly:
-    advice = "check its power, its MQTT server and prefix, and that RPC over MQTT is enabled"
-    start_sets_timer = True
+    warning: str | None = None
 
-    def __init__(self, prefix: str) -> None:
-        self.name = f"the Shelly {prefix}"
-        self._prefix = prefix
+    def __init__(self, prefix: str, channel: int) -> None:
+        self.name, self.advice = f"the Shelly {prefix}", _ADVICE
+        self._prefix, self._channel, self._switch = prefix, channel, f"switch:{channel}"
         self._source = f"{prefix}/thermofleet-{secrets.token_hex(3)}"
-        self.topics = [f"{self._source}/rpc", f"{prefix}/events/rpc", f"{prefix}/status/switch:0"]
+        self._questions = 0
+        own = ("events/rpc", f"status/{self._switch}", "online")
+        self.topics = [f"{self._source}/rpc", *(f"{prefix}/{topic}" for topic in own)]
 
-    def question(self, running: bool) -> Orders:
+    def question(self, searching: bool) -> Orders:
+        self._questions += not searching
         return self._call(_Call.STATUS, "Switch.GetStatus")
 
-    def start(self, auto_off_s: int) -> Orders:
+    def start(self, auto_off_s: int, lock_s: float) -> Orders:
         return self._call(_Call.START, "Switch.Set", on=True, toggle_after=auto_off_s)
 
     def renewal(self, auto_off_s: int, lock_s: float) -> Orders:
@@ -41,20 +50,72 @@ class Shelly:
         # No toggle_after here: it flips either way, so it would start the compressor.
         return self._call(_Call.STOP, "Switch.Set", on=False)
 
-    def states(self, packet: Packet) -> list[bool]:
+    def read(self, packet: Packet) -> Report:
         frame = decoded(packet.payload)
+        if packet.topic.endswith("/online"):
+            return Report(reconnected=frame is True)
+        if packet.topic.endswith(self._switch):
+            return _status(frame, whole=True)
+        call = pick(frame, "id")
+        if not isinstance(call, int):
+            return _status(pick(frame, "params", self._switch), whole=False)
+        if refusal := pick(frame, "error", "message"):
+            self.advice = f"it refuses with {refusal!r:.120}"
         was_on = pick(frame, "result", "was_on")
         if isinstance(was_on, bool):
-            call = pick(frame, "id")
             # A renewal that found it off has restarted it: both switches must reach the lock.
-            return [was_on, True] if call == _Call.RENEW else [call == _Call.START]
-        outputs = (
-            pick(frame, "result", "output"),
-            pick(frame, "params", "switch:0", "output"),
-            pick(frame, "output"),
-        )
-        return [output for output in outputs if isinstance(output, bool)]
+            return Report([was_on, call % 10 != _Call.STOP], is_answer=False)
+        latest = call == 10 * self._questions + _Call.STATUS
+        return _status(pick(frame, "result"), whole=True)._replace(is_answer=latest)
 
     def _call(self, call: _Call, method: str, **params: object) -> Orders:
-        frame = {"id": call, "src": self._source, "method": method, "params": {"id": 0, **params}}
+        frame = {"id": 10 * self._questions + call, "src": self._source, "method": method}
+        frame["params"] = {"id": self._channel, **params}
         return [(f"{self._prefix}/rpc", json.dumps(frame))]
+
+
+def _status(status: object, whole: bool) -> Report:
+    """A notification holds only what has changed, so its silence on errors means nothing."""
+    output, listed = pick(status, "output"), pick(status, "errors")
+    states = [output] if isinstance(output, bool) else []
+    errors: list[str] | None = [] if whole and states else None
+    if isinstance(listed, list):
+        errors = [error for error in listed if isinstance(error, str)]
+    return Report(states, False, kilowatts(pick(status, "apower")), errors)
+
+
+class ShellyGen1:
+    advice = _ADVICE
+
+    def __init__(self, prefix: str, channel: int) -> None:
+        self.name = f"the Shelly {prefix}"
+        self.warning: str | None = (
+            f"{self.name} is of the first generation, whose auto-off cannot be set over MQTT, "
+            "so a dead agent or network would leave the AC as it was"
+        )
+        self._prefix, self._relay = prefix, f"{prefix}/relay/{channel}"
+        self._hot = False
+        self.topics = [self._relay, f"{self._relay}/power", f"{prefix}/overtemperature"]
+
+    def question(self, searching: bool) -> Orders:
+        return [(f"{self._prefix}/command", "update")]
+
+    def start(self, auto_off_s: int, lock_s: float) -> Orders:
+        return [(f"{self._relay}/command", "on")]
+
+    def renewal(self, auto_off_s: int, lock_s: float) -> Orders:
+        return []
+
+    def stop(self) -> Orders:
+        return [(f"{self._relay}/command", "off")]
+
+    def read(self, packet: Packet) -> Report:
+        word = packet.payload
+        if packet.topic.endswith("/power"):
+            return Report(power_kw=kilowatts(decoded(word)))
+        if packet.topic != self._relay:
+            self._hot = word == b"1"
+            return Report(errors=["overtemp"] if self._hot else None)
+        errors = ["overpower"] * (word == b"overpower") + ["overtemp"] * self._hot
+        known = word in (b"on", b"off", b"overpower")
+        return Report([word == b"on"], errors=errors) if known else Report()

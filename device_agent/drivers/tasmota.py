@@ -1,45 +1,88 @@
-"""Relay 1 of a Tasmota device, with the default full topic."""
+"""One relay of a Tasmota device."""
 
+import re
+
+from common.errors import InputError
 from common.link import Packet
+from device_agent.drivers.dialect import Dialect, Orders, Report, kilowatts
 from device_agent.drivers.payloads import decoded, pick
-from device_agent.drivers.plug import Orders
 
-_KEYS = ("POWER", "POWER1")
+_PREFIX = "%prefix%"
+_FURTHER_RELAY = re.compile(r"POWER([2-9]|\d\d)")
+_CUT_OFFS = {"MaxPowerReached": "overpower", "MaxPowerReachedRetry": "overpower"}
+
+
+def tasmota_dialects(name: str, relay: int | None) -> list[Dialect]:
+    """`name` is a Topic under either usual FullTopic, or else the FullTopic itself."""
+    if "%topic%" in name:
+        raise InputError(f"write the plug's Topic in place of %topic% in {name[:80]!r}")
+    spelt = re.sub(r"(?<![^/])(cmnd|stat|tele)(?![^/])", _PREFIX, name.rstrip("/"), count=1)
+    usual = [] if _PREFIX in name else [f"{_PREFIX}/{name}", f"{name}/{_PREFIX}"]
+    return [Tasmota(name, full, relay) for full in usual + [spelt] * (_PREFIX in spelt)]
 
 
 class Tasmota:
-    advice = "check its power, its MQTT host, and that its Topic is this name"
-    start_sets_timer = True
+    advice = (
+        "check its power, its MQTT host, and that its Topic is this name; "
+        "give an unusual FullTopic whole, as in tasmota:home/%prefix%/NAME"
+    )
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, full_topic: str, relay: int | None) -> None:
         self.name = f"the Tasmota plug {name}"
-        self.topics = [f"stat/{name}/+", f"tele/{name}/STATE"]
-        self._command = f"cmnd/{name}"
+        self.warning: str | None = None
+        stat, tele, self._command = (
+            full_topic.replace(_PREFIX, prefix) for prefix in ("stat", "tele", "cmnd")
+        )
+        self.topics = [f"{stat}/+", f"{tele}/+"]
+        self._relay, self._suffix = relay or 1, relay or ""
+        self._keys = [f"POWER{self._relay}", *["POWER"] * (self._relay == 1)]
+        self._shared: bool | None = None
+        """Whether the device has other relays, once that is known."""
 
-    def question(self, running: bool) -> Orders:
-        # On older firmware an empty POWER cancels a running PulseTime.
-        return [(f"{self._command}/{'STATE' if running else 'POWER'}", "")]
+    def question(self, searching: bool) -> Orders:
+        # Not an empty POWER: on older firmware that cancels a running PulseTime.
+        return [(f"{self._command}/STATE", ""), (f"{self._command}/STATUS", "8")]
 
-    def start(self, auto_off_s: int) -> Orders:
-        return [*self.renewal(auto_off_s, 0.0), (f"{self._command}/POWER", "ON")]
+    def start(self, auto_off_s: int, lock_s: float) -> Orders:
+        return [*self.renewal(auto_off_s, lock_s), (f"{self._command}/POWER{self._suffix}", "ON")]
 
     def renewal(self, auto_off_s: int, lock_s: float) -> Orders:
         # Setting PulseTime restarts its timer and cannot switch on, except under PowerOnState 5.
-        # PowerOnState 0 also keeps the plug off when power returns.
-        return [
-            (f"{self._command}/PowerOnState", "0"),
-            (f"{self._command}/PulseTime", str(auto_off_s + 100)),
-        ]
+        # PowerOnState 0 also keeps the plug off when power returns, but it acts on every relay.
+        timer = (f"{self._command}/PulseTime{self._suffix}", str(auto_off_s + 100))
+        return [(f"{self._command}/PowerOnState", "0"), timer] if self._shared is False else [timer]
 
     def stop(self) -> Orders:
-        return [(f"{self._command}/POWER", "OFF")]
+        return [(f"{self._command}/POWER{self._suffix}", "OFF")]
 
-    def states(self, packet: Packet) -> list[bool]:
+    def read(self, packet: Packet) -> Report:
         last = packet.topic.rpartition("/")[2]
-        words: list[object] = []
-        if last in _KEYS:
-            words = [packet.payload.decode(errors="replace")]
-        elif last in ("RESULT", "STATE"):
-            report = decoded(packet.payload)
-            words = [pick(report, key) for key in _KEYS]
-        return [word == "ON" for word in words if word in ("ON", "OFF")]
+        if last in ("LWT", "INFO1", "INFO3"):
+            return Report(reconnected=packet.payload != b"Offline")
+        plain = last.startswith("POWER")
+        report = (
+            {last: packet.payload.decode(errors="replace")} if plain else decoded(packet.payload)
+        )
+        if not isinstance(report, dict):
+            return Report()
+        self._count_relays(report)
+        states = [report[key] == "ON" for key in self._keys if report.get(key) in ("ON", "OFF")]
+        errors = [error for key, error in _CUT_OFFS.items() if key in report]
+        power_kw = self._power_kw(pick(report.get("StatusSNS", report), "ENERGY", "Power"))
+        return Report(states, True, power_kw, errors if errors or True in states else None)
+
+    def _count_relays(self, report: dict[str, object]) -> None:
+        if any(map(_FURTHER_RELAY.fullmatch, report)):
+            self._shared = True
+            self.warning = (
+                f"{self.name} has several outlets, and the AC is taken to be on number "
+                f"{self._relay} (choose with tasmota:NAME#2). PowerOnState acts on them all, so "
+                "it is left alone: set it to 0 if you can, and never to 5"
+            )
+        elif self._shared is None and not {"POWER", "Uptime", "UptimeSec"}.isdisjoint(report):
+            self._shared = False
+
+    def _power_kw(self, watts: object) -> float | None:
+        if isinstance(watts, list):
+            return kilowatts(pick(watts, str(self._relay - 1)))
+        return None if self._shared else kilowatts(watts)  # The sum of all its outlets.

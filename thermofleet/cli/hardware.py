@@ -12,9 +12,9 @@ from pydantic import field_validator
 from common.errors import InputError
 from common.messages import MAX_DEVICE_KW
 from common.text import check_name
+from device_agent.drivers.dialect import Dialect
 from device_agent.drivers.ds18b20 import W1_DIR
 from device_agent.drivers.gpio import Line
-from device_agent.drivers.plug import Dialect
 from device_agent.drivers.relay_address import RELAY_FORMS, parse_relay
 from device_agent.drivers.sensor_address import SENSOR_FORMS, parse_sensor
 from device_agent.household.choices import HOTTEST_C, Band
@@ -34,7 +34,7 @@ def _option(default: Any, description: str, metavar: str | None = None, **rules:
 
 class HardwareOptions(HostedOptions):
     sensor: str | None = _option(None, f"The room's: {SENSOR_FORMS}.", "KIND:NAME")
-    relay: str | None = _option(None, f"{RELAY_FORMS}.", "KIND:NAME")
+    relay: str | None = _option(None, f"{RELAY_FORMS}; add #OUTLET if it has several.", "KIND:NAME")
     relay_active: Literal["high", "low"] | None = _option(
         None, "The level at which a GPIO relay runs the AC.", "LEVEL"
     )
@@ -148,7 +148,7 @@ class HardwareOptions(HostedOptions):
             hint = "; for °F, use --min-f and --max-f" if unit == "C" and low > HOTTEST_C else ""
             raise InputError(f"{flags}: {error}{hint}") from None
 
-    def _relay(self, text: str) -> Line | Dialect:
+    def _relay(self, text: str) -> Line | list[Dialect]:
         relay = parse_relay(text)
         if not isinstance(relay, int):
             if self.relay_active == "low":

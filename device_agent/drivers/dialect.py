@@ -1,0 +1,49 @@
+"""What `Plug` needs to know of one maker's topics and payloads."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from common.link import Packet
+from device_agent.drivers.payloads import number
+
+Orders = Sequence[tuple[str, str]]
+"""Topics and payloads, to publish in this order."""
+
+
+class Report(NamedTuple):
+    """What one message says of our outlet. Any part may be missing."""
+
+    states: Sequence[bool] = ()
+    """Those that it has passed through, oldest first."""
+    is_answer: bool = True
+    """False if the message shows that it is not the plug's own reply to the latest question."""
+    power_kw: float | None = None
+    errors: Sequence[str] | None = None
+    """Why the plug has cut its load; empty if it says that all is well."""
+    reconnected: bool = False
+
+
+class Dialect(Protocol):
+    name: str
+    advice: str
+    """What to look at when the plug does not answer."""
+    warning: str | None
+    """What the household should know of a plug that works."""
+    topics: list[str]
+
+    def question(self, searching: bool) -> Orders:
+        """Changes nothing on the plug. While `searching`, it may guess at outlets."""
+
+    def start(self, auto_off_s: int, lock_s: float) -> Orders: ...
+
+    def renewal(self, auto_off_s: int, lock_s: float) -> Orders:
+        """Winds up the auto-off timer. On some plugs this would start a stopped compressor."""
+
+    def stop(self) -> Orders: ...
+
+    def read(self, packet: Packet) -> Report: ...
+
+
+def kilowatts(watts: object) -> float | None:
+    found = number(watts)
+    return None if found is None else abs(found) / 1000  # A meter can be wired either way round.
