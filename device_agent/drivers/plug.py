@@ -61,7 +61,7 @@ class Plug:
         name, now_s = self.dialect.name, self._now_s()
         if now_s > self._heard_s + _SILENCE_S:
             return f"{name} does not answer; {self.dialect.advice}"
-        if now_s > self._polling.answered_s + _SILENCE_S:
+        if self._silent(now_s):
             return f"{name} does not answer within {PATIENCE_S:g} s; check its signal"
         return f"{name} answers but does not obey"
 
@@ -78,8 +78,7 @@ class Plug:
         self._ask_if_due(self._poll_every_s(now_s))
         if self._may_repeat and polling.open and now_s >= polling.asked_s + _SOON_S:
             self._search()
-        silent = now_s > polling.answered_s + _SILENCE_S
-        self._contactor.reachable = not silent and self._failed_starts < _FAILED_STARTS
+        self._contactor.reachable = not self._silent(now_s) and self._failed_starts < _FAILED_STARTS
 
     async def shut_off(self) -> bool:
         self._leaving = True
@@ -98,6 +97,9 @@ class Plug:
         else:
             self._polling.forget()
             self._ask_if_due(0.0)
+
+    def _silent(self, now_s: float) -> bool:
+        return now_s > self._polling.answered_s + _SILENCE_S
 
     def _poll_every_s(self, now_s: float) -> float:
         contactor = self._contactor
@@ -135,7 +137,7 @@ class Plug:
             self._stopped.set()
 
     def _on_report(self, report: Report, now_s: float) -> None:
-        if self.dialect.warning != self._warned:
+        if self.dialect.warning not in (None, self._warned):
             self._warned = self.dialect.warning
             _log.warning("%s", self._warned)
         for on in report.states:
@@ -146,14 +148,15 @@ class Plug:
             self._health.note_errors(report.errors)
         self._health.judge(self.dialect.name, now_s)
         if report.reconnected:  # It may have restarted, which loses its timer.
-            self._doubted_s, self._renewed_s = now_s, -math.inf
-        if report.states and report.is_answer:
-            self._heard_s = now_s
-            if self._polling.answer(now_s):
-                self._on_answer(now_s)
+            self._renewed_s = -math.inf
+            self._ask_if_due(0.0)
+        if report.states and report.is_answer and self._polling.answer(now_s):
+            self._on_answer(now_s)
 
     def _note(self, on: bool, now_s: float) -> None:
-        contactor = self._contactor
+        contactor, self._heard_s = self._contactor, now_s
+        if contactor.known and self._silent(now_s):  # It may have run while we heard nothing.
+            self._doubted_s = now_s
         if on and not contactor.on:
             if self._started_s is None:
                 _log.warning("%s is on, and not by this agent's doing", self.dialect.name)

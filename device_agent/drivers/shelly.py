@@ -64,7 +64,8 @@ class Shelly:
         was_on = pick(frame, "result", "was_on")
         if isinstance(was_on, bool):
             # A renewal that found it off has restarted it: both switches must reach the lock.
-            return Report([was_on, call % 10 != _Call.STOP], is_answer=False)
+            before = [was_on] if call % 10 == _Call.RENEW else []
+            return Report([*before, call % 10 != _Call.STOP], is_answer=False)
         latest = call == 10 * self._questions + _Call.STATUS
         return _status(pick(frame, "result"), whole=True)._replace(is_answer=latest)
 

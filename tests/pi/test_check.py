@@ -15,7 +15,7 @@ from device_agent.drivers import gpio
 from device_agent.household.choices import Band
 from device_agent.state_file import StateFile
 from tests.pi.fake_pi import SENSOR_ID, Board, w1_reply, write_w1
-from tests.pi.fake_plugs import PLUGS, FakeTasmota
+from tests.pi.fake_plugs import PLUGS, FakeShelly, FakeShellyGen1, FakeTasmota, variant
 from tests.pi.house import FLAGS, TOPICS
 from tests.pi.processes import thermofleet
 from tests.waiting import until
@@ -108,6 +108,33 @@ async def test_it_asks_a_plug_but_never_switches_it(check, local_broker, broker,
         plug.press()
         assert (await check(PATIENT_S, **flags))["relay"].endswith("is on\n")
     assert len(plug.switches) == 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "state", "line"),
+    [
+        (
+            FakeShelly,
+            {"errors": ["overtemp"]},
+            "FAILED: the Shelly shellies/ac has tripped on overt",
+        ),
+        (FakeShelly, {"on": True, "load_w": 1.0}, "draws 1 W, too little to cool"),
+        (FakeShelly, {"channel": 1}, "it refuses with 'Precondition failed'"),
+        (
+            FakeShellyGen1,
+            {},
+            "is off\nwarning: the Shelly shellies/shellyplug-s-1A is of the first",
+        ),
+        (variant(FakeTasmota, key="POWER1", neighbours=["POWER2"]), {}, "has several outlets"),
+    ],
+)
+async def test_it_judges_a_plug_as_the_agent_does(check, local_broker, broker, kind, state, line):
+    async with Link(broker) as link:
+        vars(plug := kind(link, time.monotonic)).update(state)
+        await subscribed(link)
+        flags = {"relay": plug.address, "relay_active": None, "home_broker": local_broker.url}
+        assert line in (await check(2.0 if "channel" in state else PATIENT_S, **flags))["relay"]
+    assert plug.switches == []
 
 
 async def test_it_names_a_silent_plug_a_silent_sensor_and_a_retained_on(

@@ -73,6 +73,20 @@ async def test_a_cached_on_does_not_restart_a_plug_that_stopped_unheard(home, st
     assert gaps_s(house.relay.switches)[-1] >= LOCK_S
 
 
+@each_plug
+async def test_a_plug_that_was_long_silent_rests_since_it_may_have_run(home, plug):
+    house = await home(plug, temp_c=22.0).run(30)
+    house.relay.link.cut()
+    house.relay.press()
+    house.temp_c = 33.0
+    await house.run(600)
+    house.relay.press()
+    house.relay.link.connect()
+    house.links["home"].connect()
+    await running(house)
+    assert gaps_s(house.relay.switches)[-1] >= LOCK_S
+
+
 async def test_a_bridge_that_only_repeats_its_cache_is_a_fault_and_starts_nothing(home):
     cached = json.dumps({"state": "OFF", "last_seen": "2026-01-01T00:00:00Z"})
     house = await home(FakeZigbee, _tell=lambda plug: plug.link.publish(plug.topic, cached)).run(90)
@@ -197,6 +211,12 @@ async def test_a_tasmota_that_restarts_while_it_runs_gets_its_timer_back(home):
     house.hang()
     await house.run(900)
     assert not house.relay.on
+
+
+async def test_a_tasmota_whose_wifi_keeps_dropping_is_still_started(home):
+    house = home(FakeTasmota)
+    house.others.append(lambda: house.home.publish("tele/ac/LWT", "Online"))
+    assert (await running(house)).time_s <= 3 * LOCK_S
 
 
 LEFT = {"key": "state_left", "neighbours": ["state_right"]}

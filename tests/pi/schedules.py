@@ -1,0 +1,277 @@
+"""A stateful property test: the real agent and drivers, with devices and a network that misbehave.
+
+Commands keep their order, as MQTT promises, but can be late or lost. Reports can also be repeated,
+overtaken, or served from a cache. Everything is judged at the plug and on the household's topic.
+"""
+
+import heapq
+import itertools
+import json
+import math
+import random
+from collections import Counter
+from types import SimpleNamespace
+from typing import ClassVar
+
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
+
+from common.link import Packet
+from common.timing import STEP_S
+from device_agent.agent import Agent
+from device_agent.belief import LearntBelief
+from device_agent.drivers.plug import Plug
+from device_agent.drivers.relay_address import parse_relay
+from device_agent.drivers.sensor_address import parse_sensor
+from device_agent.household.choices import Band, Choices
+from device_agent.household.home_assistant import HomeAssistant
+from device_agent.law import Limits, Mode
+from device_agent.thermostat import Thermostat
+from tests.pi.fake_plugs import PLUGS, FakeShelly, FakeShellyGen1, FakeZigbee
+from tests.pi.wire import WireLink
+
+LOCK_S, SENSOR_LIFE_S, RATED_W = 20.0, 60.0, 2800.0
+NOTICE_S = 6 * LOCK_S
+"""A fault that has lasted this long must be shown."""
+HOUSEHOLD = "thermofleet/household/den"
+EPOCH_S = 1.8e9
+KINDS = [*PLUGS, FakeShellyGen1]
+STEPS = 8
+
+ways = st.builds(
+    SimpleNamespace,
+    delay_s=st.sampled_from([0.0, 0.5, 4.0, 14.0]),
+    drop=st.sampled_from([0.0, 0.2, 1.0]),
+    repeat=st.sampled_from([0.0, 0.3]),
+    reorder=st.sampled_from([0.0, 0.3]),
+    cache=st.sampled_from([0.0, 0.3]),
+)
+waits = st.sampled_from([2, 6, 24, 50, 130, 296])
+SOUND = SimpleNamespace(delay_s=0.0, drop=0.0, repeat=0.0, reorder=0.0, cache=0.0)
+
+
+def link_that(publishes):
+    return WireLink(SimpleNamespace(links=[], retained={}, publish=publishes))
+
+
+class Schedule(RuleBasedStateMachine):
+    kinds = KINDS
+    tally: ClassVar = Counter()
+
+    @initialize(data=st.data(), seed=st.integers(0, 2**32), temp_c=st.sampled_from([29.0, 22.0]))
+    def install(self, data, seed, temp_c):
+        self.rng, self.time_s, self.temp_c = random.Random(seed), 0.0, temp_c
+        self.queue, self.order, self.last_command_s = [], itertools.count(), 0.0
+        self.commands = self.reports = self.readings = SOUND
+        self.off, self.off_since_s, self.shown = False, math.inf, {}
+        self.cached, self.cached_reading, self.since_s = {}, None, {}
+        self.plug = data.draw(st.sampled_from(self.kinds))(link_that(self._report), self.now_s)
+        self.plug.load_w = RATED_W
+        self.plug.link.connect()
+        self.ours = set()
+        """The positions, among the plug's switches, of those that our commands made."""
+        self.told_s = {}
+        """When word of each switch reached the agent, unless a cache has since gainsaid it."""
+        self.misled_s = -math.inf
+        self._boot()
+        self._run(2 * LOCK_S - 4)
+
+    @rule(wait_s=waits)
+    def wait(self, wait_s):
+        self._run(wait_s)
+
+    @rule(path=st.sampled_from(["commands", "reports", "readings"]), way=ways, wait_s=waits)
+    def spoil(self, path, way, wait_s):
+        setattr(self, path, way)
+        self._run(wait_s)
+
+    @rule(wait_s=waits)
+    def toggle_mode(self, wait_s):
+        self._set_mode(not self.off)
+        self._run(wait_s)
+
+    @rule(wait_s=waits)
+    def change_weather(self, wait_s):
+        self.temp_c = 51.0 - self.temp_c
+        self._run(wait_s)
+
+    @rule(wait_s=waits)
+    def press_button(self, wait_s):
+        self.failed_tries = 0
+        self.plug.press()
+        self._run(wait_s)
+
+    @rule(error=st.sampled_from(["overpower", "overtemp"]), wait_s=waits)
+    def trip(self, error, wait_s):
+        self.plug.trips_on = error
+        self._run(wait_s)
+
+    @rule(wait_s=waits)
+    def unplug_the_ac(self, wait_s):
+        self.plug.load_w = 1.0
+        self._run(wait_s)
+
+    @rule(restores=st.booleans(), wait_s=waits)
+    def reboot_plug(self, restores, wait_s):
+        self.plug.reboot(restores)
+        self._run(wait_s)
+
+    @rule(wait_s=waits)
+    def kill_and_restart_agent(self, wait_s):
+        self._boot()
+        self._run(wait_s)
+
+    def teardown(self):
+        """Doing nothing would be safe too. So once all is mended, a hot room must be cooled."""
+        if not hasattr(self, "plug"):
+            return
+        self.commands = self.reports = self.readings = SOUND
+        plug, self.temp_c = self.plug, 29.0
+        plug.trips_on, plug.errors, plug.load_w = None, [], RATED_W
+        self._set_mode(False)
+        for _ in range(40):
+            self._run(10)
+            if plug.on and not self.shown["fault"]:
+                self.tally["schedules"] += 1
+                return
+            if "then switch it on" in (self.shown["fault"] or "") and not plug.on:
+                plug.press()
+        raise AssertionError(f"it did not recover: {self.shown}")
+
+    def now_s(self):
+        return self.time_s
+
+    def utc_s(self):
+        return EPOCH_S + self.time_s
+
+    def _boot(self):
+        self.link = link = link_that(self._from_agent)
+        self.since_s, self.failed_tries, self.booted_s = {}, 0, self.time_s
+        agent = Agent(
+            rated_kw=RATED_W / 1000,
+            limits=Limits(23.0, 27.0, LOCK_S, 0.0),
+            controller=Mode.MANAGED,
+            belief=LearntBelief(),
+            rng=self.rng,
+            reading_life_s=SENSOR_LIFE_S,
+        )
+        self.thermostat = Thermostat(
+            agent,
+            Choices(Band(23.0, 27.0), self.off),
+            parse_sensor("mqtt:room#temperature").open(link, "C", None, self),
+            Plug(parse_relay(self.plug.address), link, agent.relay, agent.rated_kw, self.now_s),
+            panel=HomeAssistant(link, "den", "C"),
+        )
+        link.connect()
+
+    def _set_mode(self, off):
+        self.off, self.off_since_s = off, self.time_s if off else math.inf
+        self.link.receive(Packet(f"{HOUSEHOLD}/set/mode", b"off" if off else b"cool"))
+
+    def _run(self, duration_s):
+        for _ in range(round(duration_s / STEP_S)):
+            tick_s = self.time_s + STEP_S
+            while self.queue and self.queue[0][0] <= tick_s:
+                self.time_s, _, deliver, what = heapq.heappop(self.queue)
+                deliver(*what)
+            self.time_s = tick_s
+            self.plug.step()
+            if tick_s % 10 == 0:
+                self._read_sensor()
+            self.thermostat.tick(tick_s)
+            self._judge_faults()
+
+    def _later(self, at_s, deliver, *what):
+        heapq.heappush(self.queue, (at_s, next(self.order), deliver, what))
+
+    def _happens(self, chance):
+        return chance and self.rng.random() < chance
+
+    def _carry(self, way, deliver, *what, after_s=0.0):
+        for copy in range(1 + bool(self._happens(way.repeat))):
+            if not self._happens(way.drop):
+                held_s = self.rng.uniform(0, 8) if copy or self._happens(way.reorder) else 0.0
+                self._later(self.time_s + 0.01 + after_s + way.delay_s + held_s, deliver, *what)
+
+    def _read_sensor(self):
+        report = {"temperature": self.temp_c, "last_seen": round(1000 * self.utc_s())}
+        if self.cached_reading and self.readings.cache:  # The bridge has lost the sensor.
+            report = self.cached_reading
+        self.cached_reading = report
+        self._carry(self.readings, self._hear, Packet("room", json.dumps(report).encode()), None)
+
+    def _report(self, topic, payload, retain):
+        packet, switch = Packet(topic, payload.encode()), len(self.plug.switches) - 1
+        after_s = 0.0
+        if self.plug.address == FakeZigbee.address:  # Only a bridge has a cache.
+            if (old := self.cached.get(not self.plug.on)) and self._happens(self.reports.cache):
+                self._carry(self.reports, self._mislead, old)
+                after_s = 0.05
+            self.cached[self.plug.on] = packet
+        of_state = (
+            any(word in payload for word in ("ON", "OFF", '"output"', "was_on"))
+            or topic[-2:] == "/0"
+        )
+        self._carry(self.reports, self._hear, packet, switch if of_state else None, after_s=after_s)
+
+    def _mislead(self, packet):
+        self.told_s.pop(len(self.plug.switches) - 1, None)
+        self.misled_s = self.time_s
+        self.link.receive(packet)
+
+    def _hear(self, packet, switch):
+        if switch is not None:
+            self.told_s.setdefault(switch, self.time_s)
+            self.since_s.pop("a silent plug", None)
+        self.link.receive(packet)
+
+    def _from_agent(self, topic, payload, retain):
+        if topic == f"{HOUSEHOLD}/state":
+            self.shown = json.loads(payload)
+        elif not (retain or self._happens(self.commands.drop)):
+            arrives_s = max(self.last_command_s, self.time_s + 0.01 + self.commands.delay_s)
+            self.last_command_s = arrives_s
+            in_mode_off = self.time_s > self.off_since_s + STEP_S
+            packet = Packet(topic, payload.encode())
+            self._later(arrives_s, self._obey, packet, self.time_s, in_mode_off)
+
+    def _obey(self, packet, sent_s, in_mode_off):
+        switches = self.plug.switches
+        count, tripped = len(switches), bool(self.plug.errors)
+        self.plug.link.receive(packet)
+        if len(switches) == count:
+            return
+        self.ours.add(count)
+        if not self.plug.on:
+            return
+        self.tally["starts"] += 1
+        assert not in_mode_off, "a start in mode off"
+        if count and self.time_s - switches[count - 1][0] < LOCK_S:
+            assert self._unknowable(count - 1, sent_s), f"a start inside the lockout: {switches}"
+            self.tally["unknowable"] += 1
+        elif isinstance(self.plug, FakeShelly | FakeShellyGen1) and sent_s > self.booted_s:
+            self.failed_tries += tripped
+            assert self.failed_tries <= 1, "a second retry after a trip"
+
+    def _unknowable(self, stop, sent_s):
+        """Another's stop, when no word of it, or of the short run that it ended, had come."""
+        unheard = [self.told_s.get(switch, math.inf) > sent_s for switch in (stop - 1, stop)]
+        short = sent_s - max(self.plug.switches[stop - 1][0], self.misled_s) < 90
+        return stop not in self.ours and (unheard[1] or (unheard[0] and short))
+
+    def _judge_faults(self):
+        plug, wanted = self.plug, self.temp_c > 27 and not self.off
+        amiss = plug.on != wanted and not self.shown["fault"]
+        names_errors = isinstance(plug, FakeShelly | FakeShellyGen1)
+        for name, present, notice_s in (
+            ("a silent plug", True, NOTICE_S),
+            ("a silent sensor", self.readings.drop == 1 or self.readings.cache, NOTICE_S),
+            ("a trip", plug.errors and names_errors, NOTICE_S),
+            ("a dead load", plug.on and plug.load_w < 10, NOTICE_S),
+            ("a hot room left uncooled", amiss and wanted, 2 * NOTICE_S),
+            ("an AC left running", amiss and not wanted, 2 * NOTICE_S),
+        ):
+            if not present:
+                self.since_s.pop(name, None)
+            elif self.time_s - self.since_s.setdefault(name, self.time_s) >= notice_s:
+                assert self.shown["fault"], f"{name} is not shown"
