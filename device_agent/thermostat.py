@@ -61,7 +61,7 @@ class Thermostat:
         agent, stuck = self._agent, self._stuck
         stuck.advance(
             now_s - self._ticked_s,
-            agent.relay.on and agent.relay.reachable,
+            agent.relay.cooling and agent.relay.reachable,
             agent.belief.room if agent.belief.trusted else None,
             agent.outdoor_c(now_s),
         )
