@@ -72,7 +72,7 @@ def test_an_events_deletion():
 def test_a_lost_aggregator():
     fleet = shedding(shed(7200))
     fleet.services[0]._link.connected = False
-    assert steepest_rise(fleet, 1930) <= MOST_RISE
+    assert steepest_rise(fleet, 1990) <= MOST_RISE
     assert {agent.mode for agent in fleet.agents.values()} == {Mode.THERMOSTAT}
 
 
