@@ -6,6 +6,7 @@ An ask is a trim times the capacity that is off (up) or on (down), so a gain is 
 that those agents give it. Drift is what the fleet does unasked.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ _DRIFT_WANDER = 1e-3
 _DRIFT_DECAY = 0.005
 _MOST_DRIFT = 0.002
 """Of rated power, in a step: every unit switching unasked within 1,000 s."""
+_FIRST_CHURN = 1e-3
+"""The share of units that switch unasked in a step."""
 _CHURN_RATE = 0.01
 _LEAST_CHURN = 0.05
 _MODEL_ERROR = 0.05
@@ -48,22 +51,26 @@ class Gain(NamedTuple):
     scratch: Floats
 
 
+class Response(NamedTuple):
+    """What a `Gain` says of one step, counted in units of the mean size."""
+
+    gain_up: float
+    gain_down: float
+    variance_up: float
+    variance_down: float
+    unasked_starts: float
+    unasked_stops: float
+
+
 def new_gain() -> Gain:
-    gain = Gain(np.zeros(3), np.zeros((3, 3)), np.zeros(1), np.zeros(3))
-    forget_gain(gain)
-    return gain
+    mean, variances = [_USUAL_GAIN, _USUAL_GAIN, 0.0], [_FIRST_VARIANCE, _FIRST_VARIANCE, 0.0]
+    return Gain(np.array(mean), np.diag(variances), np.array([math.nan]), np.zeros(3))
 
 
-def forget_gain(gain: Gain) -> None:
-    gain.churn_kw2[0] = 0.0
-    for row in range(3):
-        gain.mean[row] = 0.0 if row == DRIFT else _USUAL_GAIN
-        for column in range(3):
-            gain.covariance[row, column] = _FIRST_VARIANCE if row == column != DRIFT else 0.0
-
-
-def expected_kw(gain: Gain, up_kw: float, down_kw: float) -> float:
-    return float(gain.mean[UP] * up_kw + gain.mean[DOWN] * down_kw + gain.mean[DRIFT])
+def assume_churn(gain: Gain, unit_kw: float, rated_kw: float) -> None:
+    """Until it is learnt. With none, a large fleet's own switching would be taken for answers."""
+    if math.isnan(gain.churn_kw2[0]):
+        gain.churn_kw2[0] = _FIRST_CHURN * rated_kw * unit_kw
 
 
 def implied(gain: Gain, way: int) -> float:
@@ -71,10 +78,36 @@ def implied(gain: Gain, way: int) -> float:
     return float(min(_USUAL_GAIN**2 / gain.mean[UP + DOWN - way], _MOST_GAIN))
 
 
-def spread_kw2(gain: Gain, up_kw: float, down_kw: float, unit_kw: float) -> float:
-    """The variance of the change about `expected_kw`."""
-    doubt = gain.covariance[UP, UP] * up_kw**2 + gain.covariance[DOWN, DOWN] * down_kw**2
-    return float(doubt + _noise_kw2(gain, up_kw, down_kw, unit_kw))
+def response_of(gain: Gain, unit_kw: float) -> Response:
+    churn = float(gain.churn_kw2[0] / unit_kw**2) + _LEAST_CHURN
+    drift = float(gain.mean[DRIFT] / unit_kw)
+    return Response(
+        float(gain.mean[UP]),
+        float(gain.mean[DOWN]),
+        float(gain.covariance[UP, UP]),
+        float(gain.covariance[DOWN, DOWN]),
+        churn / 2 + max(drift, 0.0),
+        churn / 2 - min(drift, 0.0),
+    )
+
+
+def likelihood(response: Response, net: float, up: float, down: float) -> float:
+    """How well asks of `up` and `down` units explain `net` starts, up to a constant.
+
+    Starts and stops are Poisson counts, and this is the saddlepoint form of their difference. A
+    bell curve would take a small fleet's every quiet step for proof that nobody is answering. The
+    tails are Student's, so that one burst of switching for another cause decides nothing.
+    """
+    gain_up, gain_down, variance_up, variance_down, starts, stops = response
+    starts, stops = starts + gain_up * up, stops - gain_down * down
+    switches = math.sqrt(net**2 + 4 * starts * stops)
+    surplus = (abs(net) + switches) / (2 * (starts if net > 0 else stops))
+    deviance = 2 * (starts + stops - switches + abs(net) * math.log(surplus))
+    doubt = variance_up * up**2 + variance_down * down**2
+    spread = 1 + (doubt + (_MODEL_ERROR * (gain_up * up - gain_down * down)) ** 2) / (
+        starts + stops
+    )
+    return 1 / (math.sqrt(spread * (1 + math.tau * switches)) * (1 + deviance / (5 * spread)) ** 3)
 
 
 def _noise_kw2(gain: Gain, up_kw: float, down_kw: float, unit_kw: float) -> float:
@@ -87,7 +120,7 @@ def _noise_kw2(gain: Gain, up_kw: float, down_kw: float, unit_kw: float) -> floa
 def learn(gain: Gain, change_kw: float, asks: Asks, unit_kw: float, rated_kw: float) -> None:
     mean, covariance, link = gain.mean, gain.covariance, gain.scratch
     up_kw, down_kw = asks.up_kw, asks.down_kw
-    miss_kw = change_kw - expected_kw(gain, up_kw, down_kw)
+    miss_kw = change_kw - (mean[UP] * up_kw + mean[DOWN] * down_kw + mean[DRIFT])
     for row in range(3):
         link[row] = (
             covariance[row, UP] * up_kw + covariance[row, DOWN] * down_kw + covariance[row, DRIFT]

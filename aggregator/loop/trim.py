@@ -5,18 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aggregator.loop.delay import (
-    Delay,
-    forget_delay,
-    in_flight,
-    mean_steps,
-    new_delay,
-    note_trim,
-    weigh,
-)
+from aggregator.loop.delay import Delay, in_flight, new_delay, note_trim, weigh
 from aggregator.loop.forecast import Forecast, foretell, new_forecast, pace
-from aggregator.loop.gain import DOWN, DRIFT, UP, Gain, forget_gain, implied, learn, new_gain
-from aggregator.loop.hunting import is_hunting, new_hunt
+from aggregator.loop.gain import DOWN, DRIFT, UP, Gain, assume_churn, implied, learn, new_gain
 from aggregator.plan import regulated_kw
 from common.series import Floats
 from common.timing import STEP_S
@@ -35,13 +26,12 @@ class Loop(NamedTuple):
     delay: Delay
     gain: Gain
     forecast: Forecast
-    hunt: Floats
     last: Floats
     """The previous step's reading, NaN if it had none, and the delay in steps."""
 
 
 def new_loop() -> Loop:
-    return Loop(new_delay(), new_gain(), new_forecast(), new_hunt(), np.array([math.nan, 1.0]))
+    return Loop(new_delay(), new_gain(), new_forecast(), np.array([math.nan, 1.0]))
 
 
 def delay_s(loop: Loop) -> float:
@@ -71,23 +61,20 @@ def next_trim(
     limit_kw: float,
 ) -> float:
     """The signed probability to broadcast. `plan_kw` is the plan `lead_s` from now."""
-    delay, gain, forecast, hunt, last = loop
+    delay, gain, forecast, last = loop
     unit_kw, before_kw = rated_kw / max(devices, 1), last[_POWER_KW]
     if not math.isnan(before_kw):
         off_kw, on_kw = _pools_kw(before_kw, rated_kw)
+        assume_churn(gain, unit_kw, rated_kw)
         asks = weigh(delay, gain, power_kw - before_kw, off_kw, on_kw, unit_kw)
         learn(gain, power_kw - before_kw, asks, unit_kw, rated_kw)
-    target_kw = regulated_kw(plan_kw, swing_kw, signal, limit_kw)
-    if is_hunting(hunt, power_kw, target_kw, unit_kw, rated_kw):
-        forget_gain(gain)
-        forget_delay(delay)
-    steps = mean_steps(delay)
+    steps, up, down = in_flight(delay)
     last[_POWER_KW], last[_STEPS] = power_kw, steps
 
     # The longer the delay, the less the model is worth: spread each correction over more steps.
-    easing_steps = _EASING * (steps - 1)
+    easing_steps = _EASING * max(steps - 1, 0.0)
     signal = foretell(forecast, signal, int(steps + easing_steps + 0.5))
-    coming_kw = _coming_kw(loop, power_kw, rated_kw)
+    coming_kw = _coming_kw(loop, up, down, power_kw, rated_kw)
     need_kw = regulated_kw(plan_kw, swing_kw, signal, limit_kw) - coming_kw
     # Chasing less than this would cost two switches that cancel each other.
     slack_kw = _SLACK_UNITS * unit_kw + _SLACK_STEPS * swing_kw * pace(forecast)
@@ -101,10 +88,9 @@ def next_trim(
     return trim
 
 
-def _coming_kw(loop: Loop, power_kw: float, rated_kw: float) -> float:
+def _coming_kw(loop: Loop, up: float, down: float, power_kw: float, rated_kw: float) -> float:
     """The power once the trims in flight have landed, each on what the others left."""
     mean = loop.gain.mean
-    up, down = in_flight(loop.delay)
     off_kw, on_kw = _pools_kw(power_kw, rated_kw)
     landing_kw = on_kw * math.expm1(mean[DOWN] * down) - off_kw * math.expm1(-mean[UP] * up)
     return float(power_kw + landing_kw + loop.last[_STEPS] * mean[DRIFT])

@@ -72,11 +72,19 @@ def test_silence_at_the_start_is_not_taken_for_a_long_delay(deaf_steps):
 
 @pytest.mark.parametrize("gain", [0.01, 0.02])
 def test_nor_is_a_fleet_that_barely_answers(gain):
-    crowd, longest_s = Crowd(gain=gain), 0.0
-    for _ in range(60):
-        crowd.follow(1, offset_kw=-400)
-        longest_s = max(longest_s, delay_s(crowd.loop))
-    assert longest_s < 30
+    """Until the longest delay has passed, nothing tells the two apart."""
+    crowd = Crowd(gain=gain)
+    crowd.follow(600, offset_kw=-400)
+    assert crowd.follow(200, offset_kw=-400).mean() < 0.05
+    assert delay_s(crowd.loop) < 30
+
+
+@pytest.mark.parametrize("delay_steps", [9, 30, 60])
+def test_an_unanswered_trim_is_not_sent_again_and_again(delay_steps):
+    crowd = Crowd(delay_steps)
+    crowd.follow(delay_steps, offset_kw=-450)
+    needed = 0.15 / 0.45 / crowd.gain
+    assert 0.5 * needed < -sum(min(trim, 0) for trim in crowd.trims) < 1.5 * needed
 
 
 def test_the_forecast_beats_holding_the_last_sample():
@@ -84,3 +92,11 @@ def test_the_forecast_beats_holding_the_last_sample():
     foretold = np.array([foretell(forecast, value, 3) for value in signal])
     missed, held = (np.abs(guess[300:-3] - signal[303:]).mean() for guess in (foretold, signal))
     assert missed < held / 10
+
+
+def test_far_ahead_the_forecast_returns_towards_zero():
+    forecast, rng, signal = new_forecast(), np.random.default_rng(0), np.zeros(3000)
+    for step in range(1, len(signal)):
+        signal[step] = 0.95 * signal[step - 1] + rng.normal(0, 0.1)
+    foretold = np.array([foretell(forecast, value, 60) for value in signal])
+    assert np.std(foretold[1000:-60] - signal[1060:]) < 1.15 * np.std(signal[1060:])
