@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from aggregator import loop, split
 from aggregator.lead import Lead
+from aggregator.loop.delay import LAGS
 from aggregator.orders import Orders
 from aggregator.periods import Periods, Send
 from aggregator.plan import Plan, regulated_kw, swing_kw
@@ -21,7 +22,8 @@ from common.topics import Topics
 METER_LIFE_S = 15.0
 _METER_WAIT_S = 40.0
 _SIGNAL_LIFE_S = 30.0
-_TRIM_LIFE_S = 30.0
+_TRIM_LIFE_S = LAGS * STEP_S
+"""The loop counts an unanswered trim as on its way, so it must not be dropped meanwhile."""
 _TRIM_HEARTBEAT_S = 20.0
 _DISPATCH_LIFE_S = 30.0
 _OUT_OF_REACH_SHARE = 0.01
