@@ -147,6 +147,7 @@ class Schedule(RuleBasedStateMachine):
     def _boot(self):
         self.link = link = link_that(self._from_agent)
         self.since_s, self.failed_tries, self.booted_s = {}, 0, self.time_s
+        self.since_s["a silent sensor"] = self.time_s
         agent = Agent(
             rated_kw=RATED_W / 1000,
             limits=Limits(23.0, 27.0, LOCK_S, 0.0),
@@ -198,7 +199,12 @@ class Schedule(RuleBasedStateMachine):
         if self.cached_reading and self.readings.cache:  # The bridge has lost the sensor.
             report = self.cached_reading
         self.cached_reading = report
-        self._carry(self.readings, self._hear, Packet("room", json.dumps(report).encode()), None)
+        self._carry(self.readings, self._hear_sensor, report)
+
+    def _hear_sensor(self, report):
+        made_s = report["last_seen"] / 1000 - EPOCH_S
+        self.since_s["a silent sensor"] = max(made_s, self.since_s.get("a silent sensor", made_s))
+        self.link.receive(Packet("room", json.dumps(report).encode()))
 
     def _report(self, topic, payload, retain):
         packet, switch = Packet(topic, payload.encode()), len(self.plug.switches) - 1
@@ -265,7 +271,7 @@ class Schedule(RuleBasedStateMachine):
         names_errors = isinstance(plug, FakeShelly | FakeShellyGen1)
         for name, present, notice_s in (
             ("a silent plug", True, NOTICE_S),
-            ("a silent sensor", self.readings.drop == 1 or self.readings.cache, NOTICE_S),
+            ("a silent sensor", True, NOTICE_S),
             ("a trip", plug.errors and names_errors, NOTICE_S),
             ("a dead load", plug.on and plug.load_w < 10, NOTICE_S),
             ("a hot room left uncooled", amiss and wanted, 2 * NOTICE_S),
