@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from aggregator import loop, split
+from aggregator import loop
+from aggregator.allocator import Allocator, RandomTargets
 from aggregator.lead import Lead
 from aggregator.loop.delay import LAGS
 from aggregator.orders import Orders
 from aggregator.periods import Periods, Send
-from aggregator.plan import Plan, regulated_kw, swing_kw
+from aggregator.plan import Plan
 from aggregator.planner import Ramp
 from aggregator.roster import Roster
 from aggregator.snapshot import Alert, DeviceView, Snapshot
@@ -36,7 +37,7 @@ class Settings:
     capacity: float = 0.25
     open_loop: bool = False
     """Send no trims, as in the paper."""
-    random_targets: split.RandomTargets | None = None
+    random_targets: RandomTargets | None = None
     seed: int = 0
 
 
@@ -60,8 +61,9 @@ class Aggregator:
         self.stamp = messages.Stamper()
         self.roster = Roster()
         self.lead = Lead(self.stamp.session)
+        self._allocator = Allocator(settings.capacity, settings.random_targets, settings.seed)
         self.periods = Periods(
-            self.roster, topics, self.stamp, send, settings.random_targets, settings.seed
+            self.roster, topics, self.stamp, send, self._allocator, settings.seed
         )
         self._settings, self._topics, self._send = settings, topics, send
         self._loop = loop.new_loop()
@@ -90,11 +92,12 @@ class Aggregator:
         if not (leads and around.connected):  # Nobody can say who will be back.
             self.periods.forget()
         self.periods.refresh()
-        reach, rated_kw, _, capped = self.periods.totals
-        plan = self.periods.planner.advance(self.orders, utc_s)
+        totals = self._allocator.totals
+        reach, rated_kw = totals.reach, totals.rated_kw
+        plan = self._allocator.planner.advance(self.orders, utc_s)
         signal = self._signal_at(now_s, utc_s)
-        target_kw = self._regulated_kw(plan, signal)
-        shortfall_kw = split.shortfall_kw(target_kw, reach.min_kw, reach.max_kw)
+        target_kw = self._allocator.target_kw(plan, signal or 0.0)
+        shortfall_kw = target_kw - self._allocator.reached_kw(target_kw)
         closed = leads and around.connected and self._closed(now_s)
         self._note_return(utc_s, rated_kw * closed, around.origin_s)
         # Behind a large round a trim would come late, and would hold up the targets as well.
@@ -108,7 +111,7 @@ class Aggregator:
             "stale_meter": not self._metered(now_s) and now_s > self._first_s + _METER_WAIT_S,
             "out_of_reach": 0 < _OUT_OF_REACH_SHARE * rated_kw < abs(shortfall_kw),
             "flood": around.flooded,
-            "capped": capped,
+            "capped": totals.capped,
         }
         self.snapshot = Snapshot(
             utc_s=utc_s,
@@ -147,17 +150,10 @@ class Aggregator:
         plan = self._plan(max(start_s or 0.0, utc_s + STEP_S))
         # With a meter, the trim follows the signal; without one, the targets have to.
         signal = None if self._closed(now_s) else self._signal_at(now_s, utc_s)
-        wanted_kw = None if plan.driver == "random" else self._regulated_kw(plan, signal)
-        self.periods.share(wanted_kw, utc_s)
+        self.periods.share(plan, signal or 0.0, utc_s)
 
     def _plan(self, utc_s: float) -> Plan:
-        return self.periods.planner.ahead(self.orders, utc_s)
-
-    def _swing_kw(self, plan: Plan) -> float:
-        return swing_kw(plan, self.periods.totals.reach.baseline_kw, self._settings.capacity)
-
-    def _regulated_kw(self, plan: Plan, signal: float | None) -> float:
-        return regulated_kw(plan.power_kw, self._swing_kw(plan), signal or 0.0, plan.limit_kw)
+        return self._allocator.planner.ahead(self.orders, utc_s)
 
     def _signal_at(self, now_s: float, utc_s: float) -> float | None:
         if now_s < self._signal_until_s:
@@ -171,7 +167,7 @@ class Aggregator:
         return now_s < self._metered_s + METER_LIFE_S
 
     def _closed(self, now_s: float) -> bool:
-        steers = bool(self.periods.number and self.periods.totals.rated_kw)
+        steers = bool(self.periods.number and self._allocator.totals.rated_kw)
         trims = not (self.orders.released or self._settings.open_loop)
         return steers and trims and self._metered(now_s)
 
@@ -188,7 +184,7 @@ class Aggregator:
         if not (closed and is_new):
             loop.skip_step(self._loop)
             return 0.0
-        _, rated_kw, steered, _ = self.periods.totals
+        rated_kw, devices = self._allocator.totals.rated_kw, self._allocator.totals.devices
         ahead = self._plan(utc_s + loop.lead_s(self._loop))
         # This ramp holds the fleet back, but never pushes it down: the meter may have been partial.
         ceiling_kw = max(self._ramp.ceiling_kw(utc_s, rated_kw), self._power_kw)
@@ -196,9 +192,9 @@ class Aggregator:
             self._loop,
             self._power_kw,
             rated_kw,
-            len(steered),
+            devices,
             ahead.power_kw,
-            self._swing_kw(ahead),
+            self._allocator.swing_kw(ahead),
             signal or 0.0,
             min(ahead.limit_kw, ceiling_kw),
         )

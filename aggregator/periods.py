@@ -1,18 +1,19 @@
 """The round of each period: open it, gather ranges until a deadline, send targets."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from aggregator import split
+from aggregator.allocator import Allocator, targets_at, turns
 from aggregator.orders import Orders
-from aggregator.plan import Reach, event_edges_s
-from aggregator.planner import Planner
-from aggregator.roster import Device, Roster, Totals
+from aggregator.plan import Plan, event_edges_s
+from aggregator.roster import Roster
+from aggregator.sums import Offers, Part
 from common import messages
-from common.series import Floats
 from common.timing import HANDOVER_S, PERIOD_S, STEP_S
 from common.topics import Topics
 
@@ -45,20 +46,16 @@ class Periods:
         topics: Topics,
         stamp: messages.Stamper,
         send: Send,
-        random_targets: split.RandomTargets | None,
+        allocator: Allocator,
         seed: int,
     ) -> None:
-        self.totals = Totals(Reach(0.0, 0.0, 0.0), 0.0, [])
-        self.planner = Planner()
         self.feeder = True
         self._roster, self._topics, self._stamp, self._send = roster, topics, stamp, send
-        self._random_targets = random_targets
-        self._rng = np.random.default_rng([seed, 2])
+        self._allocator = allocator
         self._turn_rng = np.random.default_rng([seed, 3])
         self._current: _Period | None = None
         self._gathering: _Period | None = None
-        self._common_level = 0.0
-        self._split_s, self._split_kw = -math.inf, math.nan
+        self._devices, self._offers = roster.offers(0, self.feeder)
         self._unserved = False
 
     @property
@@ -127,45 +124,30 @@ class Periods:
             return None
         self._current, self._gathering = period, None
         self._roster.close_round(period.number, utc_s)
-        self._common_level = self._rng.random()
-        self._split_s, self._split_kw = -math.inf, math.nan
-        self._add_up()
-        unused_kw = sum(device.weight * device.unused_kw for device in self.totals.steered)
-        self.planner.open_period(orders, period.start_s, unused_kw)
+        self._add_up(partial(self._allocator.open_period, orders, period.start_s))
         return period.start_s
 
     def refresh(self) -> None:
         """Take in devices that have joined, left or been late."""
         if self._roster.changed and self._current and not self._gathering:
-            self._add_up()
+            self._add_up(self._allocator.add_up)
 
-    def share(self, wanted_kw: float | None, utc_s: float) -> None:
-        """Send targets to those who lack one, or to all if the fleet's has moved.
-
-        With no `wanted_kw`, each device gets its random target.
-        """
-        period, (reach, rated_kw, steered, _) = self._current, self.totals
+    def share(self, plan: Plan, signal: float, utc_s: float) -> None:
+        """Send targets to those who lack one, or to all if the fleet's has moved."""
+        period, allocator, offers = self._current, self._allocator, self._offers
         if period is None or period.released or self._gathering:
             return
-        level = split.level_of(wanted_kw or 0.0, reach.min_kw, reach.max_kw)
-        # The fleet's sum at this level, with a value of its own for random targets.
-        split_kw = -rated_kw if wanted_kw is None else level * (reach.max_kw - reach.min_kw)
-        moved = math.isnan(self._split_kw) or split.needs_resplit(
-            split_kw, self._split_kw, rated_kw
-        )
-        if moved and utc_s >= self._split_s + split.RESPLIT_S:
-            self._split_s, self._split_kw = utc_s, split_kw
-        elif self._unserved:
-            steered = [device for device in steered if device.target_kw is None]
-        else:
+        anew = allocator.splits_anew(plan, signal, utc_s)
+        if not (anew or self._unserved):
             return
         self._unserved = False
-        levels = level if wanted_kw is not None else self._random_levels(steered)
-        targets_kw = split.targets_at(levels, _ranges(steered)).tolist()
+        due = offers.part == Part.STEERED
+        due &= np.array([anew or device.target_kw is None for device in self._devices], bool)
+        targets_kw = targets_at(allocator.level(plan, signal), offers.min_kw, offers.max_kw)[due]
         left_s = max(period.start_s + PERIOD_S - utc_s, 0.0)
-        sizes_kw = np.array([device.weight * (device.rated_kw or 0.0) for device in steered])
-        turns = split.turns(sizes_kw, self._turn_rng).round(4).tolist()
-        for device, power_kw, turn in zip(steered, targets_kw, turns, strict=True):
+        places = turns(allocator.counted_kw[due], self._turn_rng).round(4).tolist()
+        devices = itertools.compress(self._devices, due)
+        for device, power_kw, turn in zip(devices, targets_kw.tolist(), places, strict=True):
             device.target_kw = min(power_kw, device.max_kw)
             target = messages.Target(
                 **self._stamp(utc_s, left_s + _LEAST_GRACE_S + turn * HANDOVER_S),
@@ -175,23 +157,12 @@ class Periods:
             )
             self._send(self._topics.target(device.name), target)
 
-    def _add_up(self) -> None:
-        self.totals = reach, rated_kw, steered, _ = self._roster.totals(self.number, self.feeder)
-        self.planner.reach, self.planner.rated_kw = reach, rated_kw
+    def _add_up(self, add_up: Callable[[Offers], None]) -> None:
+        self._devices, self._offers = self._roster.offers(self.number, self.feeder)
+        add_up(self._offers)
         self._unserved = True
-        if self._random_targets:
-            spans_kw = np.array([d.weight * (d.max_kw - d.min_kw) for d in steered])
-            self.planner.random_kw = reach.min_kw + float(self._random_levels(steered) @ spans_kw)
-
-    def _random_levels(self, devices: list[Device]) -> Floats:
-        if self._random_targets == "common":
-            return np.full(len(devices), self._common_level)
-        # By name, so that the order of arrival does not change a seeded run.
-        new = sorted((d for d in devices if d.random_level is None), key=lambda d: d.name)
-        levels = split.random_levels("independent", len(new), self._rng)
-        for device, level in zip(new, levels.tolist(), strict=True):
+        for device, level in zip(self._devices, self._offers.random_level.tolist(), strict=True):
             device.random_level = level
-        return np.array([device.random_level for device in devices], float)
 
     @staticmethod
     def _next_start_s(
@@ -202,9 +173,3 @@ class Periods:
         regular_s = origin_s + ((latest.start_s - origin_s) // PERIOD_S + 1) * PERIOD_S
         edges_s = [edge_s for edge_s in event_edges_s(orders) if edge_s > latest.start_s]
         return max(min([regular_s, *edges_s]), utc_s)
-
-
-def _ranges(devices: list[Device]) -> split.Ranges:
-    return split.Ranges(
-        np.array([d.min_kw for d in devices]), np.array([d.max_kw for d in devices])
-    )

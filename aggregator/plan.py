@@ -74,11 +74,6 @@ def plan_at(
     return Plan(limit_kw, limit.source, limit.id, limit_kw=limit_kw, order=(limit.id, limit.value))
 
 
-def swing_kw(plan: Plan, baseline_kw: float, capacity: float) -> float:
-    """How far a full regulation signal moves the target."""
-    return baseline_kw * capacity if plan.regulates else 0.0
-
-
 def regulated_kw(power_kw: float, swing_kw: float, signal: float, limit_kw: float) -> float:
     """A positive signal asks the grid for more supply, so the load goes down."""
     return min(max(power_kw - swing_kw * min(max(signal, -1.0), 1.0), 0.0), limit_kw)

@@ -1,20 +1,18 @@
 """The devices that the aggregator knows of, rebuilt from what they announce."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from aggregator.plan import Reach
+import numpy as np
+
 from aggregator.snapshot import DeviceView
+from aggregator.sums import Offers, Part
 from common.messages import DeviceState, Range, Status
 from common.timing import DAY_S
 
 MAX_DEVICES = 200_000
-_MOST_TYPICAL_SIZES = 3.0
-_LARGEST_ORDINARY_KW = 7.5
-_FEWEST_ALIKE, _SHARE_ALIKE = 3, 0.1
-_ROUNDING = 1.01
 
 
 @dataclass(slots=True)
@@ -33,20 +31,16 @@ class Device:
     unused_kw: float = 0.0
     """How far under its baseline it stayed in the period before."""
     off: bool = False
-    weight: float = 1.0
-    random_level: float | None = None
+    random_level: float = math.nan
     target_kw: float | None = None
     """None until it has been sent a target for its latest range."""
 
-
-class Totals(NamedTuple):
-    reach: Reach
-    """Of the whole metered load, with what we cannot steer counted at its baseline."""
-    rated_kw: float
-    """Of the devices that we steer."""
-    steered: list[Device]
-    capped: bool = False
-    """Whether any of those counts for less than it claims."""
+    def part(self, period: int, feeder: bool) -> Part:
+        if self.state == "online" and self.period == period:
+            return Part.STEERED
+        if not feeder or self.state == "fault" or self.off:
+            return Part.NOTHING
+        return Part.BASELINE if self.period == period else Part.UNREPORTED
 
 
 class Roster:
@@ -54,7 +48,7 @@ class Roster:
         self.devices: dict[str, Device] = {}
         self.counts: Counter[DeviceState] = Counter()
         self.changed = False
-        """Whether anything has changed since `totals`."""
+        """Whether anything has changed since `offers`."""
         self._ratings_kw: Mapping[str, float] = {}
         self._hosted: defaultdict[str, set[str]] = defaultdict(set)
 
@@ -77,7 +71,7 @@ class Roster:
     def hear_range(self, name: str, report: Range, utc_s: float) -> None:
         if device := self._meet(name, "online", report.session, utc_s):
             if device.period != report.period:
-                device.random_level, device.unused_kw = None, 0.0
+                device.random_level, device.unused_kw = math.nan, 0.0
                 if report.last_mean_kw is not None and device.rated_kw is not None:
                     device.unused_kw = device.baseline_kw - min(
                         report.last_mean_kw, report.rated_kw
@@ -100,44 +94,25 @@ class Roster:
             self.counts[device.state] -= 1
             del self.devices[device.name]
 
-    def totals(self, period: int, feeder: bool) -> Totals:
+    def offers(self, period: int, feeder: bool) -> tuple[list[Device], Offers]:
         """A `feeder` meter also sees the devices that are offline or opted out."""
         self.changed = False
-        typical_kw, most_kw = self._sizes_kw()
-        steered = []
-        min_kw = max_kw = baseline_kw = rated_kw = fixed_kw = unreported_kw = 0.0
-        for device in self.devices.values():
-            enrolled_kw = self._ratings_kw.get(device.name)
-            size_kw = device.rated_kw or enrolled_kw or typical_kw
-            device.weight = weight = (
-                min((enrolled_kw or most_kw) / size_kw, 1.0) if size_kw else 0.0
+        # By name, so that the order of arrival does not change a seeded run.
+        devices = [self.devices[name] for name in sorted(self.devices)]
+        rows = [
+            (
+                d.min_kw,
+                d.max_kw,
+                d.baseline_kw,
+                d.rated_kw or math.nan,
+                self._ratings_kw.get(d.name, math.nan),
+                d.unused_kw,
+                d.random_level,
             )
-            if device.state == "online" and device.period == period:
-                steered.append(device)
-                min_kw += weight * device.min_kw
-                max_kw += weight * device.max_kw
-                baseline_kw += weight * device.baseline_kw
-                rated_kw += weight * size_kw
-            elif feeder and device.state != "fault" and not device.off:
-                if device.period == period:
-                    fixed_kw += weight * device.baseline_kw
-                else:
-                    unreported_kw += weight * size_kw
-        if rated_kw:  # On their thermostats, they run about as much as the others would.
-            fixed_kw += unreported_kw * baseline_kw / rated_kw
-        reach = Reach(min_kw + fixed_kw, max_kw + fixed_kw, baseline_kw + fixed_kw)
-        return Totals(reach, rated_kw, steered, any(d.weight * _ROUNDING < 1 for d in steered))
-
-    def _sizes_kw(self) -> tuple[float, float]:
-        """A typical device's size, and the most that one with no enrolled rating counts for.
-
-        That is any ordinary home's unit, three typical ones, or a size that many others reach.
-        """
-        sizes_kw = sorted(d.rated_kw for d in self.devices.values() if d.rated_kw)
-        typical_kw = sizes_kw[(len(sizes_kw) - 1) // 2] if sizes_kw else 0.0
-        alike = max(_FEWEST_ALIKE, round(_SHARE_ALIKE * len(sizes_kw)))
-        common_kw = sizes_kw[-alike] if alike <= len(sizes_kw) else 0.0
-        return typical_kw, max(_LARGEST_ORDINARY_KW, _MOST_TYPICAL_SIZES * typical_kw, common_kw)
+            for d in devices
+        ]
+        parts = np.array([device.part(period, feeder) for device in devices], np.int64)
+        return devices, Offers(parts, *np.array(rows).reshape(-1, len(Offers._fields) - 1).T)
 
     def views(self) -> list[DeviceView]:
         return [

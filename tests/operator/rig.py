@@ -9,7 +9,6 @@ import httpx
 from aggregator.orders import Event, Orders
 from aggregator.plan import Reach, plan_at
 from aggregator.snapshot import Snapshot
-from aggregator.split import shortfall_kw
 from common.timing import PERIOD_S, STEP_S
 from thermofleet.cli.operator_desk import DeskOptions, open_desk
 
@@ -56,7 +55,7 @@ class FakeFleet:
             power_kw=plan.power_kw,
             target_kw=plan.power_kw,
             rated_kw=2800.0,
-            shortfall_kw=shortfall_kw(plan.power_kw, REACH.min_kw, REACH.max_kw),
+            shortfall_kw=plan.power_kw - min(max(plan.power_kw, REACH.min_kw), REACH.max_kw),
             closed_loop=True,
             trim=0.0,
             delay_s=2.0,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from aggregator.orders import Event, Orders
-from aggregator.plan import Reach, plan_at, regulated_kw, swing_kw
+from aggregator.plan import Reach, plan_at, regulated_kw
 from common.series import Series
 
 REACH = Reach(min_kw=10, max_kw=300, baseline_kw=100)
@@ -40,7 +40,7 @@ def test_each_kind_of_event():
 def test_a_utilitys_limit_caps_regulation_but_not_the_operator():
     limit = event("limit", 110, "openadr")
     plan = plan_at(Orders(events=(limit,)), 10.5 * HOUR, REACH)
-    swing = swing_kw(plan, 100, 0.25)
+    swing = 25.0 * plan.regulates
     assert regulated_kw(plan.power_kw, swing, 1.0, plan.limit_kw) == 75
     assert 105 < regulated_kw(plan.power_kw, swing, -1.0, plan.limit_kw) < 110
     assert power_kw(limit, event("setpoint", 200)) == 200

@@ -1,14 +1,16 @@
-"""The aggregator's round, run from Python between stretches of compiled steps."""
+"""Carries ranges to the allocator and targets back, between stretches of compiled steps."""
 
 import copy
+import itertools
 import math
 
 import numpy as np
 
-from aggregator import split
+from aggregator.allocator import Allocator, targets_at
 from aggregator.loop.delay import LAGS
-from aggregator.plan import Reach, event_edges_s, regulated_kw, swing_kw
+from aggregator.plan import Plan, event_edges_s
 from aggregator.planner import Planner
+from aggregator.sums import Offers, Part
 from common.series import Floats, Ints
 from common.timing import PERIOD_S, STEP_S
 from device_agent.law import TRIM_SILENCE_S, Mode
@@ -48,8 +50,7 @@ class Dispatcher:
         self.course = Course(signal, *np.zeros((3, steps + LAGS + 1)))
         self.outdoor_c = experiment.outdoor_c.linear(time_s)
         self.baseline_kw, self.power_kw = np.zeros((2, steps))
-        self._planner = Planner()
-        self._planner.rated_kw = float(experiment.homes.rated_kw.sum())
+        self._allocator = Allocator(scenario.capacity, scenario.random_targets, scenario.seed)
         self.closed_loop = scenario.controller == "managed" and scenario.meter
         self.delay_steps = max(steps_in(scenario.delay_s), 1)
 
@@ -62,8 +63,6 @@ class Dispatcher:
         self._duty = np.zeros(len(experiment.homes))
         self._everyone: Ints = np.arange(len(experiment.homes))
         self._waiting = self._unserved = self._everyone[:0]
-        # The same stream as the live aggregator's, so that one seed gives both the same levels.
-        self._level_rng = np.random.default_rng([scenario.seed, 2])
         self._loss_rng = np.random.default_rng([scenario.seed, 5])
         self._weather_c = float(self.outdoor_c.min()), float(self.outdoor_c.max())
         # Until it has a target, an agent only guards its band.
@@ -75,7 +74,7 @@ class Dispatcher:
         if step == self._opens[-1]:
             self._open(self._opens.pop(), self._opens[-1])
         if self._splits and step == self._splits[-1][0]:
-            self._duty = split.targets_at(self._splits.pop()[1], split.Ranges(*self._duties[:2]))
+            self._duty = targets_at(self._splits.pop()[1], *self._duties[:2])
             self._waiting, self._ask_step = self._everyone, step
         if len(self._waiting) and step == self._ask_step:
             self._send_targets(step)
@@ -88,27 +87,28 @@ class Dispatcher:
         scenario, rated_kw = self._scenario, self._experiment.homes.rated_kw
         mode, outdoor_c = int(mode_of(scenario)), float(self.outdoor_c[first])
         agents.offer(self._fleet, self._learners, mode, outdoor_c, self._duties)
-        offers_kw = self._duties * rated_kw
-        reach = Reach(*offers_kw.sum(axis=1).tolist())
-        self.baseline_kw[first:end] = reach.baseline_kw
-        levels = random_kw = None
-        if scenario.random_targets:
-            levels = split.random_levels("common", len(rated_kw), self._level_rng)
-            if scenario.random_targets == "independent":
-                levels = split.random_levels("independent", len(rated_kw), self._level_rng)
-            random_kw = float(split.targets_at(levels, split.Ranges(*offers_kw[:2])).sum())
-        planner, before = self._planner, slice(self._opened, first)
-        planner.reach, planner.random_kw = reach, random_kw
+        before, count = slice(self._opened, first), len(rated_kw)
         unused_kw = np.mean(self.baseline_kw[before] - self.power_kw[before]) if first else 0.0
-        planner.open_period(self._experiment.orders, first * STEP_S, float(unused_kw))
-        self._opened = first
-        self._plan(planner, first, end)
-        self._plan(copy.copy(planner), end, end + LAGS + 1)  # For the loop, which reads ahead.
+        min_kw, max_kw, baseline_kw = self._duties * rated_kw
+        offers = Offers(
+            part=np.full(count, Part.STEERED),
+            min_kw=min_kw,
+            max_kw=max_kw,
+            baseline_kw=baseline_kw,
+            rated_kw=rated_kw,
+            enrolled_kw=rated_kw,
+            unused_kw=np.full(count, unused_kw / count),
+            random_level=np.full(count, math.nan),
+        )
+        allocator, self._opened = self._allocator, first
+        allocator.open_period(self._experiment.orders, first * STEP_S, offers)
+        self.baseline_kw[first:end] = allocator.totals.reach.baseline_kw
+        plans = self._plan(allocator.planner, first, end)
+        self._plan(copy.copy(allocator.planner), end, end + LAGS + 1)  # The loop reads ahead.
         if scenario.controller in ("managed", "paper"):
-            self._splits = self._splits_of(first, end, reach, levels, random_kw)[::-1]
-            self._unserved = self._everyone
+            self._splits, self._unserved = self._splits_of(first, plans)[::-1], self._everyone
 
-    def _plan(self, planner: Planner, first: int, end: int) -> None:
+    def _plan(self, planner: Planner, first: int, end: int) -> list[Plan]:
         """Fill in the course, asking the planner only where its answer can change."""
         orders, course = self._experiment.orders, self.course
         time_s = np.arange(first, end) * STEP_S
@@ -118,45 +118,30 @@ class Dispatcher:
         for event in orders.events:
             reach_s = event.shoulder_s + STEP_S
             changes |= (time_s >= event.start_s - reach_s) & (time_s <= event.end_s + reach_s)
-        rows, baseline_kw, capacity = [], planner.reach.baseline_kw, self._scenario.capacity
+        plans = []
         for step, at_s in enumerate(time_s.tolist()):
             if changes[step] or planner.ramps(at_s - STEP_S):
-                changes[step], plan = True, planner.advance(orders, at_s)
-                rows.append((plan.power_kw, swing_kw(plan, baseline_kw, capacity), plan.limit_kw))
+                changes[step] = True
+                plans.append(planner.advance(orders, at_s))
+        rows = [(p.power_kw, self._allocator.swing_kw(p), p.limit_kw) for p in plans]
+        held = np.cumsum(changes) - 1
         course.plan_kw[first:end], course.swing_kw[first:end], course.limit_kw[first:end] = (
-            np.array(rows)[np.cumsum(changes) - 1].T
+            np.array(rows)[held].T
         )
+        return [plans[index] for index in held.tolist()]
 
-    def _splits_of(
-        self, first: int, end: int, reach: Reach, levels: Floats | None, random_kw: float | None
-    ) -> list[tuple[int, float | Floats]]:
+    def _splits_of(self, first: int, plans: list[Plan]) -> list[tuple[int, float | Floats]]:
         """When, in this period, targets are sent, and at what level."""
-        course, rated_kw = self.course, float(self._experiment.homes.rated_kw.sum())
         # With a meter, the trim follows the signal; without one, the targets have to.
-        heard = np.maximum(np.arange(first, end) - self.delay_steps, 0)
-        signal = course.signal[heard] * (not self.closed_loop)
-        asks = np.array(
-            [
-                course.plan_kw[first:end],
-                course.swing_kw[first:end],
-                signal,
-                course.limit_kw[first:end],
-            ]
-        )
-        splits: list[tuple[int, float | Floats]] = []
-        split_kw, step = math.inf, first
-        last = end - 1 if (asks != asks[:, :1]).any() else first
-        while step <= last:
-            wanted_kw = regulated_kw(*asks[:, step - first].tolist())
-            reached_kw = min(max(wanted_kw, reach.min_kw), reach.max_kw)
-            if split.needs_resplit(reached_kw, split_kw, rated_kw):
-                level = split.level_of(wanted_kw, reach.min_kw, reach.max_kw)
-                is_random = levels is not None and wanted_kw == random_kw
-                splits.append((step, levels if levels is not None and is_random else level))
-                split_kw, step = reached_kw, step + steps_in(split.RESPLIT_S)
-            else:
-                step += 1
-        return splits
+        heard = np.maximum(first + np.arange(len(plans)) - self.delay_steps, 0)
+        signals = self.course.signal[heard] * (not self.closed_loop)
+        if plans[0] is plans[-1] and not np.ptp(signals):
+            plans = plans[:1]
+        return [
+            (step, self._allocator.level(plan, signal))
+            for step, plan, signal in zip(itertools.count(first), plans, signals.tolist())
+            if self._allocator.splits_anew(plan, signal, step * STEP_S)
+        ]
 
     def _send_targets(self, step: int) -> None:
         scenario, waiting = self._scenario, self._waiting
