@@ -5,14 +5,14 @@ It runs apart from the aggregator, under its own account, because it sees single
 
 import math
 
-from aggregator.doorman import Doorman
-from aggregator.roster import MAX_DEVICES
-from common import messages
-from common.clock import Clock
-from common.inbox import Inbox
-from common.link import Link, Packet
-from common.timing import STEP_S
-from common.topics import Topics
+from thermofleet.aggregator.control.roster import MAX_DEVICES
+from thermofleet.aggregator.rate_limit import RateLimit
+from thermofleet.common import messages
+from thermofleet.common.clock import Clock
+from thermofleet.common.inbox import Inbox
+from thermofleet.common.link import Link, Packet
+from thermofleet.common.timing import STEP_S
+from thermofleet.common.topics import Topics
 
 _CALL_EVERY_S = 60.0
 _REPORT_LIFE_S = 2.5 * _CALL_EVERY_S
@@ -28,7 +28,7 @@ class SummingMeter:
         """By device: the power in kW, and when it was reported."""
         self._called_s = -math.inf
         self._whole_from_s: float | None = None
-        self._doorman = Doorman(link, {topics.switch: self._on_switch}, lambda: self._draws)
+        self._rate_limit = RateLimit(link, {topics.switch: self._on_switch}, lambda: self._draws)
         link.on_connect(self._start_over)
 
     async def run(self) -> None:
@@ -37,7 +37,7 @@ class SummingMeter:
 
     def tick(self, now_s: float) -> None:
         utc_s = self._clock.utc_s()
-        self._doorman.tick(now_s)
+        self._rate_limit.tick(now_s)
         if self._whole_from_s is None or now_s >= self._called_s + _CALL_EVERY_S:
             self._called_s = now_s
             if self._whole_from_s is None:

@@ -1,10 +1,10 @@
-"""Where the control loop, the operator's desk and the OpenADR client meet."""
+"""Where the control loop, the standing orders and the OpenADR client meet."""
 
 from collections.abc import Sequence
 from typing import Protocol
 
-from aggregator.orders import Event, Orders
-from aggregator.snapshot import DeviceView, Snapshot
+from thermofleet.aggregator.control.orders import Event, Orders
+from thermofleet.aggregator.control.snapshot import DeviceView, Snapshot
 
 
 class Fleet(Protocol):
@@ -19,8 +19,8 @@ class Fleet(Protocol):
     def devices(self) -> list[DeviceView]: ...
 
 
-class EventBook(Protocol):
-    """What the OpenADR client needs from the desk."""
+class EventStore(Protocol):
+    """What the OpenADR client needs of the orders and the history."""
 
     def utc_s(self) -> float | None:
         """The fleet's time; None before the first tick, and while another aggregator leads."""

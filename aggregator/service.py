@@ -5,17 +5,17 @@ import logging
 from collections.abc import Callable
 from functools import partial
 
-from aggregator.core import Aggregator, Settings, Surroundings
-from aggregator.desk.book import Book
-from aggregator.doorman import Doorman
-from aggregator.handover import Handover
-from aggregator.snapshot import Alert, Snapshot
-from common import messages
-from common.clock import Clock, PlantClock, RealClock
-from common.inbox import Inbox
-from common.link import Link, Packet
-from common.series import Series
-from common.topics import Topics
+from thermofleet.aggregator.control.snapshot import Alert, Snapshot
+from thermofleet.aggregator.control.steering import Aggregator, Settings, Surroundings
+from thermofleet.aggregator.orders.replication import Replication
+from thermofleet.aggregator.orders.standing import StandingOrders
+from thermofleet.aggregator.rate_limit import RateLimit
+from thermofleet.common import messages
+from thermofleet.common.clock import Clock, PlantClock, RealClock
+from thermofleet.common.inbox import Inbox
+from thermofleet.common.link import Link, Packet
+from thermofleet.common.series import Series
+from thermofleet.common.topics import Topics
 
 _log = logging.getLogger(__name__)
 
@@ -45,12 +45,12 @@ class Service:
         """The weather by UTC time, if it is ours to publish."""
         self._link, self._topics, self._clock = link, topics, clock
         self._inbox = Inbox(link.drops)
-        self._doorman = Doorman(
+        self._rate_limit = RateLimit(
             link,
             {topics.range: self._on_range, topics.status: self._on_status},
             lambda: self.core.roster.devices,
         )
-        self._handover: Handover | None = None
+        self._replication: Replication | None = None
         self._alerts: tuple[Alert, ...] = ()
         self._said_s: dict[str, float] = {}
         self._lull: asyncio.TimerHandle | None = None
@@ -61,10 +61,12 @@ class Service:
         if isinstance(clock, RealClock):
             link.subscribe(topics.clock, self._on_stray_clock)
 
-    def share(self, book: Book, address: str) -> None:
-        """Keep `book` the same as any other aggregator's. Orders for it go to `address`."""
+    def share(self, standing: StandingOrders, address: str) -> None:
+        """Keep `standing` the same as any other aggregator's. Orders for it go to `address`."""
         publish = partial(self._publish, self._topics.dispatch)
-        self._handover = Handover(book, address, self.core.lead, self.core.stamp, publish)
+        self._replication = Replication(
+            standing, address, self.core.election, self.core.stamp, publish
+        )
 
     async def run(self, on_tick: Callable[[Snapshot], None]) -> None:
         async for _ in self._clock.ticks():
@@ -72,13 +74,13 @@ class Service:
 
     def tick(self) -> Snapshot:
         clock, link = self._clock, self._link
-        self._doorman.tick(clock.now_s())
+        self._rate_limit.tick(clock.now_s())
         around = Surroundings(
-            clock.origin_s, link.connected, self._doorman.flooded, clock.speed, link.drops.counts
+            clock.origin_s, link.connected, self._rate_limit.flooded, clock.speed, link.drops.counts
         )
         snapshot = self.core.tick(clock.now_s(), clock.utc_s(), around)
-        if self._handover:
-            self._handover.follow_lead(snapshot.utc_s)
+        if self._replication:
+            self._replication.follow_lead(snapshot.utc_s)
         self._publish_weather()
         self._log_alerts(snapshot)
         if isinstance(clock, PlantClock):
@@ -87,8 +89,8 @@ class Service:
         return snapshot
 
     def _send(self, topic: str, message: messages.Message) -> None:
-        if self._handover and isinstance(message, messages.Dispatch):
-            self._handover.beat(message)
+        if self._replication and isinstance(message, messages.Dispatch):
+            self._replication.beat(message)
         else:
             self._publish(topic, message)
 
@@ -103,7 +105,7 @@ class Service:
         return True
 
     def _publish_weather(self) -> None:
-        leads = self.core.lead.since_utc_s is not None
+        leads = self.core.election.since_utc_s is not None
         series, utc_s = self.outdoor_c, self._clock.utc_s()
         if (
             series
@@ -162,10 +164,10 @@ class Service:
         # Two senders share this topic, and a rival's clock may differ, so order means nothing.
         dispatch = self._inbox.parse(messages.Dispatch, packet.topic, packet.payload)
         if dispatch and not packet.retained and dispatch.session != self.core.stamp.session:
-            self.core.lead.hear(dispatch, self._clock.now_s())
-            if self._handover and self._clock.started:
+            self.core.election.hear(dispatch, self._clock.now_s())
+            if self._replication and self._clock.started:
                 try:
-                    self._handover.hear(dispatch, self._clock.utc_s())
+                    self._replication.hear(dispatch, self._clock.utc_s())
                 except ValueError:
                     self._link.drops.note("malformed", packet.topic, "its orders cannot be read")
 

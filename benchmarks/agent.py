@@ -14,15 +14,15 @@ from pathlib import Path
 
 import psutil
 
-from common import messages
-from common.broker import Broker
-from common.link import Link
-from common.timing import STEP_S
-from common.topics import Topics
 from tests.pi.fake_pi import SENSOR_ID, Board, w1_reply, write_w1
 from tests.pi.fake_plugs import FakeTasmota
 from tests.pi.processes import HEAVY, NAMEPLATE, thermofleet
 from tests.waiting import until
+from thermofleet.common import messages
+from thermofleet.common.broker import Broker
+from thermofleet.common.link import Link
+from thermofleet.common.timing import STEP_S
+from thermofleet.common.topics import Topics
 from thermofleet.demo.local_broker import LocalBroker
 from thermofleet.demo.processes import spawn, stop
 

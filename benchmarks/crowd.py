@@ -9,16 +9,16 @@ import time
 
 import numpy as np
 
-from common.broker import Broker
-from common.clock import RealClock
-from common.room import Room
-from common.timing import STEP_S
-from common.topics import Topics
-from device_agent.agent import Agent
-from device_agent.belief import ToldBelief
-from device_agent.grid import GridSide, Presence
-from device_agent.law import Limits, Mode
-from thermal_plant.homes import draw_homes
+from thermofleet.common.broker import Broker
+from thermofleet.common.clock import RealClock
+from thermofleet.common.room import Room
+from thermofleet.common.timing import STEP_S
+from thermofleet.common.topics import Topics
+from thermofleet.device_agent.control.agent import Agent
+from thermofleet.device_agent.control.belief import ToldBelief
+from thermofleet.device_agent.control.law import Limits, Mode
+from thermofleet.device_agent.fleet_client import FleetClient, Presence
+from thermofleet.thermal_plant.control.homes import draw_homes
 
 TOPICS = Topics("default")
 OUTDOOR_C = 35.0
@@ -86,7 +86,7 @@ async def _host(url, devices, rows, log):
             for row in rows[first : first + _CONNECTING_AT_ONCE]:
                 agent, name = WatchedAgent(homes, row, log), drawn.id[row]
                 presence = Presence(broker, TOPICS, name)
-                side = GridSide(presence, clock, {name: agent})
+                side = FleetClient(presence, clock, {name: agent})
                 side.follow_weather(presence.link)
                 presence.link.on_connect(agent.note_connection)
                 seats.append((agent, side))

@@ -8,9 +8,9 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.tables import NO_DATA, data_dir, print_table, verdict
-from common.series import Floats
-from common.timing import HOUR_S
 from thermofleet import Scenario
+from thermofleet.common.series import Floats
+from thermofleet.common.timing import HOUR_S
 from thermofleet.scenario import prepare
 from thermofleet.sim import runner
 from thermofleet.sim.dispatch import steps_in

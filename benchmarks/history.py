@@ -16,10 +16,10 @@ from pathlib import Path
 
 from playwright.async_api import async_playwright
 
-from aggregator.history import power
-from aggregator.roster import Roster
-from common import messages
 from tests.operator.rig import NOON_S, at, open_rig
+from thermofleet.aggregator.control.roster import Roster
+from thermofleet.aggregator.history import power
+from thermofleet.common import messages
 
 DAY_S = 86400
 SIZES = ((100, 1), (10_000, 31))
@@ -55,11 +55,11 @@ async def fill(rig, devices, days):
             power.Period(s, s + 1800, "baseline", 1000, 250, 1800, 2800, devices)
             for s in range(first_s, first_s + DAY_S, 1800)
         ]
-        await rig.desk.database.write(power.store, samples, periods, 90)
+        await rig.operations.database.write(power.store, samples, periods, 90)
         rig.tick((day + 1) * DAY_S)
-        await rig.desk.settle()
+        await rig.operations.settle()
     rig.run(3600)
-    await rig.desk.store()
+    await rig.operations.store()
 
 
 async def request(path, rig):
@@ -68,12 +68,12 @@ async def request(path, rig):
 
 async def record_a_minute(rig):
     rig.run(60)
-    await rig.desk.store()
+    await rig.operations.store()
 
 
 async def open_a_month(browser, rig):
     page = await browser.new_page()
-    await page.goto(rig.desk.sign_in_url)
+    await page.goto(rig.operations.sign_in_url)
     await page.get_by_role("button", name="30 d").click()
     await page.get_by_role("tab", name="Devices").click()
     await page.get_by_role("cell", name="ac-0", exact=True).wait_for()
@@ -96,7 +96,7 @@ def tick_cost_us(rig):
     snapshots = [rig.fleet.tick(now_s + 2 * step) for step in range(1, 5001)]
     began_s = time.thread_time()
     for snapshot in snapshots:
-        rig.desk.on_tick(snapshot)
+        rig.operations.on_tick(snapshot)
     return 1e6 * (time.thread_time() - began_s) / len(snapshots)
 
 
@@ -127,7 +127,7 @@ async def main():
             verdict = "MISSED" if ratio > most else "met"
             times = f"{small_ms:.1f} ms | {large_ms:.1f} ms"
             print(f"| {what} | {times} | {ratio:.1f} | ≤ {most} | {verdict} |")
-        size_mb = rigs[-1].desk.database.path.stat().st_size / 1e6
+        size_mb = rigs[-1].operations.database.path.stat().st_size / 1e6
         print(f"\nA tick costs the control loop {tick_cost_us(rigs[-1]):.0f} µs.")
         print(f"The history takes {size_mb / SIZES[-1][1]:.1f} MB a day.")
         if not chromium:

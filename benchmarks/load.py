@@ -21,10 +21,10 @@ import psutil
 
 from benchmarks import bare
 from benchmarks.crowd import TOPICS, crowd
-from common import messages
-from common.broker import Broker
-from common.link import Link
-from common.timing import PERIOD_S, STEP_S
+from thermofleet.common import messages
+from thermofleet.common.broker import Broker
+from thermofleet.common.link import Link
+from thermofleet.common.timing import PERIOD_S, STEP_S
 from thermofleet.demo.local_broker import LocalBroker, find_program, free_port
 from thermofleet.demo.processes import spawn, stop
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from common.series import Floats, Series
-from device_agent import learning
-from device_agent.learning.noise import weigh
-from device_agent.learning.tracker import follow
+from thermofleet.common.series import Floats, Series
+from thermofleet.device_agent.control import learning
+from thermofleet.device_agent.control.learning.noise import weigh
+from thermofleet.device_agent.control.learning.tracker import follow
 
 _MINUTE_S = 60.0
 _AHEAD_MINUTES = 30

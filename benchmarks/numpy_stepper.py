@@ -5,10 +5,10 @@ Nothing in the product uses it. A test holds it to the agent's own `decide`.
 
 import numpy as np
 
-from common.room import relax_c, settle_c
-from common.timing import STEP_S
-from device_agent import law
-from thermal_plant.homes import Homes
+from thermofleet.common.room import relax_c, settle_c
+from thermofleet.common.timing import STEP_S
+from thermofleet.device_agent.control import law
+from thermofleet.thermal_plant.control.homes import Homes
 
 
 class NumpyFleet:

@@ -17,10 +17,10 @@ from pathlib import Path
 import psutil
 
 from benchmarks import soak_roles
-from common import link as link_module
-from common.broker import Broker
-from common.link import Link, Packet
 from tests.waiting import until
+from thermofleet.common import link as link_module
+from thermofleet.common.broker import Broker
+from thermofleet.common.link import Link, Packet
 from thermofleet.demo.local_broker import LocalBroker
 
 DAYS = 30

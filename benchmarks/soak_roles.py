@@ -9,23 +9,23 @@ from dataclasses import replace
 import httpx
 from paho.mqtt.client import topic_matches_sub
 
-from aggregator.core import Settings
-from aggregator.meter import SummingMeter
-from aggregator.service import Service
-from common import messages
-from common.broker import Broker
-from common.inbox import Drops
-from common.link import Packet
-from common.room import Room
-from common.timing import DAY_S, HOUR_S, STEP_S
-from common.topics import Topics
-from device_agent.agent import Agent
-from device_agent.belief import LearntBelief, ToldBelief
-from device_agent.grid import GridSide, Presence
-from device_agent.law import Limits, Mode
-from thermal_plant.homes import draw_homes
-from thermal_plant.plant import FirstOrderRooms, Plant
-from thermofleet.cli.operator_desk import DeskOptions, open_desk
+from thermofleet.aggregator.control.steering import Settings
+from thermofleet.aggregator.meter import SummingMeter
+from thermofleet.aggregator.service import Service
+from thermofleet.cli.operator_options import OperatorOptions, open_operations
+from thermofleet.common import messages
+from thermofleet.common.broker import Broker
+from thermofleet.common.inbox import Drops
+from thermofleet.common.link import Packet
+from thermofleet.common.room import Room
+from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
+from thermofleet.common.topics import Topics
+from thermofleet.device_agent.control.agent import Agent
+from thermofleet.device_agent.control.belief import LearntBelief, ToldBelief
+from thermofleet.device_agent.control.law import Limits, Mode
+from thermofleet.device_agent.fleet_client import FleetClient, Presence
+from thermofleet.thermal_plant.control.homes import draw_homes
+from thermofleet.thermal_plant.control.plant import FirstOrderRooms, Plant
 
 DEVICES = 4
 TICK_S = 10.0
@@ -129,7 +129,7 @@ class Fleet:
         )
         presence = Presence(Broker(host="", port=0), _TOPICS, name)
         presence.link = self._wire()
-        side = GridSide(presence, self.clock, {name: agent})
+        side = FleetClient(presence, self.clock, {name: agent})
         side.follow_weather(presence.link)
         return agent, side, presence.link
 
@@ -155,20 +155,23 @@ def _outdoor_c(time_s):
 async def days(folder):
     """Live a day, and yield what has been done so far."""
     fleet, token = Fleet(), "a-token-for-the-soak"
-    options = DeskOptions(port=0, token=token, data_dir=folder, retention_days=RETENTION_DAYS)
+    options = OperatorOptions(port=0, token=token, data_dir=folder, retention_days=RETENTION_DAYS)
     async with contextlib.AsyncExitStack() as stack:
-        desk = await stack.enter_async_context(open_desk(options, fleet.service.core))
-        url, headers = desk.sign_in_url.partition("#")[0], {"Authorization": f"Bearer {token}"}
+        operations = await stack.enter_async_context(open_operations(options, fleet.service.core))
+        url, headers = (
+            operations.sign_in_url.partition("#")[0],
+            {"Authorization": f"Bearer {token}"},
+        )
         api = httpx.AsyncClient(base_url=url, headers=headers, timeout=60, trust_env=False)
         await stack.enter_async_context(api)
         closed_ticks = 0
         while True:
             for hour in range(24):
                 for _ in range(round(HOUR_S / TICK_S)):
-                    desk.on_tick(snapshot := fleet.tick())
+                    operations.on_tick(snapshot := fleet.tick())
                     closed_ticks += snapshot.closed_loop
-                await desk.store()
-                await desk.settle()
+                await operations.store()
+                await operations.settle()
                 if hour == 13:
                     (await api.post("/api/events", json={"duration_s": 3600})).raise_for_status()
                 if hour % 6 == 0:
@@ -180,5 +183,5 @@ async def days(folder):
                 "ticks in closed loop": closed_ticks,
                 "compressor starts": fleet.plant.recorder.starts,
                 "lockout breaks": fleet.plant.recorder.lockout_breaks,
-                "events settled": len(await desk.events(1000, 0, with_result=True)),
+                "events settled": len(await operations.events(1000, 0, with_result=True)),
             }

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from aggregator.loop import new_loop, next_trim
 from benchmarks.numpy_stepper import NumpyFleet
 from benchmarks.tables import print_table, verdict
-from common.timing import DAY_S, HOUR_S, STEP_S
+from thermofleet.aggregator.control.loop import new_loop, next_trim
+from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
 from thermofleet.scenario import Scenario, prepare
 from thermofleet.sim.runner import run
 

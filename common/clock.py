@@ -5,11 +5,11 @@ import time
 from collections.abc import AsyncIterator
 from typing import Literal, Protocol
 
-from common import messages
-from common.inbox import Inbox
-from common.link import Link, Packet
-from common.timing import STEP_S
-from common.topics import Topics
+from thermofleet.common import messages
+from thermofleet.common.inbox import Inbox
+from thermofleet.common.link import Link, Packet
+from thermofleet.common.timing import STEP_S
+from thermofleet.common.topics import Topics
 
 _PLANT_SILENCE_S = 1.5
 

@@ -11,8 +11,8 @@ import aiomqtt
 from paho.mqtt.client import MQTT_ERR_SUCCESS
 from paho.mqtt.enums import MQTTErrorCode
 
-from common.broker import Broker
-from common.frames import Handler, Packet, Sieve
+from thermofleet.common.broker import Broker
+from thermofleet.common.frames import Handler, Packet, Sieve
 
 _KEEPALIVE_S = 20
 _KEEPALIVE_CHECK_S = 4.0

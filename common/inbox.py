@@ -1,4 +1,4 @@
-"""The gate that every incoming message passes: bad ones are counted, logged and dropped."""
+"""Checks every incoming message: bad ones are counted, logged and dropped."""
 
 import logging
 import time
@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pydantic import ValidationError
 
-from common.messages import MAX_LIFE_S, MAX_PAYLOAD_BYTES, M, Stamped
+from thermofleet.common.messages import MAX_LIFE_S, MAX_PAYLOAD_BYTES, M, Stamped
 
 if TYPE_CHECKING:
-    from common.clock import Clock
-    from common.link import Packet
+    from thermofleet.common.clock import Clock
+    from thermofleet.common.link import Packet
 
 _log = logging.getLogger(__name__)
 

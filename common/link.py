@@ -19,12 +19,12 @@ import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
 from paho.mqtt.matcher import MQTTMatcher
 
-from common.broker import Broker
-from common.connection import Connection
-from common.errors import InputError
-from common.frames import Handler as Handler
-from common.frames import Packet as Packet
-from common.inbox import Drops
+from thermofleet.common.broker import Broker
+from thermofleet.common.connection import Connection
+from thermofleet.common.errors import InputError
+from thermofleet.common.frames import Handler as Handler
+from thermofleet.common.frames import Packet as Packet
+from thermofleet.common.inbox import Drops
 
 _log = logging.getLogger(__name__)
 

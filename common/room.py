@@ -9,10 +9,10 @@ The sign of the heat flow lives in `settle_c` and its inverse `duty_to_settle`, 
 import math
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
-from common.timing import HOUR_S
+from thermofleet.common.timing import HOUR_S
 
 if TYPE_CHECKING:
-    from common.series import Floats
+    from thermofleet.common.series import Floats
 
 # The plant steps whole arrays with the very functions that an agent calls on one float.
 _Real = TypeVar("_Real", float, "Floats")

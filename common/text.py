@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from common.errors import InputError
+from thermofleet.common.errors import InputError
 
 MAX_NAME_CHARS = 64
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'", *"\uff1d\uff0b\uff0d\uff20")  # Full width.

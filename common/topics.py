@@ -2,7 +2,7 @@
 
 from urllib.parse import quote, unquote
 
-from common.text import check_name
+from thermofleet.common.text import check_name
 
 EVERY = None
 """In place of a device id: the filter that matches all devices."""

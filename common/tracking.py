@@ -6,8 +6,8 @@ Arrays hold one entry a step, with NaN for a gap. A figure that has no meaning i
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from common.series import Floats
-from common.timing import STEP_S
+from thermofleet.common.series import Floats
+from thermofleet.common.timing import STEP_S
 
 _SAMPLE_S = 10.0
 _WINDOW_S = 300.0

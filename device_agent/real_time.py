@@ -7,27 +7,27 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from common.broker import Broker
-from common.clock import Clock, RealClock
-from common.link import Link
-from common.topics import Topics
-from device_agent.agent import Agent
-from device_agent.belief import LearntBelief
-from device_agent.contactor import Contactor
-from device_agent.drivers.dialect import Dialect
-from device_agent.drivers.gpio import GpioRelay, Line
-from device_agent.drivers.plug import Plug
-from device_agent.drivers.ports import Relay
-from device_agent.drivers.sensor_address import SensorAddress
-from device_agent.grid import GridSide, Presence
-from device_agent.household.choices import Band, Choices
-from device_agent.household.home_assistant import HomeAssistant, will_for
-from device_agent.keeper import Keeper
-from device_agent.law import Limits, Mode
-from device_agent.state_file import StateFile
-from device_agent.thermostat import Thermostat
-from device_agent.units import Unit
-from device_agent.watchdog import notify
+from thermofleet.common.broker import Broker
+from thermofleet.common.clock import Clock, RealClock
+from thermofleet.common.link import Link
+from thermofleet.common.topics import Topics
+from thermofleet.device_agent.control.agent import Agent
+from thermofleet.device_agent.control.belief import LearntBelief
+from thermofleet.device_agent.control.contactor import Contactor
+from thermofleet.device_agent.control.law import Limits, Mode
+from thermofleet.device_agent.drivers.dialect import Dialect
+from thermofleet.device_agent.drivers.gpio import GpioRelay, Line
+from thermofleet.device_agent.drivers.plug import Plug
+from thermofleet.device_agent.drivers.ports import Relay
+from thermofleet.device_agent.drivers.sensor_address import SensorAddress
+from thermofleet.device_agent.fleet_client import FleetClient, Presence
+from thermofleet.device_agent.household.choices import Band, Choices
+from thermofleet.device_agent.household.home_assistant import HomeAssistant, will_for
+from thermofleet.device_agent.state_file import StateFile
+from thermofleet.device_agent.state_saver import StateSaver
+from thermofleet.device_agent.thermostat import Thermostat
+from thermofleet.device_agent.units import Unit
+from thermofleet.device_agent.watchdog import notify
 
 _log = logging.getLogger(__name__)
 
@@ -94,8 +94,8 @@ async def run_thermostat(home: Installation, clock: Clock | None = None) -> None
             else None,
             HomeAssistant(own_link, home.name, home.unit, stored.notice) if own_link else None,
         )
-        keeper = Keeper(file, stored, belief.state, clock.now_s())
-        stack.callback(lambda: keeper.close(thermostat.choices, clock.now_s()))
+        saver = StateSaver(file, stored, belief.state, clock.now_s())
+        stack.callback(lambda: saver.close(thermostat.choices, clock.now_s()))
         for link in filter(None, (own_link, fleet_link)):
             await stack.enter_async_context(link)
         stack.push_async_callback(_shut_off, relay)
@@ -106,7 +106,7 @@ async def run_thermostat(home: Installation, clock: Clock | None = None) -> None
             thermostat.tick(now_s)
             if grid:
                 grid.after_tick()
-            keeper.tick(thermostat.choices, now_s)
+            saver.tick(thermostat.choices, now_s)
             notify(f"WATCHDOG=1\nSTATUS={thermostat.standing}")
 
 
@@ -136,11 +136,11 @@ def describe(choices: Choices, home: Installation) -> str:
 
 def _join_fleet(
     home: Installation, clock: Clock, agent: Agent
-) -> tuple[Link, GridSide] | tuple[None, None]:
+) -> tuple[Link, FleetClient] | tuple[None, None]:
     if home.fleet_broker is None:
         return None, None
     presence = Presence(home.fleet_broker, home.topics, home.name)
-    grid = GridSide(presence, clock, {home.name: agent})
+    grid = FleetClient(presence, clock, {home.name: agent})
     if home.outdoor is None:
         grid.follow_weather(presence.link)
     return presence.link, grid

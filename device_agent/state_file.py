@@ -14,9 +14,9 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from common.errors import InputError
-from device_agent import learning
-from device_agent.household.choices import Band, Choices
+from thermofleet.common.errors import InputError
+from thermofleet.device_agent.control import learning
+from thermofleet.device_agent.household.choices import Band, Choices
 
 _log = logging.getLogger(__name__)
 

@@ -3,13 +3,13 @@
 import logging
 import math
 
-from device_agent.agent import OUTDOOR_LIFE_S, Agent
-from device_agent.drivers.ports import Relay, Sensor
-from device_agent.drivers.screen import Screen
-from device_agent.drivers.stuck import StuckWatch
-from device_agent.household.choices import Choices
-from device_agent.household.home_assistant import HomeAssistant, Sight
-from device_agent.law import Mode
+from thermofleet.device_agent.control.agent import OUTDOOR_LIFE_S, Agent
+from thermofleet.device_agent.control.law import Mode
+from thermofleet.device_agent.drivers.plausibility import Screen
+from thermofleet.device_agent.drivers.ports import Relay, Sensor
+from thermofleet.device_agent.drivers.stuck import StuckWatch
+from thermofleet.device_agent.household.choices import Choices
+from thermofleet.device_agent.household.home_assistant import HomeAssistant, Sight
 
 _log = logging.getLogger(__name__)
 

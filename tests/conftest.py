@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from common.broker import Broker
+from thermofleet.common.broker import Broker
 from thermofleet.demo.local_broker import LocalBroker, find_program
 
 settings.register_profile(

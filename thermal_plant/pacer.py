@@ -6,10 +6,10 @@ import logging
 import math
 from collections.abc import Sequence
 
-from common import messages
-from common.inbox import Inbox
-from common.link import LONGEST_RETRY_S, Link, Packet
-from common.topics import EVERY, Topics, name_in
+from thermofleet.common import messages
+from thermofleet.common.inbox import Inbox
+from thermofleet.common.link import LONGEST_RETRY_S, Link, Packet
+from thermofleet.common.topics import EVERY, Topics, name_in
 
 _log = logging.getLogger(__name__)
 

@@ -5,10 +5,10 @@ import csv
 from pathlib import Path
 from typing import Self, TextIO
 
-from common.series import Floats
-from common.text import to_cell
-from thermal_plant.homes import COLUMNS, Homes
-from thermal_plant.record import Switches
+from thermofleet.common.series import Floats
+from thermofleet.common.text import to_cell
+from thermofleet.thermal_plant.control.homes import COLUMNS, Homes
+from thermofleet.thermal_plant.control.record import Switches
 
 
 def write_devices(path: Path, homes: Homes) -> None:
@@ -65,10 +65,11 @@ class RunFiles:
             )
         )
 
-    def flush(self) -> None:
+    def add_live_step(self, row: Floats, switches: Switches) -> None:
+        self.add_steps(*row[:, None])
+        self.add_switches(switches)
         # Switches first: every row of fleet.csv that is on disk can then be audited.
-        if self._with_switches:
-            self._file.flush()
+        self._file.flush()
         self._fleet.flush()
 
 

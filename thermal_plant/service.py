@@ -4,13 +4,13 @@ import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from common import messages
-from common.inbox import Inbox
-from common.link import Link, Packet
-from common.timing import STEP_S
-from common.topics import EVERY, Topics, name_in
-from thermal_plant.pacer import Pacer
-from thermal_plant.plant import Plant
+from thermofleet.common import messages
+from thermofleet.common.inbox import Inbox
+from thermofleet.common.link import Link, Packet
+from thermofleet.common.timing import STEP_S
+from thermofleet.common.topics import EVERY, Topics, name_in
+from thermofleet.thermal_plant.control.plant import Plant
+from thermofleet.thermal_plant.pacer import Pacer
 
 # Long enough for an aggregator to listen for rivals, and to gather one round of ranges.
 _LEAD_IN_S = 30

@@ -8,8 +8,8 @@ Names are imported on first use: an agent on a Pi imports this package, and need
 import importlib
 from typing import TYPE_CHECKING
 
-from common.errors import InputError
-from common.version import __version__
+from thermofleet.common.errors import InputError
+from thermofleet.common.version import __version__
 
 if TYPE_CHECKING:
     from thermofleet.results.scoring import Figures

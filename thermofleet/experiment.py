@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from aggregator.orders import Orders
-from common.series import Series
-from thermal_plant.homes import Homes
+from thermofleet.aggregator.control.orders import Orders
+from thermofleet.common.series import Series
+from thermofleet.thermal_plant.control.homes import Homes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

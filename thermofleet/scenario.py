@@ -7,12 +7,10 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from aggregator.orders import PRECOOL_CAP, RECOVER_CAP, Event, Orders
-from common.errors import InputError
-from common.series import Series
-from common.timing import DAY_S, HOUR_S, STEP_S
-from thermal_plant.homes import draw_homes
-from thermal_plant.weather import GENERATED_LABEL, hot_days
+from thermofleet.aggregator.control.orders import PRECOOL_CAP, RECOVER_CAP, Event, Orders
+from thermofleet.common.errors import InputError
+from thermofleet.common.series import Series
+from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
 from thermofleet.experiment import Experiment
 from thermofleet.inputs.fleet import MAX_DEVICES, read_fleet
 from thermofleet.inputs.hints import Hints
@@ -20,6 +18,8 @@ from thermofleet.inputs.regulation import regulation_for_run, repeated_for_run
 from thermofleet.inputs.schedule import schedule_for_run
 from thermofleet.inputs.start import DEFAULT_START, Start, clock_text, parse_window
 from thermofleet.inputs.weather import MAX_OUTDOOR_C, MIN_OUTDOOR_C, weather_for_run
+from thermofleet.thermal_plant.control.homes import draw_homes
+from thermofleet.thermal_plant.control.weather import GENERATED_LABEL, hot_days
 
 _log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Concatenate, ParamSpec, TypeVar
 
-from aggregator.history import schema
+from thermofleet.aggregator.history import schema
 
 _QUERY_LIMIT_S = 30.0
 

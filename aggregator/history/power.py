@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from sqlite3 import Connection
 from typing import NamedTuple
 
-from aggregator.history import ledger
-from common.timing import DAY_S
+from thermofleet.aggregator.history import order_tables
+from thermofleet.common.timing import DAY_S
 
 MAX_POINTS = 1000
 CURVES = ("power_kw", "target_kw", "baseline_kw", "min_kw", "max_kw")
@@ -68,7 +68,7 @@ def store(
     for day_s in _starts_s(samples, _DAY_S):
         if db.execute("SELECT time_s FROM days ORDER BY turn DESC").fetchone() != (day_s,):
             db.execute("INSERT OR REPLACE INTO days (time_s) VALUES (?)", [day_s])
-            ledger.prune_events(db)
+            order_tables.prune_events(db)
     _prune_a_day(db, retention_days)
 
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from aggregator.orders import Event
-from common.series import Series
-from common.timing import PERIOD_S
+from thermofleet.aggregator.control.orders import Event
+from thermofleet.common.series import Series
+from thermofleet.common.timing import PERIOD_S
 
 Origin = Literal["api", "flags", "openadr"]
 State = Literal["planned", "active", "recovering", "finished", "cancelled", "unsupported"]

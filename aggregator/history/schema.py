@@ -4,7 +4,7 @@ import contextlib
 import sqlite3
 from pathlib import Path
 
-from common.errors import InputError
+from thermofleet.common.errors import InputError
 
 _APPLICATION_ID = 0x54464C54  # "TFLT"
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from common import tracking
-from common.series import Floats
-from common.timing import STEP_S
+from thermofleet.common import tracking
+from thermofleet.common.series import Floats
+from thermofleet.common.timing import STEP_S
 
 _WINDOW_S = 300
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aggregator.history.records import EventRecord, Result
-from aggregator.history.scores import Scores, scores_of
-from common.timing import DAY_S, HOUR_S, STEP_S
+from thermofleet.aggregator.history.records import EventRecord, Result
+from thermofleet.aggregator.history.scores import Scores, scores_of
+from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
 
 _PEAK_S = 300.0
 _LONGEST_SCORED_S = 2 * DAY_S

@@ -12,10 +12,10 @@ from typing import Any
 
 import httpx
 
-from aggregator.openadr.settings import VenSettings, check_url, is_loopback
-from aggregator.openadr.wire import Json, object_id, one_line
-from common.errors import InputError
-from common.version import __version__
+from thermofleet.aggregator.openadr.settings import VenSettings, check_url, is_loopback
+from thermofleet.aggregator.openadr.wire import Json, object_id, one_line
+from thermofleet.common.errors import InputError
+from thermofleet.common.version import __version__
 
 PAGE_SIZE = 50
 MAX_PAGES = 200

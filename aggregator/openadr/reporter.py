@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from http import HTTPStatus
 
-from aggregator.openadr.client import UnavailableError, Vtn, VtnError
-from aggregator.openadr.reports import Report
-from aggregator.ports import EventBook
+from thermofleet.aggregator.openadr.client import UnavailableError, Vtn, VtnError
+from thermofleet.aggregator.openadr.reports import Report
+from thermofleet.aggregator.ports import EventStore
 
 _log = logging.getLogger(__name__)
 
@@ -44,9 +44,9 @@ class _Progress:
 
 
 class Reporter:
-    def __init__(self, vtn: Vtn, book: EventBook) -> None:
+    def __init__(self, vtn: Vtn, standing: EventStore) -> None:
         self._vtn = vtn
-        self._book = book
+        self._standing = standing
         self._began_s = math.inf
         self._events: dict[str, _Progress] = {}
         self._wait = _Wait()
@@ -122,7 +122,7 @@ class Reporter:
         return list(owed.values())
 
     async def _send(self, report: Report, progress: _Progress, now_s: float) -> None:
-        energies_kwh = [await self._book.energy_kwh(s.start_s, s.end_s) for s in report.slots()]
+        energies_kwh = [await self._standing.energy_kwh(s.start_s, s.end_s) for s in report.slots()]
         if all(energy_kwh is None for energy_kwh in energies_kwh):
             if report.name not in progress.unmetered:
                 _log.warning("OpenADR: nothing was metered for the report %s", report.name)

@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from aggregator.openadr.signals import KW_PER_UNIT
-from aggregator.openadr.timeline import Slot, Timeline
-from aggregator.openadr.times import FOREVER_S, format_duration, format_time
-from aggregator.openadr.wire import Json, ReportDescriptor, digest
-from common.timing import DAY_S, HOUR_S
+from thermofleet.aggregator.openadr.signals import KW_PER_UNIT
+from thermofleet.aggregator.openadr.timeline import Slot, Timeline
+from thermofleet.aggregator.openadr.times import FOREVER_S, format_duration, format_time
+from thermofleet.aggregator.openadr.wire import Json, ReportDescriptor, digest
+from thermofleet.common.timing import DAY_S, HOUR_S
 
 _SETTLE_S = 30.0
 """Time for an interval's last meter readings to reach the history."""

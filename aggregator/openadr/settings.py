@@ -7,7 +7,7 @@ from pathlib import Path
 
 import httpx
 
-from common.errors import InputError
+from thermofleet.common.errors import InputError
 
 POLL_S = 30.0
 SHED_SHARES = (1 / 3, 2 / 3, 1.0)

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from aggregator.openadr.timeline import Slot, Timeline
-from aggregator.openadr.times import FOREVER_S
-from aggregator.openadr.wire import Payload, one_line
-from aggregator.orders import Kind
-from common.timing import DAY_S, STEP_S
+from thermofleet.aggregator.control.orders import Kind
+from thermofleet.aggregator.openadr.timeline import Slot, Timeline
+from thermofleet.aggregator.openadr.times import FOREVER_S
+from thermofleet.aggregator.openadr.wire import Payload, one_line
+from thermofleet.common.timing import DAY_S, STEP_S
 
 KINDS: dict[str, Kind] = {
     "DISPATCH_SETPOINT": "setpoint",

@@ -3,9 +3,9 @@
 import logging
 import math
 
-from aggregator.openadr.client import UnavailableError, Vtn, VtnError
-from aggregator.openadr.settings import VenSettings
-from aggregator.openadr.wire import Json, one_line
+from thermofleet.aggregator.openadr.client import UnavailableError, Vtn, VtnError
+from thermofleet.aggregator.openadr.settings import VenSettings
+from thermofleet.aggregator.openadr.wire import Json, one_line
 
 _log = logging.getLogger(__name__)
 

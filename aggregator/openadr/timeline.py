@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from aggregator.openadr.times import FOREVER_S, NOW, ZERO, Duration
-from aggregator.openadr.wire import Interval, Period, UtilityEvent
-from common.timing import STEP_S
+from thermofleet.aggregator.openadr.times import FOREVER_S, NOW, ZERO, Duration
+from thermofleet.aggregator.openadr.wire import Interval, Period, UtilityEvent
+from thermofleet.common.timing import STEP_S
 
 
 class Slot(NamedTuple):

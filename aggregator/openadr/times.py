@@ -5,7 +5,7 @@ import re
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from common.timing import DAY_S, HOUR_S
+from thermofleet.common.timing import DAY_S, HOUR_S
 
 FOREVER_S = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
 """The end of what has none. It is finite, so that it can be stored and printed as a date."""

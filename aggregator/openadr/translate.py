@@ -4,12 +4,13 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from aggregator.openadr.reports import Report, due_reports
-from aggregator.openadr.settings import VenSettings
-from aggregator.openadr.signals import KINDS, Scale, Signal, refusal, signals
-from aggregator.openadr.timeline import Timeline, lay_out
-from aggregator.openadr.times import FOREVER_S, NOW, ZERO
-from aggregator.openadr.wire import (
+from thermofleet.aggregator.control.orders import PRECOOL_CAP, Event
+from thermofleet.aggregator.openadr.reports import Report, due_reports
+from thermofleet.aggregator.openadr.settings import VenSettings
+from thermofleet.aggregator.openadr.signals import KINDS, Scale, Signal, refusal, signals
+from thermofleet.aggregator.openadr.timeline import Timeline, lay_out
+from thermofleet.aggregator.openadr.times import FOREVER_S, NOW, ZERO
+from thermofleet.aggregator.openadr.wire import (
     Json,
     Program,
     ReportDescriptor,
@@ -21,7 +22,6 @@ from aggregator.openadr.wire import (
     object_id,
     one_line,
 )
-from aggregator.orders import PRECOOL_CAP, Event
 
 _MAX_DESCRIPTORS = 20
 

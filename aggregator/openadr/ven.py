@@ -1,19 +1,19 @@
-"""The poller: reads the utility's events, hands them to the desk, and sends the reports due."""
+"""The poller: reads the utility's events, makes orders of them, and sends the reports due."""
 
 import asyncio
 import contextlib
 import logging
 import random
 
-from aggregator.openadr.client import UnavailableError, Vtn, VtnError
-from aggregator.openadr.reporter import Reporter
-from aggregator.openadr.reports import Report
-from aggregator.openadr.settings import VenSettings
-from aggregator.openadr.targets import Targets
-from aggregator.openadr.translate import needs_program, translate
-from aggregator.openadr.wire import Json, is_for, written_s
-from aggregator.orders import Event
-from aggregator.ports import EventBook
+from thermofleet.aggregator.control.orders import Event
+from thermofleet.aggregator.openadr.client import UnavailableError, Vtn, VtnError
+from thermofleet.aggregator.openadr.reporter import Reporter
+from thermofleet.aggregator.openadr.reports import Report
+from thermofleet.aggregator.openadr.settings import VenSettings
+from thermofleet.aggregator.openadr.targets import Targets
+from thermofleet.aggregator.openadr.translate import needs_program, translate
+from thermofleet.aggregator.openadr.wire import Json, is_for, written_s
+from thermofleet.aggregator.ports import EventStore
 
 _log = logging.getLogger(__name__)
 
@@ -23,22 +23,22 @@ _TARGETS_PER_REQUEST = 20
 _SAME_CLOCK_S = 60.0
 
 
-async def run_ven(settings: VenSettings, book: EventBook) -> None:
+async def run_ven(settings: VenSettings, standing: EventStore) -> None:
     """Run until cancelled. Whatever the server does ends as a line for the operator."""
     logging.getLogger("httpx").setLevel(logging.WARNING)  # It would log every poll.
     async with contextlib.aclosing(Vtn(settings)) as vtn:
-        ven = Ven(settings, book, vtn)
+        ven = Ven(settings, standing, vtn)
         while True:
             wait_s = await ven.step(random.random())
             await asyncio.sleep(wait_s)
 
 
 class Ven:
-    def __init__(self, settings: VenSettings, book: EventBook, vtn: Vtn) -> None:
+    def __init__(self, settings: VenSettings, standing: EventStore, vtn: Vtn) -> None:
         self._settings = settings
-        self._book = book
+        self._standing = standing
         self._vtn = vtn
-        self._reporter = Reporter(vtn, book)
+        self._reporter = Reporter(vtn, standing)
         self._targets = Targets(settings, vtn)
         self._written_s: dict[tuple[str, float | None], float] = {}
         """What "now" means in each version of each event, on the fleet's clock."""
@@ -48,7 +48,7 @@ class Ven:
     async def step(self, draw: float) -> float:
         """Poll once, and return how long to wait. `draw`, from 0 to 1, is the jitter."""
         poll_s = self._settings.poll_s
-        if self._book.utc_s() is None:
+        if self._standing.utc_s() is None:
             self._reporter.stand_by()
             return min(poll_s, 1.0)
         retry_after_s = 0.0
@@ -79,10 +79,10 @@ class Ven:
             raws |= await self._events(program_id)
         if not wanted and await asyncio.to_thread(any, map(needs_program, raws.values())):
             programs = await self._programs()
-        if (now_s := self._book.utc_s()) is None:
+        if (now_s := self._standing.utc_s()) is None:
             return None
         events, reports = await asyncio.to_thread(self._translate, raws, programs or {}, now_s)
-        await self._book.sync_openadr(events)
+        await self._standing.sync_openadr(events)
         problem = await self._reporter.send(reports, now_s) or targets_problem
         return f"the server shows this account no program {wanted!r}" if unknown else problem
 
@@ -138,7 +138,7 @@ class Ven:
             else:
                 _log.info("OpenADR: the server can be used again")
         self._problem = problem
-        self._book.set_openadr_problem(problem)
+        self._standing.set_openadr_problem(problem)
 
 
 def _find(wanted: str, programs: dict[str, Json] | None) -> str | None:

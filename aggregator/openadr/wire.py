@@ -10,8 +10,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, model_validator
 from pydantic.alias_generators import to_camel
 
-from aggregator.openadr.times import NOW, Duration, parse_duration, parse_time
-from common.text import fits_a_line
+from thermofleet.aggregator.openadr.times import NOW, Duration, parse_duration, parse_time
+from thermofleet.common.text import fits_a_line
 
 Json = dict[str, Any]
 

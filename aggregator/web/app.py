@@ -9,18 +9,26 @@ from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
-from aggregator.desk.refusal import RefusalError
-from aggregator.history.database import StorageError
-from aggregator.web import events, fields, gate, monitoring, orders, past, status
-from aggregator.web.site import TOKEN, Site
-from aggregator.web.unknown import refuse_unknown
-from aggregator.web.view import View
-from common.version import __version__
+from thermofleet.aggregator.history.database import StorageError
+from thermofleet.aggregator.orders.refusal import RefusalError
+from thermofleet.aggregator.web import (
+    auth,
+    events,
+    fields,
+    history_routes,
+    monitoring,
+    orders,
+    status,
+)
+from thermofleet.aggregator.web.context import TOKEN, Context
+from thermofleet.aggregator.web.unknown import refuse_unknown
+from thermofleet.aggregator.web.view import View
+from thermofleet.common.version import __version__
 
 _STATIC = Path(__file__).with_name("static")
 _ABOUT = f"""Every change needs the operator's token; beyond loopback, so does reading.
 Times are ISO 8601 with an offset, on the fleet's clock. A JSON body may hold
-{gate.MAX_JSON_BYTES:,} bytes, and a schedule {gate.MAX_SCHEDULE_BYTES:,}."""
+{auth.MAX_JSON_BYTES:,} bytes, and a schedule {auth.MAX_SCHEDULE_BYTES:,}."""
 
 
 class Problem(View):
@@ -30,7 +38,7 @@ class Problem(View):
     """The part of the request that is to blame, if one is."""
 
 
-def make_app(site: Site) -> FastAPI:
+def make_app(context: Context) -> FastAPI:
     app = FastAPI(
         title="Thermofleet",
         version=__version__,
@@ -39,9 +47,9 @@ def make_app(site: Site) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.site = site
+    app.state.context = context
     refused = {"model": Problem, "description": "Refused. Nothing has changed."}
-    for module in (status, events, orders, past):
+    for module in (status, events, orders, history_routes):
         app.include_router(
             module.router,
             dependencies=[TOKEN, Depends(refuse_unknown)],
@@ -69,14 +77,14 @@ async def _answer(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         error = fields.explain(error)
     if isinstance(error, RefusalError):
-        return gate.problem(error.status, str(error), error.field)
+        return auth.problem(error.status, str(error), error.field)
     if isinstance(error, HTTPException):
         unreadable = error.status_code == HTTPStatus.BAD_REQUEST
-        answer = gate.problem(error.status_code, error.detail, "body" if unreadable else None)
+        answer = auth.problem(error.status_code, error.detail, "body" if unreadable else None)
         answer.headers.update(error.headers or {})
         return answer
     if not isinstance(error, StorageError):  # The server logs it after this answer.
         cause = f"the aggregator failed ({type(error).__name__}); see its log, and check the orders"
-        return gate.problem(HTTPStatus.INTERNAL_SERVER_ERROR, cause)
+        return auth.problem(HTTPStatus.INTERNAL_SERVER_ERROR, cause)
     code = HTTPStatus.INSUFFICIENT_STORAGE if error.disk_full else HTTPStatus.SERVICE_UNAVAILABLE
-    return gate.problem(code, f"the history cannot be used ({error}); nothing has changed")
+    return auth.problem(code, f"the history cannot be used ({error}); nothing has changed")

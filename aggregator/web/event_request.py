@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from aggregator.desk import rules
-from aggregator.desk.refusal import RefusalError
-from aggregator.orders import PRECOOL_CAP, RECOVER_CAP, Event
-from aggregator.snapshot import Snapshot
-from aggregator.web.fields import Moment, Name
-from common.messages import MAX_FLEET_KW
-from common.timing import DAY_S
+from thermofleet.aggregator.control.orders import PRECOOL_CAP, RECOVER_CAP, Event
+from thermofleet.aggregator.control.snapshot import Snapshot
+from thermofleet.aggregator.orders import rules
+from thermofleet.aggregator.orders.refusal import RefusalError
+from thermofleet.aggregator.web.fields import Moment, Name
+from thermofleet.common.messages import MAX_FLEET_KW
+from thermofleet.common.timing import DAY_S
 
 SHORTEST_S = 60.0
 LONGEST_S = DAY_S

@@ -11,14 +11,14 @@ from typing import Annotated, Self
 
 from fastapi import APIRouter, Query, Response
 
-from aggregator.desk.rules import NEVER_S
-from aggregator.history import ledger
-from aggregator.history.records import EventRecord, Origin, State
-from aggregator.orders import Kind
-from aggregator.web.event_request import EventRequest
-from aggregator.web.site import DryRun, Limit, Offset, OurSite, Site, Who
-from aggregator.web.view import View
-from common.text import to_cell
+from thermofleet.aggregator.control.orders import Kind
+from thermofleet.aggregator.history import order_tables
+from thermofleet.aggregator.history.records import EventRecord, Origin, State
+from thermofleet.aggregator.orders.rules import NEVER_S
+from thermofleet.aggregator.web.context import Context, DryRun, Limit, Offset, OurSite, Who
+from thermofleet.aggregator.web.event_request import EventRequest
+from thermofleet.aggregator.web.view import View
+from thermofleet.common.text import to_cell
 
 router = APIRouter(tags=["Events"])
 
@@ -73,7 +73,7 @@ class Event(View):
     """Null until the fleet has acted on it."""
 
     @classmethod
-    def of(cls, record: EventRecord, site: Site) -> Self:
+    def of(cls, record: EventRecord, context: Context) -> Self:
         event, result, cancelled_s = record.event, record.result, record.cancelled_s
         sheds = event.kind == "shed"
         return cls(
@@ -82,10 +82,10 @@ class Event(View):
             source=record.origin,
             reference=record.reference if record.origin == "openadr" else None,
             kind=event.kind,
-            state=record.state(site.desk.now_s or 0.0),
-            start=site.time(event.start_s),
-            end=site.time(event.end_s) if event.end_s < NEVER_S else None,
-            cancelled_at=None if cancelled_s is None else site.time(cancelled_s),
+            state=record.state(context.operations.now_s or 0.0),
+            start=context.time(event.start_s),
+            end=context.time(event.end_s) if event.end_s < NEVER_S else None,
+            cancelled_at=None if cancelled_s is None else context.time(cancelled_s),
             share=event.value if sheds else None,
             precool_cap=event.precool_cap if sheds else None,
             recover_cap=event.recover_cap if sheds else None,
@@ -99,56 +99,64 @@ class Event(View):
     "/api/events", status_code=201, responses={200: {"model": Event, "description": "A dry run."}}
 )
 async def plan_event(
-    request: EventRequest, site: OurSite, who: Who, response: Response, dry_run: DryRun = False
+    request: EventRequest, context: OurSite, who: Who, response: Response, dry_run: DryRun = False
 ) -> Event:
     """Plan a peak event, or set a target. It is on disk before the answer is sent."""
-    book = site.desk.book
-    record = await book.plan(request.event(book.now()), request.replace, who, dry_run)
+    standing = context.operations.standing
+    record = await standing.plan(request.event(standing.now()), request.replace, who, dry_run)
     if dry_run:
         response.status_code = HTTPStatus.OK
-    return Event.of(record, site)
+    return Event.of(record, context)
 
 
 @router.get("/api/events")
 async def list_events(
-    site: OurSite,
+    context: OurSite,
     with_result: Annotated[bool, Query(description="Only those that were acted on.")] = False,
     limit: Limit = 100,
     offset: Offset = 0,
 ) -> list[Event]:
     """Those not yet settled, soonest first; then the settled ones, latest first."""
-    return [Event.of(record, site) for record in await site.desk.events(limit, offset, with_result)]
+    return [
+        Event.of(record, context)
+        for record in await context.operations.events(limit, offset, with_result)
+    ]
 
 
 @router.get(
     "/api/events.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}}
 )
-async def export_events(site: OurSite) -> Response:
+async def export_events(context: OurSite) -> Response:
     """Every event with its result, earliest first."""
-    records = await site.desk.events(3 * ledger.MAX_EVENTS, 0)
-    table = await asyncio.to_thread(_as_csv, records, site)
+    records = await context.operations.events(3 * order_tables.MAX_EVENTS, 0)
+    table = await asyncio.to_thread(_as_csv, records, context)
     saved_as = {"content-disposition": 'attachment; filename="events.csv"'}
     return Response(table, media_type="text/csv", headers=saved_as)
 
 
 @router.get("/api/events/{event_id}")
-async def get_event(event_id: str, site: OurSite) -> Event:
-    return Event.of(site.desk.so_far(await site.desk.book.find(event_id)), site)
+async def get_event(event_id: str, context: OurSite) -> Event:
+    return Event.of(
+        context.operations.so_far(await context.operations.standing.find(event_id)), context
+    )
 
 
 @router.delete("/api/events/{event_id}")
-async def cancel_event(event_id: str, site: OurSite, who: Who, dry_run: DryRun = False) -> Event:
+async def cancel_event(event_id: str, context: OurSite, who: Who, dry_run: DryRun = False) -> Event:
     """What it has delivered so far is kept, and a shed still recovers under its cap."""
-    return Event.of(site.desk.so_far(await site.desk.book.cancel(event_id, who, dry_run)), site)
+    return Event.of(
+        context.operations.so_far(await context.operations.standing.cancel(event_id, who, dry_run)),
+        context,
+    )
 
 
-def _as_csv(records: Iterable[EventRecord], site: Site) -> str:
+def _as_csv(records: Iterable[EventRecord], context: Context) -> str:
     columns = [name for name in Event.model_fields if name != "result"]
     text = io.StringIO()
     writer = csv.DictWriter(text, [*columns, *EventResult.model_fields])
     writer.writeheader()
     for record in sorted(records, key=lambda r: r.event.start_s):
-        row = Event.of(record, site).model_dump(mode="json")
+        row = Event.of(record, context).model_dump(mode="json")
         row |= row.pop("result") or {}
         writer.writerow({column: _cell(value) for column, value in row.items()})
     table = text.getvalue()

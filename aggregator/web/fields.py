@@ -6,8 +6,8 @@ from typing import Annotated
 from fastapi.exceptions import RequestValidationError
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from aggregator.desk.refusal import RefusalError
-from common.text import fits_a_line, is_blank
+from thermofleet.aggregator.orders.refusal import RefusalError
+from thermofleet.common.text import fits_a_line, is_blank
 
 
 def _moment(text: object) -> datetime:

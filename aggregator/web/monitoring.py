@@ -9,8 +9,8 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from aggregator.web.site import TOKEN, OurSite, Site
-from aggregator.web.status import Code, status_of
+from thermofleet.aggregator.web.context import TOKEN, Context, OurSite
+from thermofleet.aggregator.web.status import Code, status_of
 
 _CODES = [code for literal in get_args(Code) for code in get_args(literal)]
 _GAUGES = {
@@ -32,11 +32,11 @@ router = APIRouter(tags=["Monitoring"])
 
 
 class _FleetCollector(Collector):
-    def __init__(self, site: Site) -> None:
-        self._site = site
+    def __init__(self, context: Context) -> None:
+        self._context = context
 
     def collect(self) -> Iterator[Metric]:
-        desk, status = self._site.desk, status_of(self._site)
+        operations, status = self._context.operations, status_of(self._context)
         for name, text in _GAUGES.items():
             if (value := getattr(status, name)) is not None:  # Unknown is absent, never zero.
                 yield GaugeMetricFamily(f"thermofleet_{name}", text, float(value))
@@ -49,11 +49,15 @@ class _FleetCollector(Collector):
         dropped = CounterMetricFamily(
             "thermofleet_dropped_messages", "MQTT messages dropped, by cause.", labels=["cause"]
         )
-        for cause, count in (desk.fleet.snapshot.dropped if desk.fleet.snapshot else {}).items():
+        for cause, count in (
+            operations.fleet.snapshot.dropped if operations.fleet.snapshot else {}
+        ).items():
             dropped.add_metric([cause], count)
         yield from (devices, warnings, dropped)
         yield CounterMetricFamily(
-            "thermofleet_lost_samples", "Samples that never reached the disk.", desk.recorder.lost
+            "thermofleet_lost_samples",
+            "Samples that never reached the disk.",
+            operations.recorder.lost,
         )
 
 
@@ -64,9 +68,9 @@ async def health() -> dict[str, str]:
 
 
 @router.get("/metrics", response_class=PlainTextResponse, dependencies=[TOKEN])
-async def metrics(site: OurSite) -> PlainTextResponse:
+async def metrics(context: OurSite) -> PlainTextResponse:
     """In Prometheus's text format."""
     registry = CollectorRegistry()
-    registry.register(_FleetCollector(site))
+    registry.register(_FleetCollector(context))
     ProcessCollector(registry=registry)
     return PlainTextResponse(generate_latest(registry), media_type="text/plain; version=0.0.4")

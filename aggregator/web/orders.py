@@ -8,15 +8,15 @@ import numpy as np
 from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, ConfigDict, Field
 
-from aggregator.desk.refusal import RefusalError
-from aggregator.history import records
-from aggregator.snapshot import Snapshot
-from aggregator.web.event_request import FURTHEST_S, check_scale
-from aggregator.web.fields import Name
-from aggregator.web.site import DryRun, OurSite, Site, Who
-from aggregator.web.view import View
-from common.errors import InputError
-from common.series import Series
+from thermofleet.aggregator.control.snapshot import Snapshot
+from thermofleet.aggregator.history import records
+from thermofleet.aggregator.orders.refusal import RefusalError
+from thermofleet.aggregator.web.context import Context, DryRun, OurSite, Who
+from thermofleet.aggregator.web.event_request import FURTHEST_S, check_scale
+from thermofleet.aggregator.web.fields import Name
+from thermofleet.aggregator.web.view import View
+from thermofleet.common.errors import InputError
+from thermofleet.common.series import Series
 
 MAX_SCHEDULE_ROWS = 110_000
 
@@ -38,13 +38,15 @@ class Schedule(View):
     max_kw: float
 
     @classmethod
-    def of(cls, name: str, source: Literal["api", "flags"], series: Series, site: Site) -> Self:
+    def of(
+        cls, name: str, source: Literal["api", "flags"], series: Series, context: Context
+    ) -> Self:
         power_kw = series.values[~np.isnan(series.values)]
         return cls(
             name=name,
             source=source,
-            start=site.time(series.time_s[0]),
-            end=site.time(series.time_s[-1]) if np.isnan(series.values[-1]) else None,
+            start=context.time(series.time_s[0]),
+            end=context.time(series.time_s[-1]) if np.isnan(series.values[-1]) else None,
             rows=len(power_kw),
             min_kw=power_kw.min(),
             max_kw=power_kw.max(),
@@ -78,65 +80,67 @@ class Upload(Hints):
     """Read and check the file, and change nothing."""
 
 
-def schedules(site: Site) -> list[Schedule]:
-    book = site.desk.book
+def schedules(context: Context) -> list[Schedule]:
+    standing = context.operations.standing
     found = []
-    if book.schedule:
-        found.append(Schedule.of(book.schedule.name, "api", book.schedule.series, site))
-    if book.standing_schedule:
-        found.append(Schedule.of("--schedule", "flags", book.standing_schedule, site))
+    if standing.schedule:
+        found.append(Schedule.of(standing.schedule.name, "api", standing.schedule.series, context))
+    if standing.standing_schedule:
+        found.append(Schedule.of("--schedule", "flags", standing.standing_schedule, context))
     return found
 
 
 @router.put("/api/schedule", openapi_extra={"requestBody": {"required": True, "content": _FILE}})
 async def set_schedule(
-    request: Request, upload: Annotated[Upload, Query()], site: OurSite, who: Who
+    request: Request, upload: Annotated[Upload, Query()], context: OurSite, who: Who
 ) -> Schedule:
     """Replace the uploaded schedule. The body is the file itself, as `--schedule` would take it."""
-    now = site.desk.book.now()
-    day = datetime.combine(upload.day or site.time(now.utc_s).date(), time(), site.zone)
+    now = context.operations.standing.now()
+    day = datetime.combine(upload.day or context.time(now.utc_s).date(), time(), context.zone)
     hints = upload.model_dump(include=set(Hints.model_fields), exclude_none=True)
     if request.headers.get("content-type", "").startswith("multipart/"):
         raise RefusalError("body", "send the file itself (curl --data-binary @FILE), not a form")
     file = await request.body()
     try:
-        series = await asyncio.to_thread(site.read_schedule, file, upload.name, day, hints)
+        series = await asyncio.to_thread(context.read_schedule, file, upload.name, day, hints)
     except RefusalError:
         raise
     except InputError as error:
         raise RefusalError("body", str(error)) from None
-    _check(series, now, site)
+    _check(series, now, context)
     schedule = records.Schedule(name=upload.name, series=series)
-    await site.desk.book.set_schedule(schedule, who, upload.dry_run)
-    return Schedule.of(upload.name, "api", series, site)
+    await context.operations.standing.set_schedule(schedule, who, upload.dry_run)
+    return Schedule.of(upload.name, "api", series, context)
 
 
 @router.delete("/api/schedule", status_code=204)
-async def remove_schedule(site: OurSite, who: Who, dry_run: DryRun = False) -> None:
+async def remove_schedule(context: OurSite, who: Who, dry_run: DryRun = False) -> None:
     """Return to the command line's schedule, or to the baseline."""
-    await site.desk.book.set_schedule(None, who, dry_run)
+    await context.operations.standing.set_schedule(None, who, dry_run)
 
 
 @router.post("/api/release")
-async def release_fleet(site: OurSite, who: Who, dry_run: DryRun = False) -> Release:
+async def release_fleet(context: OurSite, who: Who, dry_run: DryRun = False) -> Release:
     """Leave every device to its thermostat. This takes effect even if the disk has failed."""
-    stored = await site.desk.book.release(who, dry_run)
-    return Release(released=site.desk.book.released if dry_run else True, stored=stored)
+    stored = await context.operations.standing.release(who, dry_run)
+    return Release(
+        released=context.operations.standing.released if dry_run else True, stored=stored
+    )
 
 
 @router.delete("/api/release")
-async def resume_control(site: OurSite, who: Who, dry_run: DryRun = False) -> Release:
+async def resume_control(context: OurSite, who: Who, dry_run: DryRun = False) -> Release:
     """Take up the schedule and any events again."""
-    await site.desk.book.resume(who, dry_run)
-    return Release(released=site.desk.book.released, stored=not dry_run)
+    await context.operations.standing.resume(who, dry_run)
+    return Release(released=context.operations.standing.released, stored=not dry_run)
 
 
-def _check(series: Series, now: Snapshot, site: Site) -> None:
+def _check(series: Series, now: Snapshot, context: Context) -> None:
     if len(series.time_s) > MAX_SCHEDULE_ROWS:
         raise RefusalError("body", f"has more than {MAX_SCHEDULE_ROWS:,} rows")
     if series.time_s[0] < 0 or series.time_s[-1] > now.utc_s + 2 * FURTHEST_S:
         raise RefusalError("body", "has times before 1970, or more than two years ahead")
     if np.isnan(series.values[-1]) and series.time_s[-1] <= now.utc_s:
-        ended, it_is = (f"{site.time(s):%Y-%m-%d %H:%M}" for s in (series.time_s[-1], now.utc_s))
+        ended, it_is = (f"{context.time(s):%Y-%m-%d %H:%M}" for s in (series.time_s[-1], now.utc_s))
         raise RefusalError("body", f"the schedule ends at {ended}, but the fleet is at {it_is}")
     check_scale("body", float(np.nanmax(series.values)), now)

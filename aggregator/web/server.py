@@ -11,10 +11,10 @@ from collections.abc import AsyncIterator, Iterator
 
 import uvicorn
 
-from aggregator.web.app import make_app
-from aggregator.web.gate import Gate, is_loopback
-from aggregator.web.site import Site
-from common.errors import InputError
+from thermofleet.aggregator.web.app import make_app
+from thermofleet.aggregator.web.auth import TokenCheck, is_loopback
+from thermofleet.aggregator.web.context import Context
+from thermofleet.common.errors import InputError
 
 _LEAST_OPEN_TOKEN_CHARS = 16
 
@@ -58,12 +58,12 @@ def address_of(listener: socket.socket) -> str:
 
 
 @contextlib.asynccontextmanager
-async def serving(site: Site, listener: socket.socket, token: str) -> AsyncIterator[None]:
+async def serving(context: Context, listener: socket.socket, token: str) -> AsyncIterator[None]:
     on_loopback = is_loopback(listener.getsockname()[0])
     if not on_loopback and len(token) < _LEAST_OPEN_TOKEN_CHARS:
         raise InputError(f"--token needs {_LEAST_OPEN_TOKEN_CHARS} characters beyond loopback")
     config = uvicorn.Config(
-        Gate(make_app(site), token, on_loopback),
+        TokenCheck(make_app(context), token, on_loopback),
         interface="asgi3",
         lifespan="off",
         ws="none",

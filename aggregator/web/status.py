@@ -6,14 +6,14 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query
 
-from aggregator.desk.desk import Desk
-from aggregator.plan import Driver
-from aggregator.snapshot import Alert, Snapshot
-from aggregator.web.orders import Schedule, schedules
-from aggregator.web.site import Limit, Offset, OurSite, Site
-from aggregator.web.view import View
-from common.messages import DEVICE_STATES, DeviceState
-from common.version import __version__
+from thermofleet.aggregator.control.plan import Driver
+from thermofleet.aggregator.control.snapshot import Alert, Snapshot
+from thermofleet.aggregator.operations import Operations
+from thermofleet.aggregator.web.context import Context, Limit, Offset, OurSite
+from thermofleet.aggregator.web.orders import Schedule, schedules
+from thermofleet.aggregator.web.view import View
+from thermofleet.common.messages import DEVICE_STATES, DeviceState
+from thermofleet.common.version import __version__
 
 Code = Alert | Literal["no_clock", "history_failing", "openadr"]
 
@@ -100,40 +100,42 @@ _FROM_SNAPSHOT = ("speed", "driver", "event_id", "power_kw", "closed_loop")
 _FROM_RANGES = ("target_kw", "baseline_kw", "min_kw", "max_kw", "rated_kw", "shortfall_kw")
 
 
-def status_of(site: Site) -> Status:
-    desk, now = site.desk, site.desk.fleet.snapshot
+def status_of(context: Context) -> Status:
+    operations, now = context.operations, context.operations.fleet.snapshot
     live = {}
     if now:
-        record = desk.book.records.get(now.event_id or "")
+        record = operations.standing.records.get(now.event_id or "")
         # Before the first period no device has been asked, and a sum of nothing is not 0 kW.
         known = _FROM_SNAPSHOT + (_FROM_RANGES if now.period else ())
         live = {name: getattr(now, name) for name in known} | {
-            "time": site.time(now.utc_s),
-            "period_start": site.time(now.period) if now.period else None,
+            "time": context.time(now.utc_s),
+            "period_start": context.time(now.period) if now.period else None,
             "event_name": record.event.name if record else None,
             "emulator": now.emulator and Emulator(**now.emulator.model_dump()),
         }
     return Status(
         version=__version__,
-        fleet=site.fleet_name,
-        time_zone=str(site.zone),
-        released=desk.book.released,
+        fleet=context.fleet_name,
+        time_zone=str(context.zone),
+        released=operations.standing.released,
         devices={state: now.devices.get(state, 0) if now else 0 for state in DEVICE_STATES},
-        schedules=schedules(site),
-        warnings=[FleetWarning(code=code, message=text) for code, text in _warnings(desk, now)],
-        **desk.recorder.scores()._asdict(),
+        schedules=schedules(context),
+        warnings=[
+            FleetWarning(code=code, message=text) for code, text in _warnings(operations, now)
+        ],
+        **operations.recorder.scores()._asdict(),
         **live,
     )
 
 
 @router.get("/api/status")
-async def get_status(site: OurSite) -> Status:
-    return status_of(site)
+async def get_status(context: OurSite) -> Status:
+    return status_of(context)
 
 
 @router.get("/api/devices")
 async def list_devices(
-    site: OurSite,
+    context: OurSite,
     state: DeviceState | None = None,
     search: Annotated[str, Query(max_length=64, description="Part of an id, in any case.")] = "",
     limit: Limit = 100,
@@ -143,30 +145,30 @@ async def list_devices(
     part = search.casefold()
     found = (
         device
-        for device in site.desk.fleet.devices()
+        for device in context.operations.fleet.devices()
         if state in (None, device.state) and part in device.id.casefold()
     )
     page = heapq.nsmallest(offset + limit, found, key=lambda device: device.id)[offset:]
-    return [Device(**vars(device), seen=site.time(device.seen_s)) for device in page]
+    return [Device(**vars(device), seen=context.time(device.seen_s)) for device in page]
 
 
-def _warnings(desk: Desk, now: Snapshot | None) -> list[tuple[Code, str]]:
+def _warnings(operations: Operations, now: Snapshot | None) -> list[tuple[Code, str]]:
     found: list[tuple[Code, str]] = []
     if now is None:
         found.append(("no_clock", "Waiting for the fleet's clock to start."))
     else:
-        if desk.idle_s > max(_STALLED_S, _STALLED_S / now.speed):
+        if operations.idle_s > max(_STALLED_S, _STALLED_S / now.speed):
             cause = "The fleet's clock has stopped: the emulated plant, or the broker, is lost."
             found.append(("no_clock", cause))
         facts = {
             "gap_kw": abs(now.shortfall_kw),
             "side": "above" if now.shortfall_kw > 0 else "below",
-            "leader": desk.book.leader or "the one that started first",
+            "leader": operations.standing.leader or "the one that started first",
         }
         found += [(alert, _MESSAGES[alert].format(**facts)) for alert in now.alerts]
-    if cause := desk.database.problem or "":
+    if cause := operations.database.problem or "":
         text = f"The history cannot be written ({cause}). Control goes on, and so does a release."
         found.append(("history_failing", f"{text} Other changes are refused until it can."))
-    if desk.openadr_problem:
-        found.append(("openadr", f"OpenADR: {desk.openadr_problem}"))
+    if operations.openadr_problem:
+        found.append(("openadr", f"OpenADR: {operations.openadr_problem}"))
     return found

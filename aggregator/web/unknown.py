@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from fastapi import Request
 
-from aggregator.desk.refusal import RefusalError
+from thermofleet.aggregator.orders.refusal import RefusalError
 
 
 async def refuse_unknown(request: Request) -> None:
@@ -19,7 +19,7 @@ async def refuse_unknown(request: Request) -> None:
             takes = ", ".join(known) or "none"
             raise RefusalError(name, f"there is no such field; this route takes {takes}")
     _refuse_repeats(request.query_params.multi_items())
-    if request.method == "GET":  # The gate has not bounded its body.
+    if request.method == "GET":  # `auth` has not bounded its body.
         return
     body = await request.body()
     if "requestBody" not in route:

@@ -3,11 +3,11 @@
 import asyncio
 import contextlib
 
-from common.link import Link
-from device_agent.checkup import brokers, clock, relays, sensors, storage
-from device_agent.checkup.finding import Finding
-from device_agent.real_time import Installation
-from device_agent.state_file import StateFile
+from thermofleet.common.link import Link
+from thermofleet.device_agent.checkup import brokers, clock, relays, sensors, storage
+from thermofleet.device_agent.checkup.finding import Finding
+from thermofleet.device_agent.real_time import Installation
+from thermofleet.device_agent.state_file import StateFile
 
 
 async def examine(home: Installation, wait_s: float) -> list[Finding]:

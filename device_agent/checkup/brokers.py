@@ -2,11 +2,11 @@
 
 import time
 
-from common import messages
-from common.inbox import Inbox
-from common.link import Link, Packet
-from common.topics import Topics
-from device_agent.checkup.finding import Finding, wait_until
+from thermofleet.common import messages
+from thermofleet.common.inbox import Inbox
+from thermofleet.common.link import Link, Packet
+from thermofleet.common.topics import Topics
+from thermofleet.device_agent.checkup.finding import Finding, wait_until
 
 _CONNECT_S = 12.0
 _WEATHER_EVERY_S = 60.0

@@ -3,7 +3,7 @@
 import asyncio
 from datetime import UTC, datetime
 
-from device_agent.checkup.finding import Finding
+from thermofleet.device_agent.checkup.finding import Finding
 
 _EARLIEST_YEAR = 2026
 _TOLERATED_S, _USABLE_S = 3.0, 25.0

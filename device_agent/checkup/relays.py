@@ -5,15 +5,15 @@ import time
 from collections.abc import Coroutine
 from typing import Any
 
-from common.errors import InputError
-from common.link import Link, Packet
-from device_agent.checkup.finding import NO_BROKER, Finding, wait_until
-from device_agent.contactor import Contactor
-from device_agent.drivers.dialect import Dialect
-from device_agent.drivers.gpio import CONSUMER, Line
-from device_agent.drivers.plug import Plug
-from device_agent.drivers.polling import PATIENCE_S
-from device_agent.real_time import Installation
+from thermofleet.common.errors import InputError
+from thermofleet.common.link import Link, Packet
+from thermofleet.device_agent.checkup.finding import NO_BROKER, Finding, wait_until
+from thermofleet.device_agent.control.contactor import Contactor
+from thermofleet.device_agent.drivers.dialect import Dialect
+from thermofleet.device_agent.drivers.gpio import CONSUMER, Line
+from thermofleet.device_agent.drivers.plug import Plug
+from thermofleet.device_agent.drivers.polling import PATIENCE_S
+from thermofleet.device_agent.real_time import Installation
 
 _ANSWER_S = 2 * PATIENCE_S
 _STRAGGLERS_S = 0.2

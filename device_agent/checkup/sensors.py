@@ -3,16 +3,16 @@
 from collections.abc import Coroutine
 from typing import Any
 
-from common.clock import RealClock
-from common.link import Link
-from device_agent.agent import OUTDOOR_LIFE_S
-from device_agent.checkup.finding import NO_BROKER, Finding, wait_until
-from device_agent.drivers.ds18b20 import Ds18b20
-from device_agent.drivers.mqtt_sensor import MqttSensor
-from device_agent.drivers.ports import Reading, Sensor
-from device_agent.drivers.screen import Screen
-from device_agent.real_time import Installation
-from device_agent.units import Unit, shown
+from thermofleet.common.clock import RealClock
+from thermofleet.common.link import Link
+from thermofleet.device_agent.checkup.finding import NO_BROKER, Finding, wait_until
+from thermofleet.device_agent.control.agent import OUTDOOR_LIFE_S
+from thermofleet.device_agent.drivers.ds18b20 import Ds18b20
+from thermofleet.device_agent.drivers.mqtt_sensor import MqttSensor
+from thermofleet.device_agent.drivers.plausibility import Screen
+from thermofleet.device_agent.drivers.ports import Reading, Sensor
+from thermofleet.device_agent.real_time import Installation
+from thermofleet.device_agent.units import Unit, shown
 
 _CLOCK = RealClock()
 _CONVERSION_S = 1.0

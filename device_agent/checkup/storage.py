@@ -2,11 +2,11 @@
 
 import os
 
-from common.errors import InputError
-from device_agent import learning
-from device_agent.checkup.finding import Finding
-from device_agent.real_time import Installation, describe
-from device_agent.state_file import StateFile
+from thermofleet.common.errors import InputError
+from thermofleet.device_agent.checkup.finding import Finding
+from thermofleet.device_agent.control import learning
+from thermofleet.device_agent.real_time import Installation, describe
+from thermofleet.device_agent.state_file import StateFile
 
 
 def state_file(home: Installation) -> Finding:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from common.link import Packet
-from device_agent.drivers.payloads import number
+from thermofleet.common.link import Packet
+from thermofleet.device_agent.drivers.payloads import number
 
 Orders = Sequence[tuple[str, str]]
 """Topics and payloads, to publish in this order."""

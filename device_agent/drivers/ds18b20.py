@@ -5,8 +5,8 @@ import re
 import threading
 from pathlib import Path
 
-from common.errors import InputError
-from device_agent.drivers.ports import Reading
+from thermofleet.common.errors import InputError
+from thermofleet.device_agent.drivers.ports import Reading
 
 W1_DIR = Path("/sys/bus/w1/devices")
 

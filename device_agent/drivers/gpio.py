@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
-from common.errors import InputError
-from device_agent.contactor import Contactor
+from thermofleet.common.errors import InputError
+from thermofleet.device_agent.control.contactor import Contactor
 
 if TYPE_CHECKING:
     from gpiod import Chip

@@ -2,12 +2,12 @@
 
 import math
 
-from common.clock import Clock
-from common.link import Link, Packet
-from device_agent.drivers.payloads import decoded, number, pick
-from device_agent.drivers.ports import Reading
-from device_agent.drivers.report_age import DeviceClock, retained_age_s, stamp_of
-from device_agent.units import Unit, to_celsius
+from thermofleet.common.clock import Clock
+from thermofleet.common.link import Link, Packet
+from thermofleet.device_agent.drivers.payloads import decoded, number, pick
+from thermofleet.device_agent.drivers.ports import Reading
+from thermofleet.device_agent.drivers.report_age import DeviceClock, retained_age_s, stamp_of
+from thermofleet.device_agent.units import Unit, to_celsius
 
 
 class MqttSensor:

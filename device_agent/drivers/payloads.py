@@ -2,7 +2,7 @@
 
 import json
 
-from common.errors import InputError
+from thermofleet.common.errors import InputError
 
 MAX_BYTES = 16_384
 _MAX_TOPIC_CHARS = 256

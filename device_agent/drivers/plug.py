@@ -12,11 +12,11 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from common.link import Link, Packet
-from device_agent.contactor import COMMAND_LIFE_S, Contactor
-from device_agent.drivers.dialect import Dialect, Orders, Report
-from device_agent.drivers.plug_health import PlugHealth
-from device_agent.drivers.polling import PATIENCE_S, Polling
+from thermofleet.common.link import Link, Packet
+from thermofleet.device_agent.control.contactor import COMMAND_LIFE_S, Contactor
+from thermofleet.device_agent.drivers.dialect import Dialect, Orders, Report
+from thermofleet.device_agent.drivers.plug_health import PlugHealth
+from thermofleet.device_agent.drivers.polling import PATIENCE_S, Polling
 
 _log = logging.getLogger(__name__)
 

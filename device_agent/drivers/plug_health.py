@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from device_agent.contactor import Contactor
+from thermofleet.device_agent.control.contactor import Contactor
 
 _SOUND_RUN_S = 60.0
 _MOST_TRIPS = 2

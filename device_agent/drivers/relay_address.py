@@ -1,11 +1,11 @@
 """From the text of --relay to a driver."""
 
-from common.errors import InputError
-from device_agent.drivers.dialect import Dialect
-from device_agent.drivers.payloads import check_topic
-from device_agent.drivers.shelly import shelly_dialects
-from device_agent.drivers.tasmota import tasmota_dialects
-from device_agent.drivers.zigbee2mqtt import zigbee_dialects
+from thermofleet.common.errors import InputError
+from thermofleet.device_agent.drivers.dialect import Dialect
+from thermofleet.device_agent.drivers.payloads import check_topic
+from thermofleet.device_agent.drivers.shelly import shelly_dialects
+from thermofleet.device_agent.drivers.tasmota import tasmota_dialects
+from thermofleet.device_agent.drivers.zigbee2mqtt import zigbee_dialects
 
 RELAY_FORMS = "gpio:LINE, tasmota:NAME, shelly:PREFIX or zigbee2mqtt:NAME"
 

@@ -4,8 +4,8 @@ import math
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from common.timing import HOUR_S
-from device_agent.drivers.payloads import pick
+from thermofleet.common.timing import HOUR_S
+from thermofleet.device_agent.drivers.payloads import pick
 
 # When a bridge last heard the device: Zigbee2MQTT's key, and deCONZ's and Home Assistant's.
 _HEARD_KEYS = ("last_seen", "lastupdated", "last_updated")

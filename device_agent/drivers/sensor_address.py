@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from common.clock import Clock
-from common.errors import InputError
-from common.link import Link
-from device_agent.drivers.ds18b20 import Ds18b20, check_id
-from device_agent.drivers.mqtt_sensor import MqttSensor
-from device_agent.drivers.payloads import check_topic
-from device_agent.drivers.ports import Sensor
-from device_agent.units import Unit
+from thermofleet.common.clock import Clock
+from thermofleet.common.errors import InputError
+from thermofleet.common.link import Link
+from thermofleet.device_agent.drivers.ds18b20 import Ds18b20, check_id
+from thermofleet.device_agent.drivers.mqtt_sensor import MqttSensor
+from thermofleet.device_agent.drivers.payloads import check_topic
+from thermofleet.device_agent.drivers.ports import Sensor
+from thermofleet.device_agent.units import Unit
 
 SENSOR_FORMS = "ds18b20:ID, mqtt:TOPIC or mqtt:TOPIC#json.path"
 

@@ -4,9 +4,9 @@ import json
 import secrets
 from enum import IntEnum
 
-from common.link import Packet
-from device_agent.drivers.dialect import Dialect, Orders, Report, kilowatts
-from device_agent.drivers.payloads import decoded, pick
+from thermofleet.common.link import Packet
+from thermofleet.device_agent.drivers.dialect import Dialect, Orders, Report, kilowatts
+from thermofleet.device_agent.drivers.payloads import decoded, pick
 
 _ADVICE = "check its power, its MQTT server and prefix, and that RPC over MQTT is enabled"
 

@@ -8,8 +8,8 @@ sensor that does not see the room warm either is called stuck.
 import math
 from collections import deque
 
-from common.room import Room, approach, relax_c, settle_c
-from common.timing import HOUR_S
+from thermofleet.common.room import Room, approach, relax_c, settle_c
+from thermofleet.common.timing import HOUR_S
 
 _LEAST_RUN_S, _LONGEST_RUN_S = 0.75 * HOUR_S, 24 * HOUR_S
 _LEAST_REST_S = 300.0

@@ -2,10 +2,10 @@
 
 import re
 
-from common.errors import InputError
-from common.link import Packet
-from device_agent.drivers.dialect import Dialect, Orders, Report, kilowatts
-from device_agent.drivers.payloads import decoded, pick
+from thermofleet.common.errors import InputError
+from thermofleet.common.link import Packet
+from thermofleet.device_agent.drivers.dialect import Dialect, Orders, Report, kilowatts
+from thermofleet.device_agent.drivers.payloads import decoded, pick
 
 _PREFIX = "%prefix%"
 _FURTHER_RELAY = re.compile(r"POWER([2-9]|\d\d)")

@@ -3,9 +3,9 @@
 import json
 import re
 
-from common.link import Packet
-from device_agent.drivers.dialect import Dialect, Orders, Report, kilowatts
-from device_agent.drivers.payloads import decoded
+from thermofleet.common.link import Packet
+from thermofleet.device_agent.drivers.dialect import Dialect, Orders, Report, kilowatts
+from thermofleet.device_agent.drivers.payloads import decoded
 
 _OUTLET = re.compile(r"left|right|center|top|bottom|l\d")
 _FIRST_OUTLETS = ("", "_left", "_l1", "_top", "_1")

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from common.errors import InputError
-from device_agent.units import Unit, shown
+from thermofleet.common.errors import InputError
+from thermofleet.device_agent.units import Unit, shown
 
 COLDEST_C, HOTTEST_C = 10.0, 35.0
 NARROWEST_C = 1.0

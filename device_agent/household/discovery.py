@@ -5,9 +5,9 @@ import re
 from typing import Any
 from urllib.parse import quote
 
-from common.version import __version__
-from device_agent.household.choices import COLDEST_C, HOTTEST_C
-from device_agent.units import Unit, from_celsius
+from thermofleet.common.version import __version__
+from thermofleet.device_agent.household.choices import COLDEST_C, HOTTEST_C
+from thermofleet.device_agent.units import Unit, from_celsius
 
 BIRTH_TOPIC = "homeassistant/status"
 

@@ -7,12 +7,12 @@ import json
 import logging
 from typing import NamedTuple
 
-from common.errors import InputError
-from common.link import Link, Packet
-from device_agent.drivers.payloads import decoded, number
-from device_agent.household.choices import NARROWEST_C, Band, Choices
-from device_agent.household.discovery import BIRTH_TOPIC, HomeTopics, announcements
-from device_agent.units import Unit, from_celsius, to_celsius
+from thermofleet.common.errors import InputError
+from thermofleet.common.link import Link, Packet
+from thermofleet.device_agent.drivers.payloads import decoded, number
+from thermofleet.device_agent.household.choices import NARROWEST_C, Band, Choices
+from thermofleet.device_agent.household.discovery import BIRTH_TOPIC, HomeTopics, announcements
+from thermofleet.device_agent.units import Unit, from_celsius, to_celsius
 
 _log = logging.getLogger(__name__)
 

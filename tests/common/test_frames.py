@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.frames import Packet, Sieve
+from thermofleet.common.frames import Packet, Sieve
 
 ACKS = [b"\x20\x02\x00\x00", b"\x90\x03\x00\x01\x00", b"\xd0\x00"]
 payloads = st.binary(max_size=200) | st.sampled_from([bytes(16_380), b"\xff" * 70_000])

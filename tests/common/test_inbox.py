@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common import messages
-from common.inbox import Drops, Inbox
-from common.link import Packet
 from tests.roles.memory import FakeClock
+from thermofleet.common import messages
+from thermofleet.common.inbox import Drops, Inbox
+from thermofleet.common.link import Packet
 
 NOW_S = FakeClock().utc_s()
 STAMP = {"session": "a", "seq": 5, "sent_s": NOW_S, "expires_s": NOW_S + 30}

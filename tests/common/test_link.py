@@ -1,10 +1,10 @@
 import psutil
 import pytest
 
-from common.broker import Broker
-from common.errors import InputError
-from common.link import Link, Packet
 from tests.waiting import until
+from thermofleet.common.broker import Broker
+from thermofleet.common.errors import InputError
+from thermofleet.common.link import Link, Packet
 from thermofleet.demo.local_broker import free_port
 
 

@@ -5,15 +5,15 @@ import asyncio
 import pytest
 from paho.mqtt.client import Client
 
-from common.broker import Broker
-from common.connection import Connection
-from common.errors import InputError
-from common.frames import Sieve
-from common.link import Link
-from device_agent.checkup import examine
 from tests.waiting import until
 from thermofleet.cli.connection import run_role
 from thermofleet.cli.hardware import HardwareOptions
+from thermofleet.common.broker import Broker
+from thermofleet.common.connection import Connection
+from thermofleet.common.errors import InputError
+from thermofleet.common.frames import Sieve
+from thermofleet.common.link import Link
+from thermofleet.device_agent.checkup import examine
 
 
 def failing_once(function, error):
@@ -41,8 +41,8 @@ def failing_once(function, error):
 async def test_a_bug_is_logged_and_the_link_comes_back(
     broker, monkeypatch, caplog, owner, name, error
 ):
-    monkeypatch.setattr("common.link._FIRST_RETRY_S", 0.01)
-    monkeypatch.setattr("common.connection._KEEPALIVE_CHECK_S", 0.01)
+    monkeypatch.setattr("thermofleet.common.link._FIRST_RETRY_S", 0.01)
+    monkeypatch.setattr("thermofleet.common.connection._KEEPALIVE_CHECK_S", 0.01)
     got, link = [], Link(broker)
     link.subscribe("hello", got.append)
     link.on_connect(lambda: link.publish("hello", "here"))
@@ -82,7 +82,7 @@ async def strict_broker():
 async def test_a_refused_subscription_is_named_and_asked_for_again(
     strict_broker, monkeypatch, caplog, connected_first
 ):
-    monkeypatch.setattr("common.link._ASK_AGAIN_S", 0.01)
+    monkeypatch.setattr("thermofleet.common.link._ASK_AGAIN_S", 0.01)
     (broker, denied), got = strict_broker, []
     async with Link(broker) as link:
         if connected_first:

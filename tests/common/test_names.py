@@ -2,10 +2,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.broker import Broker
-from common.errors import InputError
-from common.text import check_name, from_cell, to_cell
-from common.topics import Topics, name_in
+from thermofleet.common.broker import Broker
+from thermofleet.common.errors import InputError
+from thermofleet.common.text import check_name, from_cell, to_cell
+from thermofleet.common.topics import Topics, name_in
 
 
 @pytest.mark.parametrize("name", ["a/b", "a+", "#", "", " ", "a\0", "a\n", "x" * 65])

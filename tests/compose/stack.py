@@ -10,10 +10,10 @@ from datetime import datetime
 import httpx
 import pytest
 
-from common.timing import PERIOD_S
 from tests.docker_support import ROOT, base_image, docker, run
 from tests.security.peer import eventually
 from tests.security.secured import free_port_pair
+from thermofleet.common.timing import PERIOD_S
 
 DEVICES = 100
 PATIENCE_S = 240

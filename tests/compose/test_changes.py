@@ -6,11 +6,11 @@ import tarfile
 
 import pytest
 
-from common import messages
-from common.topics import Topics
 from tests.compose.stack import DEVICES, health_of, soon, time_of
 from tests.docker_support import docker
 from tests.security.peer import PATIENCE_S, Peer, admits, broker_in
+from thermofleet.common import messages
+from thermofleet.common.topics import Topics
 
 pytestmark = [pytest.mark.docker, pytest.mark.timeout(2400)]
 

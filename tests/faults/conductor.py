@@ -1,8 +1,8 @@
 """Holds the plant's clock, so that a fault begins and ends at an exact emulated second."""
 
-from common import messages
-from common.link import Link
-from common.topics import Topics
+from thermofleet.common import messages
+from thermofleet.common.link import Link
+from thermofleet.common.topics import Topics
 
 TOPICS = Topics("default")
 

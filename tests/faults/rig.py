@@ -8,11 +8,11 @@ import sys
 import httpx
 import psutil
 
-from common.broker import Broker
-from common.link import Link
 from tests.faults.audit import Audit
 from tests.faults.conductor import Conductor
 from tests.waiting import until
+from thermofleet.common.broker import Broker
+from thermofleet.common.link import Link
 from thermofleet.demo.local_broker import LocalBroker
 from thermofleet.demo.processes import spawn, stop
 

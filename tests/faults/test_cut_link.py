@@ -6,12 +6,12 @@ import random
 
 import pytest
 
-from common import connection
-from common import link as link_module
-from common.broker import Broker
-from common.link import LONGEST_RETRY_S, Link
 from tests.faults.cable import Cable
 from tests.waiting import until
+from thermofleet.common import connection
+from thermofleet.common import link as link_module
+from thermofleet.common.broker import Broker
+from thermofleet.common.link import LONGEST_RETRY_S, Link
 from thermofleet.demo.local_broker import free_port
 
 NOT_AUTHORIZED = bytes([0x20, 2, 0, 5])
@@ -53,7 +53,7 @@ async def test_an_outage_is_logged_once_and_again_if_it_turns_into_a_refusal(mon
             await until(lambda: "Not authorized" in link.problem)
             waits_s.clear()
             await until(lambda: len(waits_s) > 3)
-    first, second = [r.message for r in caplog.records if r.name == "common.link"]
+    first, second = [r.message for r in caplog.records if r.name == "thermofleet.common.link"]
     assert "refused" in first
     assert "Not authorized" in second
 

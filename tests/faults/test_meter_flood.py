@@ -1,7 +1,7 @@
 import pytest
 
-from aggregator.meter import SummingMeter
 from tests.roles.memory import TOPICS, BusLink, Fleet
+from thermofleet.aggregator.meter import SummingMeter
 
 
 def test_a_flood_of_switch_reports_is_shut_out_and_the_total_stays_true():

@@ -2,10 +2,10 @@
 
 import asyncio
 
-from common.clock import PlantClock
-from common.link import Link
 from tests.faults.conductor import TOPICS
-from thermal_plant.pacer import Pacer
+from thermofleet.common.clock import PlantClock
+from thermofleet.common.link import Link
+from thermofleet.thermal_plant.pacer import Pacer
 
 
 async def follow(clock, worked):

@@ -10,14 +10,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common.errors import InputError
-from thermal_plant.homes import COLUMNS
+from thermofleet.common.errors import InputError
 from thermofleet.inputs.fleet import read_fleet
 from thermofleet.inputs.hints import Hints
 from thermofleet.inputs.regulation import read_regulation
 from thermofleet.inputs.schedule import read_schedule, schedule_for_run
 from thermofleet.inputs.start import Start
 from thermofleet.inputs.weather import weather_for_run
+from thermofleet.thermal_plant.control.homes import COLUMNS
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common.errors import InputError
-from thermal_plant.homes import COLUMNS, draw_homes
-from thermal_plant.run_files import RunFiles
+from thermofleet.common.errors import InputError
 from thermofleet.inputs.fleet import read_fleet
 from thermofleet.inputs.hints import Hints
+from thermofleet.thermal_plant.control.homes import COLUMNS, draw_homes
+from thermofleet.thermal_plant.run_files import RunFiles
 
 HEADER = ",".join(COLUMNS)
 ROW = "a,3,2,2.8,2.5,180,23,27,25,1"

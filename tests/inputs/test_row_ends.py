@@ -6,10 +6,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from aggregator.orders import Orders
-from aggregator.plan import Reach, plan_at
-from common.errors import InputError
 from thermofleet import Scenario, simulate
+from thermofleet.aggregator.control.orders import Orders
+from thermofleet.aggregator.control.plan import Reach, plan_at
+from thermofleet.common.errors import InputError
 from thermofleet.demo.script import read_script, write_script
 from thermofleet.inputs.schedule import read_schedule, schedule_for_run
 from thermofleet.inputs.start import Start

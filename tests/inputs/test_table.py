@@ -3,7 +3,7 @@ import gzip
 
 import pytest
 
-from common.errors import InputError
+from thermofleet.common.errors import InputError
 from thermofleet.inputs import source, table
 from thermofleet.inputs.hints import NO_HINTS, Hints
 from thermofleet.inputs.table import read_table

@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from common.errors import InputError
+from thermofleet.common.errors import InputError
 from thermofleet.inputs.hints import Hints
 from thermofleet.inputs.regulation import read_regulation, regulation_for_run, repeated_for_run
 from thermofleet.inputs.schedule import read_schedule, schedule_for_run

@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pytest
 
-from common.errors import InputError
-from thermal_plant.weather import hot_day_c, hot_days
+from thermofleet.common.errors import InputError
 from thermofleet.inputs.hints import Hints
 from thermofleet.inputs.start import Start
 from thermofleet.inputs.weather import weather_for_run
+from thermofleet.thermal_plant.control.weather import hot_day_c, hot_days
 
 EPW_TITLES = "LOCATION,Nowhere,,,,0,30.0,-95.0,-6.0,29\nDATA PERIODS,1,1,Data,Sunday, 1/ 1,12/31\n"
 

@@ -6,10 +6,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.numpy_stepper import NumpyFleet
-from common.room import Room
-from device_agent.law import Compressor, Limits, Mode, Outlook, decide, odds_of, outlook_of
-from device_agent.machine import Odds
-from thermal_plant.homes import draw_homes
+from thermofleet.common.room import Room
+from thermofleet.device_agent.control.law import (
+    Compressor,
+    Limits,
+    Mode,
+    Outlook,
+    decide,
+    odds_of,
+    outlook_of,
+)
+from thermofleet.device_agent.control.machine import Odds
+from thermofleet.thermal_plant.control.homes import draw_homes
 
 ROOM = Room(tau_s=21600.0, drop_c=22.0, gain_c=0.0)
 LIMITS = Limits(23.0, 27.0, 180.0, 0.0)

@@ -6,8 +6,8 @@ from collections import deque
 import numpy as np
 import pytest
 
-from aggregator.loop import delay_s, new_loop, next_trim
-from aggregator.loop.forecast import foretell, new_forecast
+from thermofleet.aggregator.control.loop import delay_s, new_loop, next_trim
+from thermofleet.aggregator.control.loop.forecast import foretell, new_forecast
 
 UNITS, UNIT_KW = 1000, 3.0
 RATED_KW = UNITS * UNIT_KW

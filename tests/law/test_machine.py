@@ -2,7 +2,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from device_agent.machine import Odds, State, paper_odds, slow_odds, state_of, steady_state
+from thermofleet.device_agent.control.machine import (
+    Odds,
+    State,
+    paper_odds,
+    slow_odds,
+    state_of,
+    steady_state,
+)
 
 
 def duty_of(odds, lock_s=180.0):

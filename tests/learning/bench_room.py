@@ -4,11 +4,11 @@ import math
 import random
 from dataclasses import dataclass, field
 
-from common.room import Room, approach, relax_c, settle_c
-from common.timing import DAY_S, HOUR_S
-from device_agent import learning
-from device_agent.law import Compressor, Limits, Mode, decide
-from device_agent.machine import Odds
+from thermofleet.common.room import Room, approach, relax_c, settle_c
+from thermofleet.common.timing import DAY_S, HOUR_S
+from thermofleet.device_agent.control import learning
+from thermofleet.device_agent.control.law import Compressor, Limits, Mode, decide
+from thermofleet.device_agent.control.machine import Odds
 
 LIMITS = Limits(23.0, 27.0, 180.0, 0.0)
 TYPICAL = Room(6 * HOUR_S, 22.0, 0.0)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from tests.learning.bench_room import new_learner
-from thermal_plant.homes import draw_homes
 from thermofleet import Scenario
 from thermofleet.results.learnt import learning_figures, learning_rows
+from thermofleet.thermal_plant.control.homes import draw_homes
 
 
 @pytest.fixture

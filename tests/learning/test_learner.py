@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common.room import Room, duty_to_settle
-from common.timing import HOUR_S
-from device_agent import learning
-from device_agent.law import outlook_of
 from tests.learning.bench_room import TYPICAL, BenchRoom, cooling_rate, new_learner
+from thermofleet.common.room import Room, duty_to_settle
+from thermofleet.common.timing import HOUR_S
+from thermofleet.device_agent.control import learning
+from thermofleet.device_agent.control.law import outlook_of
 
 
 def assert_learnt(bench, within=0.1):

@@ -3,7 +3,7 @@ import math
 
 import pytest
 
-from device_agent import learning
+from thermofleet.device_agent.control import learning
 
 
 def test_a_restart_keeps_the_estimate_and_waits_for_a_reading(taught):

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from common.timing import DAY_S, HOUR_S, STEP_S
-from thermal_plant import two_mass as tm
-from thermal_plant.homes import draw_homes
-from thermal_plant.sensor import noisy_c
+from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
+from thermofleet.thermal_plant.control import two_mass as tm
+from thermofleet.thermal_plant.control.homes import draw_homes
+from thermofleet.thermal_plant.control.sensor import noisy_c
 
 EVENING_S = 17 * HOUR_S
 

@@ -5,14 +5,14 @@ import random
 
 import pytest
 
-from common.timing import HOUR_S, STEP_S
-from device_agent import learning
-from device_agent.law import Compressor, Mode, decide
-from device_agent.machine import Odds
 from tests.learning.bench_room import LIMITS, new_learner
-from thermal_plant import two_mass as tm
-from thermal_plant.homes import draw_homes
-from thermal_plant.sensor import LEARNING_SENSOR_S, noisy_c
+from thermofleet.common.timing import HOUR_S, STEP_S
+from thermofleet.device_agent.control import learning
+from thermofleet.device_agent.control.law import Compressor, Mode, decide
+from thermofleet.device_agent.control.machine import Odds
+from thermofleet.thermal_plant.control import two_mass as tm
+from thermofleet.thermal_plant.control.homes import draw_homes
+from thermofleet.thermal_plant.control.sensor import LEARNING_SENSOR_S, noisy_c
 
 
 @pytest.mark.parametrize(("outdoor_c", "seed"), [(28.0, 1), (35.0, 3)])

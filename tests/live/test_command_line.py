@@ -4,10 +4,10 @@ import sys
 import pytest
 import typer
 
-from common.errors import InputError
 from thermofleet import cli
 from thermofleet.cli.options import as_command
 from thermofleet.cli.plant import Options
+from thermofleet.common.errors import InputError
 
 
 @pytest.fixture

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import thermofleet as api
-from common.broker import Broker
-from common.link import Link
-from common.topics import Topics
 from tests.live.cluster import summary, table, thermofleet
+from thermofleet.common.broker import Broker
+from thermofleet.common.link import Link
+from thermofleet.common.topics import Topics
 from thermofleet.demo.local_broker import free_port
 
 HOURS = 0.6

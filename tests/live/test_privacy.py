@@ -36,7 +36,7 @@ def numbers(messages):
 async def test_nothing_that_the_aggregator_receives_is_private(local_broker, tmp_path):
     write_fleet(tmp_path / "fleet.csv")
     fleet = ("--fleet", tmp_path / "fleet.csv")
-    desk = ("--port", free_port(), "--data-dir", tmp_path / "history")
+    operations = ("--port", free_port(), "--data-dir", tmp_path / "history")
     run = ("--hours", 0.55, "--speed", 1e6, "--wait-for", 2, "--patience-s", 60)
     async with (
         tap(local_broker.port) as (aggregator_url, to_aggregator),
@@ -44,7 +44,7 @@ async def test_nothing_that_the_aggregator_receives_is_private(local_broker, tmp
     ):
         with contextlib.ExitStack() as roles:
             for command in (
-                ("aggregator", "--broker", aggregator_url, "--clock", "plant", *desk),
+                ("aggregator", "--broker", aggregator_url, "--clock", "plant", *operations),
                 ("agent", "--broker", agents_url, *fleet),
                 ("plant", "--broker", local_broker.url, *fleet, *run, "--out", tmp_path / "run"),
             ):

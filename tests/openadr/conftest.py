@@ -4,12 +4,12 @@ from dataclasses import replace
 import httpx
 import pytest
 
-from aggregator.openadr import VenSettings
-from aggregator.openadr.client import Vtn
-from aggregator.openadr.ven import Ven
 from tests.openadr.fake_vtn import FakeVtn
-from tests.openadr.making import SETTINGS, Desk
+from tests.openadr.making import SETTINGS, Operations
 from tests.openadr.spec import Spec
+from thermofleet.aggregator.openadr import VenSettings
+from thermofleet.aggregator.openadr.client import Vtn
+from thermofleet.aggregator.openadr.ven import Ven
 
 
 @pytest.fixture(scope="session")
@@ -29,12 +29,12 @@ def server(request):
 
 
 @pytest.fixture
-def desk():
-    return Desk()
+def operations():
+    return Operations()
 
 
 @pytest.fixture
-def start_ven(server, desk, monkeypatch):
+def start_ven(server, operations, monkeypatch):
     """Each call is a fresh process, as after a restart."""
     # Loading the system's authorities costs more than a whole test, and no socket is opened.
     monkeypatch.setattr(
@@ -43,6 +43,8 @@ def start_ven(server, desk, monkeypatch):
 
     def start(**changes):
         settings = replace(SETTINGS, **changes)
-        return Ven(settings, desk, Vtn(settings, httpx.MockTransport(server), desk.utc_s))
+        return Ven(
+            settings, operations, Vtn(settings, httpx.MockTransport(server), operations.utc_s)
+        )
 
     return start

@@ -1,10 +1,10 @@
-"""Short ways to write a utility's events, and a desk that only remembers."""
+"""Short ways to write a utility's events, and a store that only remembers."""
 
 from dataclasses import replace
 
-from aggregator.openadr import VenSettings
-from aggregator.openadr.times import format_time, parse_time
-from aggregator.openadr.translate import translate
+from thermofleet.aggregator.openadr import VenSettings
+from thermofleet.aggregator.openadr.times import format_time, parse_time
+from thermofleet.aggregator.openadr.translate import translate
 
 NOON_S = parse_time("2026-08-01T12:00:00Z")
 SECRET = "s3cret/with+marks"
@@ -52,7 +52,7 @@ def spans(events):
     ]
 
 
-class Desk:
+class Operations:
     """Its fleet draws a steady 100 kW."""
 
     def __init__(self, now_s=NOON_S):

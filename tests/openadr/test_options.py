@@ -1,9 +1,9 @@
 import pytest
 from pydantic import ValidationError
 
-from common.errors import InputError
 from thermofleet.cli.openadr_options import OpenAdrOptions
 from thermofleet.cli.options import explain
+from thermofleet.common.errors import InputError
 
 
 def settings(**changes):

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import pytest
 
-from aggregator.openadr.client import Vtn
-from aggregator.openadr.times import FOREVER_S, format_time
-from aggregator.openadr.ven import Ven
 from tests.openadr.live_fleet import CALL, SETPOINTS_KW, demands_kw, live_fleet
-from tests.openadr.making import SECRET, SETTINGS, Desk, event
+from tests.openadr.making import SECRET, SETTINGS, Operations, event
 from tests.openadr.real_vtn import real_vtn
 from tests.waiting import until
+from thermofleet.aggregator.openadr.client import Vtn
+from thermofleet.aggregator.openadr.times import FOREVER_S, format_time
+from thermofleet.aggregator.openadr.ven import Ven
 
 pytestmark = pytest.mark.vtn
 
@@ -27,12 +27,12 @@ def utility():
 
 
 @pytest.fixture
-def desk():
-    return Desk(round(time.time()))
+def operations():
+    return Operations(round(time.time()))
 
 
 @pytest.fixture
-def publish(utility, request, desk):
+def publish(utility, request, operations):
     """Writes an event, in a program that is named after the test."""
     described = {"payloadType": "DISPATCH_SETPOINT", "units": "KW"}
     body = {
@@ -42,7 +42,7 @@ def publish(utility, request, desk):
     program_id = utility.call("POST", "/programs", body)["id"]
 
     def write(*args, over=None, start=None, **fields):
-        start = start or format_time(desk.now_s + 3600)
+        start = start or format_time(operations.now_s + 3600)
         raw = event(*args, start=start, programID=program_id, **fields)
         del raw["id"]
         method, path = ("PUT", f"/events/{over}") if over else ("POST", "/events")
@@ -52,32 +52,34 @@ def publish(utility, request, desk):
 
 
 @pytest.fixture
-async def start_ven(utility, request, desk):
+async def start_ven(utility, request, operations):
     async with contextlib.AsyncExitStack() as stack:
 
         def start(**changes):
             settings = replace(SETTINGS, url=utility.url, program=request.node.name, **changes)
             vtn = Vtn(settings)
             stack.push_async_callback(vtn.aclose)
-            return Ven(settings, desk, vtn)
+            return Ven(settings, operations, vtn)
 
         yield start
 
 
-async def poll(ven, desk):
+async def poll(ven, operations):
     await ven.step(0)
-    assert desk.problem is None
-    return desk.events
+    assert operations.problem is None
+    return operations.events
 
 
-async def test_each_payload_type(publish, start_ven, desk):
+async def test_each_payload_type(publish, start_ven, operations):
     publish("SIMPLE", [3, 3])
     publish("DISPATCH_SETPOINT", [40.5], units=None)
     publish("DISPATCH_SETPOINT_RELATIVE", [-5.5])
     publish("IMPORT_CAPACITY_LIMIT", [80.0], priority=1)
     publish("PRICE", [0.17], units="KWH")
-    events = await poll(start_ven(), desk)
-    assert {e.kind: (e.value, e.start_s - desk.now_s, e.end_s - e.start_s) for e in events} == {
+    events = await poll(start_ven(), operations)
+    assert {
+        e.kind: (e.value, e.start_s - operations.now_s, e.end_s - e.start_s) for e in events
+    } == {
         "shed": (1, 3600, 7200),
         "setpoint": (40.5, 3600, 3600),
         "offset": (-5.5, 3600, 3600),
@@ -87,45 +89,45 @@ async def test_each_payload_type(publish, start_ven, desk):
     assert not [e for e in events if "no units" in e.detail]
 
 
-async def test_a_change_and_both_kinds_of_cancellation(utility, publish, start_ven, desk):
+async def test_a_change_and_both_kinds_of_cancellation(utility, publish, start_ven, operations):
     ven, event_id = start_ven(), publish()
-    (first,) = await poll(ven, desk)
+    (first,) = await poll(ven, operations)
     publish(values=[1], over=event_id)
-    (changed,) = await poll(ven, desk)
+    (changed,) = await poll(ven, operations)
     assert (changed.id, changed.value) == (first.id, 1 / 3)
     publish(start=NOW, each="PT0S", over=event_id)
-    assert await poll(ven, desk) == []
+    assert await poll(ven, operations) == []
     publish(start=NOW, each="P9999Y", over=event_id)
-    (sudden,) = await poll(ven, desk)
-    assert sudden.start_s == pytest.approx(desk.now_s, abs=120)
+    (sudden,) = await poll(ven, operations)
+    assert sudden.start_s == pytest.approx(operations.now_s, abs=120)
     assert sudden.end_s == FOREVER_S
     utility.call("DELETE", f"/events/{event_id}")
-    assert await poll(ven, desk) == []
+    assert await poll(ven, operations) == []
 
 
-async def test_paging(publish, start_ven, desk):
+async def test_paging(publish, start_ven, operations):
     for _ in range(105):
         publish()
-    assert len(await poll(start_ven(), desk)) == 105
+    assert len(await poll(start_ven(), operations)) == 105
 
 
 @pytest.mark.parametrize("targets", [(), ("east",)], ids=["granted", "named"])
-async def test_targets(publish, start_ven, desk, targets):
+async def test_targets(publish, start_ven, operations, targets):
     for name in ("east", "west"):
         publish(eventName=name, targets=[name])
     publish(eventName="all")
-    assert {e.name for e in await poll(start_ven(targets=targets), desk)} == {"all", "east"}
+    assert {e.name for e in await poll(start_ven(targets=targets), operations)} == {"all", "east"}
 
 
-async def test_usage_is_reported_once_across_a_restart(utility, publish, start_ven, desk):
-    began_s = desk.now_s - 2 * 3600
+async def test_usage_is_reported_once_across_a_restart(utility, publish, start_ven, operations):
+    began_s = operations.now_s - 2 * 3600
     asked = [{"payloadType": "USAGE"}, {"payloadType": "DEMAND"}]
     event_id = publish(
         values=[1, 2], start=format_time(began_s), each="PT30M", reportDescriptors=asked
     )
-    desk.metered = lambda start_s: start_s == began_s
+    operations.metered = lambda start_s: start_s == began_s
     for _ in range(2):
-        await poll(start_ven(), desk)
+        await poll(start_ven(), operations)
     reports = utility.call("GET", f"/reports?eventID={event_id}")
     payloads = [[i["payloads"][0] for i in r["resources"][0]["intervals"]] for r in reports]
     missing = {"type": "DATA_QUALITY", "values": ["MISSING"]}
@@ -135,10 +137,10 @@ async def test_usage_is_reported_once_across_a_restart(utility, publish, start_v
     ]
 
 
-async def test_a_wrong_secret_is_named(start_ven, desk):
+async def test_a_wrong_secret_is_named(start_ven, operations):
     await start_ven(client_secret="wrong").step(0)
-    assert desk.problem.startswith("cannot sign in: POST")
-    assert desk.synced == []
+    assert operations.problem.startswith("cannot sign in: POST")
+    assert operations.synced == []
 
 
 async def test_an_event_moves_an_emulated_fleet(utility, publish, local_broker, tmp_path, request):

@@ -84,9 +84,9 @@ def test_a_report_that_we_cannot_make_is_shown(asked):
     ("asked", "value"),
     [({}, 50), ({"units": "WH"}, 50_000), ({"units": "KW"}, 100), ({"payloadType": "DEMAND"}, 100)],
 )
-async def test_what_a_report_holds(server, desk, start_ven, asked, value):
+async def test_what_a_report_holds(server, operations, start_ven, asked, value):
     server.held["/events"] = [asking(2, {"each": "PT30M"}, **asked)]
-    desk.now_s, desk.metered = hour(2), lambda start_s: start_s == hour(0)
+    operations.now_s, operations.metered = hour(2), lambda start_s: start_s == hour(0)
     await start_ven(ven_name="Fleet One").step(0)
     (report,) = server.held["/reports"]
     assert (report["eventID"], report["clientName"]) == ("e1", "Fleet One")
@@ -105,23 +105,25 @@ async def test_what_a_report_holds(server, desk, start_ven, asked, value):
 
 
 @pytest.mark.parametrize("can_list", [True, False])
-async def test_each_report_is_sent_once_even_across_restarts(server, desk, start_ven, can_list):
+async def test_each_report_is_sent_once_even_across_restarts(
+    server, operations, start_ven, can_list
+):
     server.held["/events"] = [asking(4, frequency=1, repeat=-1)]
     if not can_list:
         server.fail("/reports", 403)
     for restart in (0.5, 2.5):
         ven = start_ven()
         for later in (0, 1, 1.1, 2):
-            desk.now_s = hour(restart + later)
+            operations.now_s = hour(restart + later)
             await ven.step(0)
     assert [intervals[0]["id"] for intervals in sent(server)] == [10, 11, 12, 13]
-    assert desk.problem is None
+    assert operations.problem is None
 
 
-async def test_a_leader_that_comes_back_repeats_no_report(server, desk, start_ven):
+async def test_a_leader_that_comes_back_repeats_no_report(server, operations, start_ven):
     server.held["/events"] = [asking(frequency=1, repeat=-1)]
     first, second = start_ven(), start_ven()
-    for ven, desk.now_s in (
+    for ven, operations.now_s in (
         (first, hour(1.5)),
         (first, None),
         (second, hour(2.5)),
@@ -131,59 +133,69 @@ async def test_a_leader_that_comes_back_repeats_no_report(server, desk, start_ve
     assert [intervals[0]["id"] for intervals in sent(server)] == [10, 11, 12]
 
 
-async def test_a_report_whose_answer_was_lost_is_not_sent_again(server, desk, start_ven):
+async def test_a_report_whose_answer_was_lost_is_not_sent_again(server, operations, start_ven):
     def lose_the_answer(request):
         if request.method == "POST" and request.url.path.endswith("/reports"):
             server.serve(request)
             raise httpx.ReadError("reset")
 
-    server.held["/events"], server.interfere, desk.now_s = [asking()], lose_the_answer, hour(7)
+    server.held["/events"], server.interfere, operations.now_s = (
+        [asking()],
+        lose_the_answer,
+        hour(7),
+    )
     ven = start_ven()
     await ven.step(0)
-    assert "not delivered" in desk.problem
+    assert "not delivered" in operations.problem
     await ven.step(0)
-    assert (len(sent(server)), desk.problem) == (1, None)
+    assert (len(sent(server)), operations.problem) == (1, None)
 
 
-async def test_a_refused_report_waits_and_does_not_slow_the_polls(server, desk, start_ven):
-    server.held["/events"], desk.now_s = [asking()], hour(7)
+async def test_a_refused_report_waits_and_does_not_slow_the_polls(server, operations, start_ven):
+    server.held["/events"], operations.now_s = [asking()], hour(7)
     server.fail("/reports", 400, "POST", json={"detail": "unknown client"})
     ven = start_ven()
     assert [await ven.step(1), await ven.step(1)] == [30, 30]
-    assert (len(server.calls("POST", "/reports")), len(desk.synced)) == (1, 2)
-    assert "400 unknown client" in desk.problem
+    assert (len(server.calls("POST", "/reports")), len(operations.synced)) == (1, 2)
+    assert "400 unknown client" in operations.problem
     server.mend()
-    desk.now_s += 601
+    operations.now_s += 601
     await ven.step(0)
-    assert (len(sent(server)), desk.problem) == (1, None)
+    assert (len(sent(server)), operations.problem) == (1, None)
 
 
-async def test_a_conflict_means_that_the_server_has_it(server, desk, start_ven):
-    server.held["/events"], desk.now_s = [asking()], hour(7)
+async def test_a_conflict_means_that_the_server_has_it(server, operations, start_ven):
+    server.held["/events"], operations.now_s = [asking()], hour(7)
     server.fail("/reports", 409, "POST")
     ven = start_ven()
     for _ in range(2):
         await ven.step(0)
-    assert (len(server.calls("POST", "/reports")), desk.problem) == (1, None)
+    assert (len(server.calls("POST", "/reports")), operations.problem) == (1, None)
 
 
-async def test_nothing_is_reported_until_something_was_metered(server, desk, start_ven, caplog):
-    server.held["/events"], desk.now_s, desk.metered = [asking()], hour(6.1), lambda _: False
+async def test_nothing_is_reported_until_something_was_metered(
+    server, operations, start_ven, caplog
+):
+    server.held["/events"], operations.now_s, operations.metered = (
+        [asking()],
+        hour(6.1),
+        lambda _: False,
+    )
     ven = start_ven()
     await ven.step(0)
     assert sent(server) == []
     assert "nothing was metered" in caplog.text
-    desk.now_s, desk.metered = hour(6.3), lambda _: True
+    operations.now_s, operations.metered = hour(6.3), lambda _: True
     await ven.step(0)
     assert len(sent(server)) == 1
 
 
-async def test_of_reports_already_past_only_the_latest_is_sent(server, desk, start_ven):
+async def test_of_reports_already_past_only_the_latest_is_sent(server, operations, start_ven):
     raw = asking(24, frequency=1, repeat=-1)
     raw["reportDescriptors"].append({"payloadType": "USAGE", "frequency": 4, "repeat": -1})
     server.held["/events"] = [raw]
     # The second and third runs owe what fell due since the first.
-    for desk.now_s in (hour(6.5), hour(6.6), hour(9.5)):
+    for operations.now_s in (hour(6.5), hour(6.6), hour(9.5)):
         ven = start_ven()
         for _ in range(2):
             await ven.step(0)
@@ -202,25 +214,25 @@ async def test_of_reports_already_past_only_the_latest_is_sent(server, desk, sta
 )
 @pytest.mark.parametrize("method", ["POST", "GET"])
 async def test_all_reports_wait_when_told_to(
-    server, desk, start_ven, method, status, headers, tries_s
+    server, operations, start_ven, method, status, headers, tries_s
 ):
     server.held["/events"] = [asking(), asking(5, {"id": "e2"})]
     server.fail("/reports", status, method, headers=headers)
     ven, tried_s = start_ven(), []
     for later_s in range(0, 3001, 60):
-        desk.now_s, server.requests = hour(7) + later_s, []
+        operations.now_s, server.requests = hour(7) + later_s, []
         assert await ven.step(1) == 30
         tried_s += [later_s] * len(server.calls(method, "/reports"))
-        assert str(status) in desk.problem
+        assert str(status) in operations.problem
     assert tried_s == tries_s
     server.mend()
-    desk.now_s += 3000
+    operations.now_s += 3000
     await ven.step(0)
-    assert (len(sent(server)), desk.problem) == (2, None)
+    assert (len(sent(server)), operations.problem) == (2, None)
 
 
-async def test_a_report_that_the_server_chokes_on_holds_up_no_other(server, desk, start_ven):
-    server.held["/events"], desk.now_s = [asking(), asking(5, {"id": "e2"})], hour(7)
+async def test_a_report_that_the_server_chokes_on_holds_up_no_other(server, operations, start_ven):
+    server.held["/events"], operations.now_s = [asking(), asking(5, {"id": "e2"})], hour(7)
     server.interfere = lambda r: httpx.Response(500) if b'"e1"' in r.content else None
     ven = start_ven()
     for _ in range(3):
@@ -242,17 +254,17 @@ def only_asking(**asked):
         asking(1, {"each": "P9999Y"}, payloadType="DEMAND", reportIntervals="OPEN_INTERVALS"),
     ],
 )
-async def test_a_report_at_a_time_of_our_choice_is_sent_once(server, desk, start_ven, raw):
-    server.held["/events"], desk.metered = [raw], lambda start_s: start_s >= NOON_S
+async def test_a_report_at_a_time_of_our_choice_is_sent_once(server, operations, start_ven, raw):
+    server.held["/events"], operations.metered = [raw], lambda start_s: start_s >= NOON_S
     for restart_s in (0, 600):
         ven = start_ven()
         for later_s in range(0, 150, 30):
-            desk.now_s = NOON_S + restart_s + later_s
+            operations.now_s = NOON_S + restart_s + later_s
             await ven.step(0)
         ((interval,),) = sent(server)
     assert interval["intervalPeriod"] == {"start": at(0), "duration": "PT60S"}
     assert interval["payloads"][0]["values"] == [100]
-    assert "unsupported" not in {e.kind for e in desk.events}
+    assert "unsupported" not in {e.kind for e in operations.events}
 
 
 def test_a_stream_of_reports_with_no_intervals_keeps_to_the_clock():
@@ -266,11 +278,11 @@ def test_requests_past_the_twentieth_are_refused_in_sight():
     assert "more than 20" in read(raw).events[-1].detail
 
 
-async def test_a_backlog_goes_latest_first_over_several_polls(server, desk, start_ven):
+async def test_a_backlog_goes_latest_first_over_several_polls(server, operations, start_ven):
     server.held["/events"] = [asking(25, frequency=1, repeat=-1)]
     ven = start_ven()
     await ven.step(0)
-    desk.now_s = hour(26)
+    operations.now_s = hour(26)
     await ven.step(0)
     assert len(sent(server)) == 20
     await ven.step(0)

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aggregator.openadr.times import FOREVER_S, parse_duration, parse_time
-from aggregator.openadr.translate import translate
-from aggregator.orders import Orders
-from aggregator.plan import Reach, plan_at
 from tests.openadr.making import NOON_S, SETTINGS, at, event, hour, payload, read, spans
+from thermofleet.aggregator.control.orders import Orders
+from thermofleet.aggregator.control.plan import Reach, plan_at
+from thermofleet.aggregator.openadr.times import FOREVER_S, parse_duration, parse_time
+from thermofleet.aggregator.openadr.translate import translate
 
 SETPOINT, RELATIVE = "DISPATCH_SETPOINT", "DISPATCH_SETPOINT_RELATIVE"
 LIMIT, NOW = "IMPORT_CAPACITY_LIMIT", "0001-01-01"

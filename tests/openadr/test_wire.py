@@ -11,9 +11,9 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from aggregator.openadr import run_ven
 from tests.openadr.making import SETTINGS, event, spans
 from tests.waiting import until
+from thermofleet.aggregator.openadr import run_ven
 
 
 @pytest.fixture
@@ -45,10 +45,10 @@ async def listener(server, certificate):
 
 
 @contextlib.asynccontextmanager
-async def running(server, desk, host, ca_file):
+async def running(server, operations, host, ca_file):
     url = f"https://{host}:{server.port}/oadr/"
     task = asyncio.create_task(
-        run_ven(replace(SETTINGS, url=url, ca_file=ca_file, poll_s=0.05), desk)
+        run_ven(replace(SETTINGS, url=url, ca_file=ca_file, poll_s=0.05), operations)
     )
     try:
         yield
@@ -58,22 +58,22 @@ async def running(server, desk, host, ca_file):
             await task
 
 
-async def test_it_runs_through_an_outage_until_cancelled(server, desk, listener, certificate):
+async def test_it_runs_through_an_outage_until_cancelled(server, operations, listener, certificate):
     server.held["/events"] = [event()]
-    async with running(server, desk, "localhost", certificate):
-        await until(lambda: desk.synced)
+    async with running(server, operations, "localhost", certificate):
+        await until(lambda: operations.synced)
         server.fail("/events", 503)
-        await until(lambda: desk.problem)
-        assert spans(desk.events) == [("shed", 2, 3, 1)]
+        await until(lambda: operations.problem)
+        assert spans(operations.events) == [("shed", 2, 3, 1)]
         server.held["/events"] = []
         server.mend()
-        await until(lambda: desk.events == [] and desk.problem is None)
+        await until(lambda: operations.events == [] and operations.problem is None)
 
 
 @pytest.mark.parametrize(("host", "trusted"), [("localhost", False), ("127.0.0.1", True)])
 async def test_an_unknown_authority_or_a_wrong_name_gets_nothing(
-    server, desk, listener, certificate, host, trusted
+    server, operations, listener, certificate, host, trusted
 ):
-    async with running(server, desk, host, certificate if trusted else None):
-        assert "CERTIFICATE_VERIFY_FAILED" in await until(lambda: desk.problem)
+    async with running(server, operations, host, certificate if trusted else None):
+        assert "CERTIFICATE_VERIFY_FAILED" in await until(lambda: operations.problem)
     assert server.requests == []

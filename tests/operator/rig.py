@@ -1,4 +1,4 @@
-"""A real desk, history and HTTP server, around a fleet whose clock and meter the test moves."""
+"""Real orders, history and HTTP server, around a fleet whose clock and meter the test moves."""
 
 import contextlib
 from dataclasses import replace
@@ -6,11 +6,11 @@ from datetime import UTC, datetime
 
 import httpx
 
-from aggregator.orders import Event, Orders
-from aggregator.plan import Reach, plan_at
-from aggregator.snapshot import Snapshot
-from common.timing import PERIOD_S, STEP_S
-from thermofleet.cli.operator_desk import DeskOptions, open_desk
+from thermofleet.aggregator.control.orders import Event, Orders
+from thermofleet.aggregator.control.plan import Reach, plan_at
+from thermofleet.aggregator.control.snapshot import Snapshot
+from thermofleet.cli.operator_options import OperatorOptions, open_operations
+from thermofleet.common.timing import PERIOD_S, STEP_S
 
 TOKEN = "a-token-for-the-tests"
 SIGNED = {"Authorization": f"Bearer {TOKEN}"}
@@ -68,12 +68,12 @@ class FakeFleet:
 
 
 class Rig:
-    def __init__(self, fleet, desk, client):
-        self.fleet, self.desk, self.client = fleet, desk, client
+    def __init__(self, fleet, operations, client):
+        self.fleet, self.operations, self.client = fleet, operations, client
         self.url = str(client.base_url)
 
     def tick(self, after_noon_s, **changes):
-        self.desk.on_tick(self.fleet.tick(NOON_S + after_noon_s, **changes))
+        self.operations.on_tick(self.fleet.tick(NOON_S + after_noon_s, **changes))
 
     def run(self, duration_s, **changes):
         """Live through the present step and those after it; `changes` are to their snapshots."""
@@ -84,8 +84,8 @@ class Rig:
 
     async def get(self, path, **params):
         """What the API answers once the history has caught up."""
-        await self.desk.store()
-        await self.desk.settle()
+        await self.operations.store()
+        await self.operations.settle()
         answer = await self.client.get(f"/api/{path}", params=params)
         return answer.raise_for_status().json()
 
@@ -96,12 +96,12 @@ class Rig:
 @contextlib.asynccontextmanager
 async def open_rig(folder, orders=None, start_s=0, **options):
     fleet = FakeFleet(orders)
-    options = DeskOptions(**{"port": 0, "token": TOKEN, "data_dir": folder} | options)
+    options = OperatorOptions(**{"port": 0, "token": TOKEN, "data_dir": folder} | options)
     async with (
-        open_desk(options, fleet, "Gulf Coast") as desk,
-        client_of(desk.sign_in_url.partition("#")[0]) as client,
+        open_operations(options, fleet, "Gulf Coast") as operations,
+        client_of(operations.sign_in_url.partition("#")[0]) as client,
     ):
-        rig = Rig(fleet, desk, client)
+        rig = Rig(fleet, operations, client)
         if start_s is not None:
             rig.tick(start_s)
         yield rig

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from aggregator.orders import Orders
-from aggregator.snapshot import DeviceView
-from common.series import Series
 from tests.operator.rig import NOON_S, at, event, open_rig
+from thermofleet.aggregator.control.orders import Orders
+from thermofleet.aggregator.control.snapshot import DeviceView
+from thermofleet.common.series import Series
 
 HOUR = {"duration_s": 3600}
 BAD_EVENTS = [
@@ -166,7 +166,9 @@ async def test_a_bad_schedule_says_why_and_which_parameter_settles_it(rig):
 
 async def test_the_csv_holds_results_and_keeps_names_as_text(rig):
     await rig.plan(name='=HYPERLINK("x"), €', kind="setpoint", power_kw=1500, duration_s=360)
-    await rig.desk.sync_openadr([event(600, 900, id="-1", name="@\ud800", kind="unsupported")])
+    await rig.operations.sync_openadr(
+        [event(600, 900, id="-1", name="@\ud800", kind="unsupported")]
+    )
     rig.run(3000)
     await rig.get("events")
     ours, theirs = csv.DictReader(io.StringIO((await rig.client.get("/api/events.csv")).text))
@@ -219,7 +221,7 @@ async def test_before_any_device_is_asked_the_baseline_is_unknown_rather_than_ze
 
 async def test_metrics_leave_out_what_is_unknown(rig):
     rig.tick(2, power_kw=None, alerts=("stale_meter",), dropped={"expired": 4})
-    rig.desk.set_openadr_problem("the server refused our credentials")
+    rig.operations.set_openadr_problem("the server refused our credentials")
     families = text_string_to_metric_families((await rig.client.get("/metrics")).text)
     found = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
     assert ("thermofleet_power_kw",) not in found

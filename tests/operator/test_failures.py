@@ -5,10 +5,10 @@ import asyncio
 import pytest
 import uvicorn
 
-from aggregator.core import Aggregator
-from aggregator.history import ledger, power
-from aggregator.web import status
 from tests.operator.rig import open_rig
+from thermofleet.aggregator.control.steering import Aggregator
+from thermofleet.aggregator.history import order_tables, power
+from thermofleet.aggregator.web import status
 from thermofleet.cli import aggregator
 
 
@@ -18,7 +18,7 @@ def broken(*_):
 
 async def test_a_fault_in_the_historys_writer_is_shown_and_loses_nothing(rig, monkeypatch, caplog):
     with monkeypatch.context() as patch:
-        patch.setattr(ledger, "store", broken)
+        patch.setattr(order_tables, "store", broken)
         patch.setattr(power, "store", broken)
         assert (await rig.client.post("/api/release")).json() == {"released": True, "stored": False}
         (warning,) = (await rig.client.get("/api/status")).json()["warnings"]

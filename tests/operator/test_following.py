@@ -2,8 +2,8 @@
 
 import math
 
-from aggregator.orders import Orders
 from tests.operator.rig import NOON_S, event, open_rig
+from thermofleet.aggregator.control.orders import Orders
 
 
 def windows(rig):
@@ -17,12 +17,12 @@ async def actions(rig):
 async def test_changes_and_cancellations_are_followed_but_the_past_is_kept(rig):
     later = event(7200, 9000, id="later")
     for _ in range(2):
-        await rig.desk.sync_openadr([event(0, 1800), later])
+        await rig.operations.sync_openadr([event(0, 1800), later])
     rig.run(600)
-    await rig.desk.sync_openadr([event(600, 2400, value=0.5)])
+    await rig.operations.sync_openadr([event(600, 2400, value=0.5)])
     assert windows(rig) == [(0, 2400, 0.5)]
     rig.run(600)
-    await rig.desk.sync_openadr([])
+    await rig.operations.sync_openadr([])
     assert windows(rig) == [(0, 1200, 0.5)]
     assert [a.split()[1] for a in await actions(rig)] == [
         "planned", "planned", "changed", "cancelled", "cancelled",
@@ -30,43 +30,43 @@ async def test_changes_and_cancellations_are_followed_but_the_past_is_kept(rig):
 
 
 async def test_an_event_that_ended_is_not_cancelled_by_going_missing(rig):
-    await rig.desk.sync_openadr([event(0, 600)])
+    await rig.operations.sync_openadr([event(0, 600)])
     rig.run(660)
-    await rig.desk.sync_openadr([])
+    await rig.operations.sync_openadr([])
     assert [row["state"] for row in await rig.get("events")] == ["recovering"]
 
 
 async def test_an_event_that_comes_back_is_not_paid_twice(rig):
     for asked in ([event(0, 1800)], [], [event(0, 1800)]):
-        await rig.desk.sync_openadr(asked)
+        await rig.operations.sync_openadr(asked)
         rig.run(600)
     assert [row["result"]["counted_s"] for row in await rig.get("events")] == [600, 600]
 
 
 async def test_an_event_postponed_midway_is_settled_and_planned_anew(rig):
-    await rig.desk.sync_openadr([event(0, 1800)])
+    await rig.operations.sync_openadr([event(0, 1800)])
     rig.run(600)
     for _ in range(2):
-        await rig.desk.sync_openadr([event(3600, 5400)])
+        await rig.operations.sync_openadr([event(3600, 5400)])
     assert windows(rig) == [(0, 600, 1), (3600, 5400, 1)]
 
 
 async def test_a_declined_event_stays_declined_through_polls_changes_and_restarts(tmp_path):
     async with open_rig(tmp_path) as rig:
-        await rig.desk.sync_openadr([event(60, 120)])
+        await rig.operations.sync_openadr([event(60, 120)])
         (theirs,) = await rig.get("events")
         await rig.client.delete(f"/api/events/{theirs['id']}")
         await rig.get("events")
-        await rig.desk.sync_openadr([event(60, 3600)])
+        await rig.operations.sync_openadr([event(60, 3600)])
     async with open_rig(tmp_path, start_s=600) as rig:
         await rig.get("events")
-        await rig.desk.sync_openadr([event(60, 3600)])
+        await rig.operations.sync_openadr([event(60, 3600)])
         assert windows(rig) == []
         assert [row["state"] for row in await rig.get("events")] == ["cancelled"]
 
 
 async def test_an_event_with_no_end_is_shown_as_such(rig):
-    await rig.desk.sync_openadr([event(0, math.inf, kind="limit", value=1500)])
+    await rig.operations.sync_openadr([event(0, math.inf, kind="limit", value=1500)])
     rig.run(60)
     (limit,) = await rig.get("events")
     assert (limit["end"], limit["state"], limit["result"]["overridden_s"]) == (None, "active", 0)

@@ -5,10 +5,10 @@ import threading
 
 import pytest
 
-from aggregator.history import ledger, schema
-from common.errors import InputError
 from tests.operator.rig import at, event, open_rig
 from tests.waiting import until
+from thermofleet.aggregator.history import order_tables, schema
+from thermofleet.common.errors import InputError
 
 DAY_S = 86400
 
@@ -83,11 +83,11 @@ async def test_old_power_goes_but_results_stay_and_a_wrong_clock_erases_nothing(
 async def test_events_and_the_log_are_bounded_and_unpaid_events_push_out_no_result(
     rig, monkeypatch
 ):
-    monkeypatch.setattr(ledger, "MAX_EVENTS", 2)
-    monkeypatch.setattr(ledger, "MAX_AUDIT_ENTRIES", 3)
+    monkeypatch.setattr(order_tables, "MAX_EVENTS", 2)
+    monkeypatch.setattr(order_tables, "MAX_AUDIT_ENTRIES", 3)
     await rig.plan(duration_s=60, name="Paid")
     prices = [event(4000 + n, 5000, id=f"{n}", name=f"{n}", kind="unsupported") for n in range(5)]
-    await rig.desk.sync_openadr(prices)
+    await rig.operations.sync_openadr(prices)
     for time_s in (6000, DAY_S):
         rig.tick(time_s)
         await rig.get("events")
@@ -97,9 +97,9 @@ async def test_events_and_the_log_are_bounded_and_unpaid_events_push_out_no_resu
 
 
 async def test_a_hung_disk_holds_up_no_tick_release_or_utility(rig, monkeypatch):
-    monkeypatch.setattr("aggregator.desk.book._RELEASE_WAIT_S", 0.05)
-    async with stuck(rig.desk.database.write):
-        await rig.desk.sync_openadr([event(0, 600)])
+    monkeypatch.setattr("thermofleet.aggregator.orders.standing._RELEASE_WAIT_S", 0.05)
+    async with stuck(rig.operations.database.write):
+        await rig.operations.sync_openadr([event(0, 600)])
         rig.run(60)
         assert (await rig.client.get("/api/status")).json()["driver"] == "openadr"
         assert (await rig.client.post("/api/release")).json() == {"released": True, "stored": False}
@@ -109,10 +109,10 @@ async def test_a_hung_disk_holds_up_no_tick_release_or_utility(rig, monkeypatch)
 
 
 async def test_a_release_outranks_a_resume_that_was_still_being_written(rig, tmp_path):
-    book = rig.desk.book
-    await book.release("first")
-    async with stuck(rig.desk.database.write):
-        jobs = asyncio.gather(book.resume("second"), book.release("third"))
+    standing = rig.operations.standing
+    await standing.release("first")
+    async with stuck(rig.operations.database.write):
+        jobs = asyncio.gather(standing.resume("second"), standing.release("third"))
         await asyncio.sleep(0)
     await jobs
     assert rig.fleet.orders.released
@@ -120,14 +120,16 @@ async def test_a_release_outranks_a_resume_that_was_still_being_written(rig, tmp
 
 
 async def test_slow_queries_hold_up_no_change(rig):
-    async with stuck(rig.desk.database.read, threads=2):
+    async with stuck(rig.operations.database.read, threads=2):
         await rig.plan(duration_s=60)
         rig.run(10)
         assert (await rig.client.get("/api/status")).json()["target_kw"] == 0
 
 
 async def test_a_full_disk_is_a_507_that_changes_nothing(rig):
-    await rig.desk.database.write(lambda db: db.execute("PRAGMA max_page_count = 1").fetchall())
+    await rig.operations.database.write(
+        lambda db: db.execute("PRAGMA max_page_count = 1").fetchall()
+    )
     file = "time,power_kw\n" + "\n".join(f"{at(60 * n)},900" for n in range(2000))
     answer = await rig.client.put("/api/schedule", content=file)
     assert (answer.status_code, rig.fleet.orders.schedule) == (507, None)

@@ -10,9 +10,9 @@ import pytest
 import pytest_asyncio
 from playwright.async_api import async_playwright, expect
 
-from aggregator.snapshot import DeviceView
-from common.messages import Emulator, Stamper
 from tests.operator.rig import NOON_S, TOKEN, event, open_rig
+from thermofleet.aggregator.control.snapshot import DeviceView
+from thermofleet.common.messages import Emulator, Stamper
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -63,7 +63,7 @@ async def confirm(page, name):
 async def test_an_operator_plans_cancels_and_uploads(browser, tmp_path):
     async with (
         open_rig(tmp_path, time_zone="America/Chicago") as rig,
-        visiting(browser, rig.desk.sign_in_url) as page,
+        visiting(browser, rig.operations.sign_in_url) as page,
     ):
         await expect(page.locator("#clock")).to_have_text("1 Aug 07:00:00 America/Chicago")
         assert TOKEN not in page.url
@@ -142,7 +142,7 @@ async def test_on_a_phone_names_stay_text_and_trouble_shows(browser, tmp_path):
             for n in range(10_000)
         ]
         await rig.plan(name=MARKUP + "x" * 90, duration_s=360)
-        await rig.desk.sync_openadr([event(0, 9000, kind="unsupported", detail=MARKUP)])
+        await rig.operations.sync_openadr([event(0, 9000, kind="unsupported", detail=MARKUP)])
         rig.run(600)
         await rig.get("events")
         async with visiting(browser, rig.url, width=360) as page:

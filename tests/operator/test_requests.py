@@ -74,7 +74,7 @@ async def test_what_a_route_would_ignore_is_refused(rig):
 async def test_a_standby_refuses_every_change_and_names_the_leader(rig):
     requests = await changes(rig)
     before = await state(rig)
-    rig.desk.book.leader = "http://first:8080/"
+    rig.operations.standing.leader = "http://first:8080/"
     for verb, path, body in requests:
         for query in ("", "?dry_run=true"):
             answer = await rig.client.request(verb, path + query, **body)

@@ -87,7 +87,7 @@ async def test_a_shed_cancelled_midway_keeps_its_part_and_still_recovers(rig):
 
 
 async def test_time_under_a_release_or_a_higher_event_is_owned_up_to(rig):
-    await rig.desk.sync_openadr([event(0, 1800)])
+    await rig.operations.sync_openadr([event(0, 1800)])
     rig.run(600)
     await rig.plan(kind="setpoint", power_kw=1000, duration_s=600)
     rig.run(900)
@@ -107,7 +107,7 @@ async def test_steps_that_pass_while_an_event_is_stored_are_not_overridden(rig):
 
 async def test_an_event_is_not_credited_with_time_before_we_heard_of_it(rig):
     rig.run(900, power_kw=500.0)
-    await rig.desk.sync_openadr([event(0, 1800)])
+    await rig.operations.sync_openadr([event(0, 1800)])
     rig.run(900)
     (late,) = await rig.get("events")
     assert (late["result"]["counted_s"], late["result"]["delivered_kwh"]) == (
@@ -119,5 +119,5 @@ async def test_an_event_is_not_credited_with_time_before_we_heard_of_it(rig):
 async def test_usage_for_a_utility_needs_a_metered_window(rig):
     rig.run(900, power_kw=400.0)
     rig.run(900, power_kw=None)
-    assert await rig.desk.energy_kwh(NOON_S + 0.5, NOON_S + 90.5) == pytest.approx(10)
-    assert await rig.desk.energy_kwh(NOON_S, NOON_S + 1800) is None
+    assert await rig.operations.energy_kwh(NOON_S + 0.5, NOON_S + 90.5) == pytest.approx(10)
+    assert await rig.operations.energy_kwh(NOON_S, NOON_S + 1800) is None

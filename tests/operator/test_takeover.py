@@ -7,22 +7,22 @@ import random
 import numpy as np
 import pytest
 
-from aggregator import pieces
-from aggregator.core import Settings
-from aggregator.desk.desk import running_desk
-from aggregator.desk.refusal import RefusalError
-from aggregator.history.records import Schedule
-from aggregator.orders import Orders
-from aggregator.service import Service
-from common import messages
-from common.inbox import Inbox
-from common.link import Packet
-from common.series import Series
 from tests.operator.rig import NOON_S, event
 from tests.roles.memory import TOPICS, Bus, BusLink, FakeClock
+from thermofleet.aggregator.control.orders import Orders
+from thermofleet.aggregator.control.steering import Settings
+from thermofleet.aggregator.history.records import Schedule
+from thermofleet.aggregator.operations import running_desk
+from thermofleet.aggregator.orders import pieces
+from thermofleet.aggregator.orders.refusal import RefusalError
+from thermofleet.aggregator.service import Service
+from thermofleet.common import messages
+from thermofleet.common.inbox import Inbox
+from thermofleet.common.link import Packet
+from thermofleet.common.series import Series
 
 
-class Site:
+class Context:
     def __init__(self, folder):
         self.folder, self.bus, self.clock = folder, Bus(), FakeClock()
         self.clock.origin_s = NOON_S
@@ -32,22 +32,24 @@ class Site:
         link, stack = BusLink(self.bus), contextlib.AsyncExitStack()
         service = Service(link, TOPICS, self.clock, Settings())
         service.core.orders = orders or Orders()
-        desk = await stack.enter_async_context(running_desk(service.core, self.folder / name, 2))
-        service.share(desk.book, f"http://{name}/")
-        desk.link = link
-        self.running[name] = service, desk, stack
-        return desk
+        operations = await stack.enter_async_context(
+            running_desk(service.core, self.folder / name, 2)
+        )
+        service.share(operations.standing, f"http://{name}/")
+        operations.link = link
+        self.running[name] = service, operations, stack
+        return operations
 
     async def stop(self, name):
-        _, desk, stack = self.running.pop(name)
-        desk.link.connected = False
+        _, operations, stack = self.running.pop(name)
+        operations.link.connected = False
         await stack.aclose()
 
     def run(self, duration_s):
         for _ in range(duration_s // 2):
             self.bus.deliver()
-            for service, desk, _ in self.running.values():
-                desk.on_tick(service.tick())
+            for service, operations, _ in self.running.values():
+                operations.on_tick(service.tick())
             self.bus.deliver()
             self.clock.time_s += 2
 
@@ -60,11 +62,11 @@ class Site:
 
 
 @pytest.fixture
-async def site(tmp_path):
-    site = Site(tmp_path)
-    yield site
-    for name in list(site.running):
-        await site.stop(name)
+async def context(tmp_path):
+    context = Context(tmp_path)
+    yield context
+    for name in list(context.running):
+        await context.stop(name)
 
 
 def shed(start_s=0, end_s=3600, key="ours"):
@@ -76,142 +78,142 @@ def schedule(rows):
     return Schedule(name="day", series=Series(NOON_S + 60.0 * np.arange(rows), power_kw))
 
 
-def driver(desk):
-    assert desk.book.leader is None
-    return desk.fleet.snapshot.driver
+def driver(operations):
+    assert operations.standing.leader is None
+    return operations.fleet.snapshot.driver
 
 
-async def test_what_the_leader_accepted_with_its_last_breath_survives(site, caplog):
-    first, second = await site.pair()
-    await first.book.plan(shed(), False, "me")
-    await first.book.release("me")
-    await site.stop("first")
-    site.run(10)
+async def test_what_the_leader_accepted_with_its_last_breath_survives(context, caplog):
+    first, second = await context.pair()
+    await first.standing.plan(shed(), False, "me")
+    await first.standing.release("me")
+    await context.stop("first")
+    context.run(10)
     with pytest.raises(RefusalError, match="http://first/"):
-        await second.book.resume("me")
-    site.run(20)
+        await second.standing.resume("me")
+    context.run(20)
     assert driver(second) == "released"
     assert "with its orders" in caplog.text
-    await second.book.resume("me")
-    await site.stop("second")
-    site.run(2)
-    second = await site.start("second")
-    site.run(10)
+    await second.standing.resume("me")
+    await context.stop("second")
+    context.run(2)
+    second = await context.start("second")
+    context.run(10)
     assert (driver(second), second.fleet.snapshot.event_id) == ("operator", "ours")
 
 
-async def test_a_late_standby_on_a_lossy_link_gets_a_long_schedule_and_every_event(site):
-    first, draw = await site.start("first"), random.Random(1)
-    site.run(10)
-    await first.book.set_schedule(schedule(5000), "me")
+async def test_a_late_standby_on_a_lossy_link_gets_a_long_schedule_and_every_event(context):
+    first, draw = await context.start("first"), random.Random(1)
+    context.run(10)
+    await first.standing.set_schedule(schedule(5000), "me")
     await first.sync_openadr([event(7200 * n, 7200 * n + 60, id=f"e{n}") for n in range(1, 300)])
-    site.run(2)
-    site.bus.loses = lambda _: draw.random() < 0.1
-    second = await site.start("second")
-    site.run(300)
-    assert second.book.records == first.book.records
+    context.run(2)
+    context.bus.loses = lambda _: draw.random() < 0.1
+    second = await context.start("second")
+    context.run(300)
+    assert second.standing.records == first.standing.records
     assert np.array_equal(second.fleet.orders.schedule.values, first.fleet.orders.schedule.values)
     # To the plant, each is one more dispatch in good order.
     inbox = Inbox()
-    for packet in (p for p in site.bus.log if p.topic == TOPICS.dispatch):
+    for packet in (p for p in context.bus.log if p.topic == TOPICS.dispatch):
         dispatch = inbox.parse(messages.Dispatch, packet.topic, packet.payload)
         assert inbox.admit(dispatch, packet.topic, dispatch.sent_s)
 
 
-async def test_a_leader_that_returns_takes_what_was_decided_without_it(site):
-    first, second = await site.pair()
-    await first.book.plan(shed(36000, 39600), False, "me")
-    await first.book.set_schedule(schedule(3), "me")
-    await first.book.release("me")
-    await site.stop("first")
-    site.run(30)
-    await second.book.cancel("ours", "me")
-    await second.book.set_schedule(None, "me")
-    await second.book.resume("me")
+async def test_a_leader_that_returns_takes_what_was_decided_without_it(context):
+    first, second = await context.pair()
+    await first.standing.plan(shed(36000, 39600), False, "me")
+    await first.standing.set_schedule(schedule(3), "me")
+    await first.standing.release("me")
+    await context.stop("first")
+    context.run(30)
+    await second.standing.cancel("ours", "me")
+    await second.standing.set_schedule(None, "me")
+    await second.standing.resume("me")
     await second.settle()
-    first = await site.start("first")
-    site.run(10)
-    await site.stop("second")
-    site.run(30)
+    first = await context.start("first")
+    context.run(10)
+    await context.stop("second")
+    context.run(30)
     assert (driver(first), first.fleet.orders) == ("baseline", Orders())
 
 
-async def test_two_that_were_cut_apart_keep_the_later_order_on_each_subject(site):
-    first, second = await site.pair()
-    await first.book.plan(shed(36000, 39600, "dropped"), False, "me")
-    site.run(2)
+async def test_two_that_were_cut_apart_keep_the_later_order_on_each_subject(context):
+    first, second = await context.pair()
+    await first.standing.plan(shed(36000, 39600, "dropped"), False, "me")
+    context.run(2)
     first.link.connected = False
-    site.run(30)
-    await first.book.set_schedule(schedule(3), "me")
-    await first.book.plan(shed(key="kept"), False, "me")
-    await second.book.set_schedule(schedule(4), "me")
-    await second.book.cancel("dropped", "me")
+    context.run(30)
+    await first.standing.set_schedule(schedule(3), "me")
+    await first.standing.plan(shed(key="kept"), False, "me")
+    await second.standing.set_schedule(schedule(4), "me")
+    await second.standing.cancel("dropped", "me")
     await second.settle()
-    await second.book.release("me")
+    await second.standing.release("me")
     first.link.connected = True
-    site.run(10)
+    context.run(10)
     assert driver(first) == "released"
     for orders in (first.fleet.orders, second.fleet.orders):
         assert ([e.id for e in orders.events], len(orders.schedule.time_s)) == (["kept"], 4)
-    await first.book.resume("me")
-    site.bus.log.clear()
-    site.run(10)
-    assert not second.book.released
-    assert len({d.session for d in site.bus.sent(TOPICS.dispatch, messages.Dispatch)}) == 1
+    await first.standing.resume("me")
+    context.bus.log.clear()
+    context.run(10)
+    assert not second.standing.released
+    assert len({d.session for d in context.bus.sent(TOPICS.dispatch, messages.Dispatch)}) == 1
 
 
-async def test_a_release_taken_before_the_leader_was_heard_is_passed_on(site):
-    first = await site.start("first")
-    site.run(10)
-    await (await site.start("second")).book.release("me")
-    site.run(8)
+async def test_a_release_taken_before_the_leader_was_heard_is_passed_on(context):
+    first = await context.start("first")
+    context.run(10)
+    await (await context.start("second")).standing.release("me")
+    context.run(8)
     assert driver(first) == "released"
 
 
-async def test_a_utilitys_events_and_the_operators_refusal_of_one_survive(site):
-    first, second = await site.pair()
+async def test_a_utilitys_events_and_the_operators_refusal_of_one_survive(context):
+    first, second = await context.pair()
     asked = [event(0, 3600, id="now"), event(36000, 39600, id="declined")]
     await first.sync_openadr(asked)
-    ids = {record.reference: key for key, record in first.book.records.items()}
-    await first.book.cancel(ids["declined"], "me")
+    ids = {record.reference: key for key, record in first.standing.records.items()}
+    await first.standing.cancel(ids["declined"], "me")
     assert second.utc_s() is None  # So its VEN neither polls nor reports.
-    await site.stop("first")
-    site.run(30)
+    await context.stop("first")
+    context.run(30)
     assert driver(second) == "openadr"
     await second.sync_openadr(asked)
     assert [e.id for e in second.fleet.orders.events] == [ids["now"]]
 
 
-async def test_a_standbys_own_command_line_applies_once_it_leads(site):
-    first = await site.start("first")
-    site.run(10)
-    second = await site.start("second", Orders(events=(shed(),)))
-    site.run(10)
+async def test_a_standbys_own_command_line_applies_once_it_leads(context):
+    first = await context.start("first")
+    context.run(10)
+    second = await context.start("second", Orders(events=(shed(),)))
+    context.run(10)
     assert driver(first) == "baseline"
-    await site.stop("first")
-    site.run(30)
+    await context.stop("first")
+    context.run(30)
     assert driver(second) == "operator"
 
 
-async def test_a_leader_that_sends_no_orders_leaves_the_stored_ones_alone(site, caplog):
-    second = await site.start("second")
-    await second.book.release("me")
-    plain = Service(BusLink(site.bus), TOPICS, site.clock, Settings())
-    plain.core.lead.since_utc_s = NOON_S - 60
+async def test_a_leader_that_sends_no_orders_leaves_the_stored_ones_alone(context, caplog):
+    second = await context.start("second")
+    await second.standing.release("me")
+    plain = Service(BusLink(context.bus), TOPICS, context.clock, Settings())
+    plain.core.election.since_utc_s = NOON_S - 60
     plain.tick()
-    site.run(4)
+    context.run(4)
     with pytest.raises(RefusalError, match=plain.core.stamp.session):
-        await second.book.resume("me")
-    site.run(30)
+        await second.standing.resume("me")
+    context.run(30)
     assert driver(second) == "released"
     assert "had not sent all its orders" in caplog.text
 
 
-async def test_damaged_orders_are_dropped(site):
-    first, second = await site.pair()
-    await first.book.plan(shed(), False, "me")
-    site.run(2)
-    before, beat = second.fleet.orders, site.bus.sent(TOPICS.dispatch, messages.Dispatch)[-1]
+async def test_damaged_orders_are_dropped(context):
+    first, second = await context.pair()
+    await first.standing.plan(shed(), False, "me")
+    context.run(2)
+    before, beat = second.fleet.orders, context.bus.sent(TOPICS.dispatch, messages.Dispatch)[-1]
     record = {"event": vars(shed()), "origin": "api", "known_s": 0}
     events = [[record | {"event": vars(shed()) | f}] for f in ({"value": np.nan}, {"end_s": 1e99})]
     damaged = [

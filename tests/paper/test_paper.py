@@ -4,9 +4,9 @@ import json
 import numpy as np
 import pytest
 
-from common.errors import InputError
 from tests.report.reading import offline_tab, show, words_of
 from thermofleet.cli import paper
+from thermofleet.common.errors import InputError
 from thermofleet.paper import studies as studying
 from thermofleet.paper.claims import day_claims, share_claims
 

@@ -3,9 +3,9 @@ import os
 
 import pytest
 
-from common.timing import HOUR_S
 from tests.pi.fake_pi import Board
 from tests.pi.house import House
+from thermofleet.common.timing import HOUR_S
 
 
 @pytest.fixture(autouse=True)

@@ -11,14 +11,14 @@ from types import SimpleNamespace
 
 import gpiod
 
-from common import messages
-from common.room import Room, approach, relax_c, settle_c
-from common.timing import HOUR_S, STEP_S
-from common.topics import Topics
-from device_agent import grid, real_time
 from tests.pi.fake_pi import SENSOR_ID, Board, w1_reply, write_w1
 from tests.pi.wire import Wire, WireLink
 from thermofleet.cli.hardware import HardwareOptions
+from thermofleet.common import messages
+from thermofleet.common.room import Room, approach, relax_c, settle_c
+from thermofleet.common.timing import HOUR_S, STEP_S
+from thermofleet.common.topics import Topics
+from thermofleet.device_agent import fleet_client, real_time
 
 NAME, LOCK_S, OUTDOOR_C = "den", 180.0, 35.0
 BOOT_S = 2 * LOCK_S + 10
@@ -67,7 +67,7 @@ class House:
             "data_dir": self.state_file.parent,
             **flags,
         }
-        for module in (real_time, grid):
+        for module in (real_time, fleet_client):
             monkeypatch.setattr(module, "Link", self._link)
         monkeypatch.setattr(real_time, "random", SimpleNamespace(Random=lambda: self.rng))
 

@@ -16,19 +16,19 @@ from typing import ClassVar
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
-from common.link import Packet
-from common.timing import STEP_S
-from device_agent.agent import Agent
-from device_agent.belief import LearntBelief
-from device_agent.drivers.plug import Plug
-from device_agent.drivers.relay_address import parse_relay
-from device_agent.drivers.sensor_address import parse_sensor
-from device_agent.household.choices import Band, Choices
-from device_agent.household.home_assistant import HomeAssistant
-from device_agent.law import Limits, Mode
-from device_agent.thermostat import Thermostat
 from tests.pi.fake_plugs import PLUGS, FakeShelly, FakeShellyGen1, FakeZigbee
 from tests.pi.wire import WireLink
+from thermofleet.common.link import Packet
+from thermofleet.common.timing import STEP_S
+from thermofleet.device_agent.control.agent import Agent
+from thermofleet.device_agent.control.belief import LearntBelief
+from thermofleet.device_agent.control.law import Limits, Mode
+from thermofleet.device_agent.drivers.plug import Plug
+from thermofleet.device_agent.drivers.relay_address import parse_relay
+from thermofleet.device_agent.drivers.sensor_address import parse_sensor
+from thermofleet.device_agent.household.choices import Band, Choices
+from thermofleet.device_agent.household.home_assistant import HomeAssistant
+from thermofleet.device_agent.thermostat import Thermostat
 
 LOCK_S, SENSOR_LIFE_S, RATED_W = 20.0, 60.0, 2800.0
 NOTICE_S = 6 * LOCK_S

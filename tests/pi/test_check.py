@@ -8,19 +8,19 @@ from datetime import UTC, datetime
 import gpiod
 import pytest
 
-from common import messages
-from common.link import Link
-from device_agent.checkup import clock, examine
-from device_agent.drivers import gpio
-from device_agent.household.choices import Band
-from device_agent.state_file import StateFile
 from tests.pi.fake_pi import SENSOR_ID, Board, w1_reply, write_w1
 from tests.pi.fake_plugs import PLUGS, FakeShelly, FakeShellyGen1, FakeTasmota, variant
 from tests.pi.house import FLAGS, TOPICS
 from tests.pi.processes import thermofleet
 from tests.waiting import until
 from thermofleet.cli.hardware import HardwareOptions
+from thermofleet.common import messages
+from thermofleet.common.link import Link
 from thermofleet.demo.local_broker import LocalBroker
+from thermofleet.device_agent.checkup import clock, examine
+from thermofleet.device_agent.drivers import gpio
+from thermofleet.device_agent.household.choices import Band
+from thermofleet.device_agent.state_file import StateFile
 
 PATIENT_S = 60.0
 

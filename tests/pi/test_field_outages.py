@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from aggregator.core import Settings
-from aggregator.service import Service
-from common import messages
-from common.timing import DAY_S, HOUR_S, STEP_S
 from tests.pi.house import HOUSEHOLD, LOCK_S, NAME, TOPICS, gaps_s
 from tests.pi.wire import WireLink
+from thermofleet.aggregator.control.steering import Settings
+from thermofleet.aggregator.service import Service
+from thermofleet.common import messages
+from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
 
 
 async def test_the_agents_own_echo_is_not_taken_for_the_users_setpoint(build, learnt):

@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from common import messages
-from common.link import Packet
 from tests.pi.fake_plugs import PLUGS, FakeShelly, FakeShellyGen1, FakeTasmota, FakeZigbee, variant
 from tests.pi.house import NAME, TOPICS, gaps_s
+from thermofleet.common import messages
+from thermofleet.common.link import Packet
 
 LOCK_S = 10
 each_plug = pytest.mark.parametrize("plug", [*PLUGS, FakeShellyGen1])

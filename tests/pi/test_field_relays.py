@@ -4,12 +4,12 @@ import random
 
 import pytest
 
-from common import messages
-from common.link import Packet
-from common.timing import HOUR_S, STEP_S
 from tests.pi.fake_pi import Board
 from tests.pi.fake_plugs import PLUGS, FakeShelly, FakeTasmota, FakeZigbee
 from tests.pi.house import BOOT_S, LOCK_S, TOPICS, gaps_s
+from thermofleet.common import messages
+from thermofleet.common.link import Packet
+from thermofleet.common.timing import HOUR_S, STEP_S
 
 each_plug = pytest.mark.parametrize("plug", PLUGS)
 each_relay = pytest.mark.parametrize("relay", [Board, *PLUGS])

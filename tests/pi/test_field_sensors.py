@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.timing import STEP_S
-from device_agent.drivers import ds18b20
 from tests.pi.fake_pi import SENSOR_ID, w1_reply, write_w1
 from tests.pi.house import BOOT_S, LOCK_S
 from tests.waiting import until
+from thermofleet.common.timing import STEP_S
+from thermofleet.device_agent.drivers import ds18b20
 
 ZEROS = "00 00 00 00 00 00 00 00 00"
 

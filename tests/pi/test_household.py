@@ -6,10 +6,10 @@ import re
 import jinja2
 import pytest
 
-from common import messages
-from common.timing import STEP_S
-from device_agent.household.discovery import announcements
 from tests.pi.house import BOOT_S, HOUSEHOLD, LOCK_S, NAME, TOPICS, gaps_s
+from thermofleet.common import messages
+from thermofleet.common.timing import STEP_S
+from thermofleet.device_agent.household.discovery import announcements
 
 
 class Entity:

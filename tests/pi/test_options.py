@@ -1,10 +1,10 @@
 import pytest
 from pydantic import ValidationError
 
-from common.errors import InputError
 from tests.pi.fake_pi import SENSOR_ID
 from tests.pi.house import FLAGS
 from thermofleet.cli.hardware import HardwareOptions, cautions
+from thermofleet.common.errors import InputError
 
 WIRED = FLAGS | {"sensor": f"ds18b20:{SENSOR_ID}", "relay": "gpio:17", "relay_active": "high"}
 PLUG = {"relay": "tasmota:ac", "relay_active": None}

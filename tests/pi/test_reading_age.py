@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.timing import HOUR_S
-from device_agent.drivers.report_age import DeviceClock, stamp_of
+from thermofleet.common.timing import HOUR_S
+from thermofleet.device_agent.drivers.report_age import DeviceClock, stamp_of
 
 DAY_S = 24 * HOUR_S
 

@@ -6,13 +6,13 @@ import json
 import socket
 import time
 
-from common.broker import Broker
-from common.link import Link
 from tests.pi.fake_pi import SENSOR_ID, Board, w1_reply, write_w1
 from tests.pi.fake_plugs import PLUGS
 from tests.pi.house import HOUSEHOLD, TOPICS
 from tests.pi.processes import HEAVY, NAMEPLATE, thermofleet
 from tests.waiting import until
+from thermofleet.common.broker import Broker
+from thermofleet.common.link import Link
 from thermofleet.demo.local_broker import LocalBroker
 
 

@@ -5,10 +5,10 @@ import math
 
 import pytest
 
-from common.room import Room, approach, relax_c, settle_c
-from common.timing import HOUR_S
 from tests.pi import house as fake_home
 from tests.pi.house import LOCK_S, OUTDOOR_C
+from thermofleet.common.room import Room, approach, relax_c, settle_c
+from thermofleet.common.timing import HOUR_S
 
 TICK_S = 120.0
 WEAK, STRONG = Room(8 * HOUR_S, 11.0, 0.0), Room(4 * HOUR_S, 24.0, 0.0)

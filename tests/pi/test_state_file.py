@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.errors import InputError
-from device_agent.household.choices import Band, Choices
-from device_agent.state_file import StateFile
 from tests.pi.house import BOOT_S
+from thermofleet.common.errors import InputError
+from thermofleet.device_agent.household.choices import Band, Choices
+from thermofleet.device_agent.state_file import StateFile
 
 BAND = Band(23.0, 27.0)
 

@@ -5,8 +5,8 @@ from collections import deque
 
 from paho.mqtt.matcher import MQTTMatcher
 
-from common.inbox import Drops
-from common.link import Packet
+from thermofleet.common.inbox import Drops
+from thermofleet.common.link import Packet
 
 
 class Wire:

@@ -7,7 +7,9 @@ import json
 import typing
 
 import thermofleet
-from common import messages
+
+_WITHIN = "" if thermofleet.__version__ == "0.1.0" else "thermofleet."
+messages = importlib.import_module(f"{_WITHIN}common.messages")
 
 COMMANDS = ("demo", "simulate", "paper", "aggregator", "agent", "check", "plant", "meter", "enroll")
 

@@ -41,10 +41,12 @@ class Program:
     def aggregator(self, broker_url, folder, *flags):
         """On the plant's clock. Yields a client of its API."""
         port = free_port()
-        desk = ("--port", port, "--token", TOKEN, "--data-dir", folder)
+        operations = ("--port", port, "--token", TOKEN, "--data-dir", folder)
         headers = {"Authorization": f"Bearer {TOKEN}"}
         with (
-            self.started("aggregator", "--broker", broker_url, "--clock", "plant", *desk, *flags),
+            self.started(
+                "aggregator", "--broker", broker_url, "--clock", "plant", *operations, *flags
+            ),
             httpx.Client(
                 base_url=f"http://127.0.0.1:{port}", headers=headers, timeout=60, trust_env=False
             ) as api,

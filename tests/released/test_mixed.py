@@ -19,11 +19,11 @@ def test_a_mixed_fleet_follows_its_target(old, released, local_broker, tmp_path)
     rows = (f"{t},{math.sin(math.tau * t / 900):.3f}\n" for t in range(0, 3000, 2))
     signal.write_text("seconds,signal\n" + "".join(rows))
     broker, homes = ("--broker", local_broker.url), ("--devices", 200)
-    desk = ("--port", 0, "--data-dir", tmp_path / "history")
+    operations = ("--port", 0, "--data-dir", tmp_path / "history")
     pace = ("--hours", 0.7, "--speed", 1e6, "--wait-for", 2, "--patience-s", 120)
     with (
         aggregator.started(
-            "aggregator", *broker, *desk, "--clock", "plant", "--regulation", signal
+            "aggregator", *broker, *operations, "--clock", "plant", "--regulation", signal
         ),
         agent.started("agent", *broker, *homes),
     ):

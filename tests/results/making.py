@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from thermal_plant.record import SOA_BINS, Record
 from thermofleet.scenario import Scenario, prepare
+from thermofleet.thermal_plant.control.record import SOA_BINS, Record
 
 MID_BAND = SOA_BINS // 2
 

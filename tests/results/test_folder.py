@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 
 import thermofleet
-from common.errors import InputError
-from device_agent.learning import STATE_SIZE
 from tests.results.making import record_of, run_of
-from thermal_plant.record import Switches
-from thermal_plant.run_files import RunFiles
+from thermofleet.common.errors import InputError
+from thermofleet.device_agent.control.learning import STATE_SIZE
 from thermofleet.results import folder
 from thermofleet.results.folder import claim_folder, write_run
 from thermofleet.results.learnt import learning_figures
 from thermofleet.scenario import Scenario, prepare
+from thermofleet.thermal_plant.control.record import Switches
+from thermofleet.thermal_plant.run_files import RunFiles
 
 AWKWARD_IDS = ["=SUM(A1)", "-2", "@home", "'quoted", 'a,"b"', "Küche 厨房"]
 MANUAL = Path(__file__).parents[2] / "docs/runs.md"

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from tests.results.making import run_of
-from thermal_plant.plant import FirstOrderRooms, Plant
-from thermal_plant.recorder import Recorder
-from thermal_plant.run_files import RunFiles
 from thermofleet.scenario import Scenario, prepare
 from thermofleet.sim.runner import run
+from thermofleet.thermal_plant.control.plant import FirstOrderRooms, Plant
+from thermofleet.thermal_plant.control.recorder import Recorder
+from thermofleet.thermal_plant.run_files import RunFiles
 
 FREE = np.full(4, 999.0)
 
@@ -56,7 +56,9 @@ def test_the_plant_records_the_simulators_switches_as_the_simulator_does(tmp_pat
     assert expected.excursion_c.max() > 0.1
     homes, switches = experiment.homes, expected.switches
     with RunFiles(tmp_path, homes) as files:
-        plant = Plant(homes, FirstOrderRooms(homes), experiment.outdoor_c.linear, files=files)
+        plant = Plant(
+            homes, FirstOrderRooms(homes), experiment.outdoor_c.linear, on_step=files.add_live_step
+        )
         for baseline_kw, target_kw in zip(expected.baseline_kw, expected.target_kw, strict=True):
             for row in np.flatnonzero(switches.time_s == plant.time_s):
                 plant.obey(int(switches.device[row]), bool(switches.on[row]))

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from common.tracking import error_pct, pjm_style, precision
+from thermofleet.common.tracking import error_pct, pjm_style, precision
 
 NAN = np.nan
 STEPS = 1800

@@ -5,21 +5,21 @@ from collections import deque
 
 from paho.mqtt.client import topic_matches_sub
 
-from aggregator.core import Settings
-from aggregator.service import Service
-from common import messages
-from common.broker import Broker
-from common.inbox import Drops
-from common.link import Packet
-from common.room import Room
-from common.timing import STEP_S
-from common.topics import Topics
-from device_agent.agent import Agent
-from device_agent.belief import ToldBelief
-from device_agent.grid import GridSide, Presence
-from device_agent.law import Limits, Mode
-from thermal_plant.homes import draw_homes
-from thermal_plant.plant import FirstOrderRooms, Plant
+from thermofleet.aggregator.control.steering import Settings
+from thermofleet.aggregator.service import Service
+from thermofleet.common import messages
+from thermofleet.common.broker import Broker
+from thermofleet.common.inbox import Drops
+from thermofleet.common.link import Packet
+from thermofleet.common.room import Room
+from thermofleet.common.timing import STEP_S
+from thermofleet.common.topics import Topics
+from thermofleet.device_agent.control.agent import Agent
+from thermofleet.device_agent.control.belief import ToldBelief
+from thermofleet.device_agent.control.law import Limits, Mode
+from thermofleet.device_agent.fleet_client import FleetClient, Presence
+from thermofleet.thermal_plant.control.homes import draw_homes
+from thermofleet.thermal_plant.control.plant import FirstOrderRooms, Plant
 
 TOPICS = Topics("test")
 ORIGIN_S = 1_800_000_000.0
@@ -115,7 +115,7 @@ class Fleet:
             presence.link = BusLink(self.bus)
             mine = dict(list(self.agents.items())[group::groups])
             self.hosts.append(presence)
-            self.sides.append(GridSide(presence, self.clock, mine))
+            self.sides.append(FleetClient(presence, self.clock, mine))
         self.services, self.others, self.snapshots = [], [], []
         self.feed, self.stamp = BusLink(self.bus), messages.Stamper()
         self.add_aggregator(**settings)

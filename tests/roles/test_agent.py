@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from device_agent.law import Mode
 from tests.roles.memory import told_agent
+from thermofleet.device_agent.control.law import Mode
 
 
 def ready(temp_c, on=False, held_s=1e4, **kwargs):

@@ -4,13 +4,13 @@ import random
 import numpy as np
 import pytest
 
-from aggregator.meter import SummingMeter
-from aggregator.orders import Event, Orders
-from common import messages
-from common.series import Series
-from device_agent.law import Mode
 from tests.roles.memory import ORIGIN_S, TOPICS, BusLink, Fleet
-from thermal_plant.homes import draw_homes
+from thermofleet.aggregator.control.orders import Event, Orders
+from thermofleet.aggregator.meter import SummingMeter
+from thermofleet.common import messages
+from thermofleet.common.series import Series
+from thermofleet.device_agent.control.law import Mode
+from thermofleet.thermal_plant.control.homes import draw_homes
 
 
 def scheduled(power_kw, **kwargs):
@@ -268,5 +268,5 @@ def test_no_trim_is_sent_while_a_crowds_ranges_are_on_their_way(monkeypatch):
         return {row.utc_s - ORIGIN_S for row in fleet.snapshots[-55:] if row.trim}
 
     usual_s = trimmed_s(Fleet(5))
-    monkeypatch.setattr("aggregator.periods._CROWD", 4)
+    monkeypatch.setattr("thermofleet.aggregator.control.periods._CROWD", 4)
     assert usual_s - trimmed_s(Fleet(5)) == {1796}

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from aggregator.orders import Event, Orders
-from common.series import Series
-from device_agent.law import Mode
 from tests.roles.memory import ORIGIN_S, Fleet
+from thermofleet.aggregator.control.orders import Event, Orders
+from thermofleet.common.series import Series
+from thermofleet.device_agent.control.law import Mode
 
 MOST_RISE = 0.10
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from aggregator.orders import Event, Orders
-from aggregator.plan import Reach, plan_at, regulated_kw
-from common.series import Series
+from thermofleet.aggregator.control.orders import Event, Orders
+from thermofleet.aggregator.control.plan import Reach, plan_at, regulated_kw
+from thermofleet.common.series import Series
 
 REACH = Reach(min_kw=10, max_kw=300, baseline_kw=100)
 HOUR = 3600

@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from thermal_plant.homes import draw_homes
-from thermal_plant.plant import FirstOrderRooms, Plant
+from thermofleet.thermal_plant.control.homes import draw_homes
+from thermofleet.thermal_plant.control.plant import FirstOrderRooms, Plant
 
 
 def new_plant(devices=40):

@@ -7,7 +7,7 @@ import tomllib
 
 import paho.mqtt.client as mqtt
 
-from common.broker import Broker
+from thermofleet.common.broker import Broker
 
 PATIENCE_S = 30
 

@@ -6,17 +6,17 @@ import threading
 
 import pytest
 
-from aggregator.core import Settings
-from aggregator.service import Service
-from common import messages
-from common.link import Link
-from common.timing import PERIOD_S, STEP_S
-from common.topics import Topics
-from device_agent.grid import GridSide, Presence
 from tests.roles.memory import FakeClock, told_agent
 from tests.security.peer import Peer
 from tests.security.secured import FLEET
 from tests.waiting import until
+from thermofleet.aggregator.control.steering import Settings
+from thermofleet.aggregator.service import Service
+from thermofleet.common import messages
+from thermofleet.common.link import Link
+from thermofleet.common.timing import PERIOD_S, STEP_S
+from thermofleet.common.topics import Topics
+from thermofleet.device_agent.fleet_client import FleetClient, Presence
 
 TOPICS = Topics(FLEET)
 HONEST = [f"honest{number}" for number in range(12)]
@@ -35,7 +35,7 @@ class Wired:
         self.service = Service(self.link, TOPICS, self.clock, Settings())
         self.agents = {name: told_agent(rated_kw=RATED_KW) for name in HONEST}
         presences = [Presence(devices[name], TOPICS, name) for name in HONEST]
-        self.sides = [GridSide(p, self.clock, {p.name: self.agents[p.name]}) for p in presences]
+        self.sides = [FleetClient(p, self.clock, {p.name: self.agents[p.name]}) for p in presences]
         self.links = [self.link, *(presence.link for presence in presences)]
         self.targets = {}
         for presence in presences:

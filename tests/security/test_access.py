@@ -4,9 +4,9 @@ import contextlib
 
 import pytest
 
-from common.topics import Topics
 from tests.security.peer import Peer
 from tests.security.secured import FLEET
+from thermofleet.common.topics import Topics
 
 ROOT = Topics(FLEET).root
 AGENTS = "anna ben host"

@@ -5,8 +5,8 @@ import random
 import numpy as np
 import pytest
 
-from common import messages
 from tests.roles.memory import TOPICS, Fleet
+from thermofleet.common import messages
 
 # Each gives a share of full power and a trim, from the step's number and a random source.
 ORDERS = {

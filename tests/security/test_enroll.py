@@ -14,8 +14,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from common.errors import InputError
 from thermofleet.cli import enroll as command
+from thermofleet.common.errors import InputError
 from thermofleet.inputs.ratings import read_ratings
 from thermofleet.security import certificates, passwords
 from thermofleet.security.site import Site

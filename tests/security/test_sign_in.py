@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from common.topics import Topics
 from tests.security.peer import PATIENCE_S, Peer, RefusedError, admits, eventually
 from tests.security.secured import FLEET, Secured
+from thermofleet.common.topics import Topics
 
 TOPICS = Topics(FLEET)
 

@@ -12,9 +12,9 @@ from collections import Counter
 
 import typer
 
-from common.errors import InputError
-from common.version import __version__
 from thermofleet.cli.options import as_command, help_option
+from thermofleet.common.errors import InputError
+from thermofleet.common.version import __version__
 
 _log = logging.getLogger(__name__)
 

@@ -2,16 +2,16 @@
 
 import logging
 
-from common.errors import InputError
-from device_agent.real_time import run_thermostat, switch_off
-from thermofleet.cli.connection import GridOptions, run_role
+from thermofleet.cli.connection import FleetOptions, run_role
+from thermofleet.cli.emulated_agents import EmulatedOptions, run_hosted
 from thermofleet.cli.hardware import HardwareOptions, cautions
-from thermofleet.cli.hosted import HostedOptions, run_hosted
 from thermofleet.cli.options import option
+from thermofleet.common.errors import InputError
+from thermofleet.device_agent.real_time import run_thermostat, switch_off
 
 _log = logging.getLogger(__name__)
 
-_HARDWARE_ONLY = HardwareOptions.model_fields.keys() - HostedOptions.model_fields.keys()
+_HARDWARE_ONLY = HardwareOptions.model_fields.keys() - EmulatedOptions.model_fields.keys()
 
 
 class Options(HardwareOptions):
@@ -48,4 +48,4 @@ def _run_emulated(options: Options) -> None:
             f"--{stray[0].replace('_', '-')} is for a real air conditioner, "
             "not for the emulated homes of --devices or --fleet"
         )
-    run_hosted(options.model_copy(update={"broker": options.broker or GridOptions().broker}))
+    run_hosted(options.model_copy(update={"broker": options.broker or FleetOptions().broker}))

@@ -11,15 +11,15 @@ from zoneinfo import ZoneInfo
 
 from pydantic import model_validator
 
-from aggregator.core import Settings
-from aggregator.openadr import run_ven
-from aggregator.service import Service
-from common.clock import Clock
-from common.link import Link
+from thermofleet.aggregator.control.steering import Settings
+from thermofleet.aggregator.openadr import run_ven
+from thermofleet.aggregator.service import Service
 from thermofleet.cli.connection import ClockOptions, run_role
 from thermofleet.cli.openadr_options import OpenAdrOptions
-from thermofleet.cli.operator_desk import DeskOptions, open_desk
+from thermofleet.cli.operator_options import OperatorOptions, open_operations
 from thermofleet.cli.options import hidden, option
+from thermofleet.common.clock import Clock
+from thermofleet.common.link import Link
 from thermofleet.demo.script import read_script
 from thermofleet.inputs.ratings import follow_ratings, read_ratings
 from thermofleet.inputs.regulation import read_regulation
@@ -28,7 +28,7 @@ from thermofleet.inputs.start import Start
 from thermofleet.inputs.weather import weather_for_run
 
 
-class Options(ClockOptions, DeskOptions, OpenAdrOptions):
+class Options(ClockOptions, OperatorOptions, OpenAdrOptions):
     schedule: Path | None = option(None, "The fleet's power by time of day, today.", "FILE")
     regulation: Path | None = option(None, "A recorded signal, played from the start.", "FILE")
     capacity: float = option(0.25, "The share of baseline that a full signal moves.", ge=0, le=1)
@@ -74,9 +74,12 @@ def run(options: Options) -> None:
     async def serve() -> None:
         async with link:
             await _play_files(options, service, clock)
-            async with open_desk(options, service.core, options.fleet_name) as desk:
-                service.share(desk.book, desk.address)
-                jobs = [service.run(desk.on_tick), *([run_ven(ven, desk)] if ven else [])]
+            async with open_operations(options, service.core, options.fleet_name) as operations:
+                service.share(operations.standing, operations.address)
+                jobs = [
+                    service.run(operations.on_tick),
+                    *([run_ven(ven, operations)] if ven else []),
+                ]
                 if options.ratings:
                     jobs.append(follow_ratings(options.ratings, service.core.roster.rate))
                 async with asyncio.TaskGroup() as tasks:

@@ -5,11 +5,11 @@ import logging
 from collections.abc import Iterator
 from typing import ClassVar, Literal
 
-from common.errors import InputError
-from device_agent.checkup import examine
-from device_agent.checkup.finding import Finding
 from thermofleet.cli.hardware import HardwareOptions, cautions
 from thermofleet.cli.options import option
+from thermofleet.common.errors import InputError
+from thermofleet.device_agent.checkup import examine
+from thermofleet.device_agent.checkup.finding import Finding
 
 
 class Options(HardwareOptions):

@@ -8,18 +8,18 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, SecretStr
 
-from common.broker import Broker
-from common.clock import Clock, PlantClock, RealClock
-from common.link import Link
-from common.topics import Topics
 from thermofleet.cli.options import option
+from thermofleet.common.broker import Broker
+from thermofleet.common.clock import Clock, PlantClock, RealClock
+from thermofleet.common.link import Link
+from thermofleet.common.topics import Topics
 
 
 def _option(default: Any, description: str, metavar: str | None = None) -> Any:
     return option(default, description, metavar, "Connection")
 
 
-class GridOptions(BaseModel):
+class FleetOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     broker: str = _option("mqtt://127.0.0.1:1883", "The fleet's broker; mqtts:// for TLS.", "URL")
@@ -39,7 +39,7 @@ class GridOptions(BaseModel):
         return Topics(self.fleet_name)
 
 
-class ClockOptions(GridOptions):
+class ClockOptions(FleetOptions):
     clock: Literal["real", "plant"] = _option("real", "Keep real time, or the plant's.", "KIND")
 
     def clock_for(self, link: Link, role: Literal["aggregator", "meter"]) -> Clock:
@@ -48,7 +48,7 @@ class ClockOptions(GridOptions):
         return PlantClock(link, self.topics(), role, role)
 
 
-class HomeOptions(GridOptions):
+class HomeOptions(FleetOptions):
     home_broker: str | None = _option(None, "A separate broker for sensors and relays.", "URL")
     home_username: str | None = _option(None, "The account on the home broker.")
     home_password: SecretStr | None = _option(None, "Its password.")

@@ -14,12 +14,11 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import model_validator
 from rich.console import Console
 
-from common.errors import InputError
-from common.link import Link
-from common.timing import STEP_S
-from thermal_plant.run_files import write_devices
-from thermofleet.cli.connection import GridOptions, run_role
+from thermofleet.cli.connection import FleetOptions, run_role
 from thermofleet.cli.options import option
+from thermofleet.common.errors import InputError
+from thermofleet.common.link import Link
+from thermofleet.common.timing import STEP_S
 from thermofleet.demo.launcher import Roles
 from thermofleet.demo.local_broker import LocalBroker
 from thermofleet.demo.progress import LiveProgress
@@ -28,6 +27,7 @@ from thermofleet.experiment import Experiment
 from thermofleet.inputs.ratings import ratings_text
 from thermofleet.results.folder import claim_folder
 from thermofleet.scenario import Scenario, prepare
+from thermofleet.thermal_plant.run_files import write_devices
 
 _MAX_DEVICES = 100_000
 _DEVICES_A_HOST = 500
@@ -38,7 +38,7 @@ _BROKER_WAIT_S = 5.0
 _PATIENCE_S = 1e9
 
 
-class Options(Scenario, GridOptions):
+class Options(Scenario, FleetOptions):
     speed: float = option(120.0, "Emulated seconds per second, if the machine can.", gt=0, le=1e6)
     out: Path = option(Path("run"), "The run's folder.", "DIR")
     port: int | None = option(

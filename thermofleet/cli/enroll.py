@@ -8,16 +8,16 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from common.broker import Broker
-from common.errors import InputError
-from common.messages import MAX_DEVICE_KW
-from common.text import check_name
 from thermofleet.cli.options import option
+from thermofleet.common.broker import Broker
+from thermofleet.common.errors import InputError
+from thermofleet.common.messages import MAX_DEVICE_KW
+from thermofleet.common.text import check_name
 from thermofleet.security import mosquitto
 from thermofleet.security.access import Role
+from thermofleet.security.broker_folder import Account, BrokerFolder
 from thermofleet.security.credentials import CONFIG_FILE, Credentials
 from thermofleet.security.site import Site, address_of
-from thermofleet.security.vault import Account, Vault
 
 _log = logging.getLogger(__name__)
 
@@ -69,37 +69,37 @@ class Options(BaseModel):
 
 
 def run(options: Options) -> None:
-    vault, account = Vault(options.broker_dir), options.account()
+    store, account = BrokerFolder(options.broker_dir), options.account()
     address = address_of(options.broker) if options.broker else None
-    _site(options, vault, address)  # Refuse before any folder is made.
-    with vault.held():
+    _site(options, store, address)  # Refuse before any folder is made.
+    with store.held():
         if options.list:
-            for name, is_role in vault.accounts():
+            for name, is_role in store.accounts():
                 print(f"{'role' if is_role else 'device'}\t{name}")
             return
         needs_start = False
         if account and options.revoke:
-            vault.revoke(account)
+            store.revoke(account)
             _log.info("revoked %s", account)
         else:
-            needs_start = vault.set_up(_site(options, vault, address))
-            only_rates = options.rated_kw and not options.out and account in vault.accounts()
+            needs_start = store.set_up(_site(options, store, address))
+            only_rates = options.rated_kw and not options.out and account in store.accounts()
             if account and not only_rates:
-                vault.issue(account, lambda issued: _deliver(issued, account, options.out), address)
+                store.issue(account, lambda issued: _deliver(issued, account, options.out), address)
             if account and options.rated_kw:
-                vault.rate(account, options.rated_kw)
-                _log.info("rated %s; give the aggregator --ratings %s", account, vault.ratings)
-        _tell_broker(vault, needs_start)
+                store.rate(account, options.rated_kw)
+                _log.info("rated %s; give the aggregator --ratings %s", account, store.ratings)
+        _tell_broker(store, needs_start)
 
 
-def _site(options: Options, vault: Vault, address: Broker | None) -> Site:
-    if site := vault.site():
+def _site(options: Options, store: BrokerFolder, address: Broker | None) -> Site:
+    if site := store.site():
         if options.fleet_name not in (None, site.fleet_name):
-            raise InputError(f"{vault.folder} serves the fleet {site.fleet_name!r}, and no other")
+            raise InputError(f"{store.folder} serves the fleet {site.fleet_name!r}, and no other")
         return site.naming(address.host) if address else site
     if address is None or options.revoke or options.list:
         raise InputError(
-            f"no broker is set up in {vault.folder}; name its folder with --broker-dir, "
+            f"no broker is set up in {store.folder}; name its folder with --broker-dir, "
             "or set one up with --broker mqtts://HOST"
         )
     fleet_name = check_name(options.fleet_name or "default", "fleet name")
@@ -120,9 +120,9 @@ def _deliver(credentials: Credentials, account: Account, out: Path | None) -> No
     _log.info("enrolled %s; its config is %s", account, (out or Path(folder_name)) / CONFIG_FILE)
 
 
-def _tell_broker(vault: Vault, needs_start: bool) -> None:
-    command = shlex.join(["mosquitto", "-c", str(vault.config / "mosquitto.conf")])
-    if not mosquitto.reload(vault.config):
+def _tell_broker(store: BrokerFolder, needs_start: bool) -> None:
+    command = shlex.join(["mosquitto", "-c", str(store.config / "mosquitto.conf")])
+    if not mosquitto.reload(store.config):
         _log.warning(
             "found no running broker to tell. Start it with `%s`; "
             "if it does run, nothing changes until you send it SIGHUP",

@@ -9,19 +9,19 @@ from urllib.parse import quote
 
 from pydantic import field_validator
 
-from common.errors import InputError
-from common.messages import MAX_DEVICE_KW
-from common.text import check_name
-from device_agent.drivers.dialect import Dialect
-from device_agent.drivers.ds18b20 import W1_DIR
-from device_agent.drivers.gpio import Line
-from device_agent.drivers.relay_address import RELAY_FORMS, parse_relay
-from device_agent.drivers.sensor_address import SENSOR_FORMS, parse_sensor
-from device_agent.household.choices import HOTTEST_C, Band
-from device_agent.real_time import Installation
-from device_agent.units import Unit, to_celsius
-from thermofleet.cli.hosted import HostedOptions
+from thermofleet.cli.emulated_agents import EmulatedOptions
 from thermofleet.cli.options import option
+from thermofleet.common.errors import InputError
+from thermofleet.common.messages import MAX_DEVICE_KW
+from thermofleet.common.text import check_name
+from thermofleet.device_agent.drivers.dialect import Dialect
+from thermofleet.device_agent.drivers.ds18b20 import W1_DIR
+from thermofleet.device_agent.drivers.gpio import Line
+from thermofleet.device_agent.drivers.relay_address import RELAY_FORMS, parse_relay
+from thermofleet.device_agent.drivers.sensor_address import SENSOR_FORMS, parse_sensor
+from thermofleet.device_agent.household.choices import HOTTEST_C, Band
+from thermofleet.device_agent.real_time import Installation
+from thermofleet.device_agent.units import Unit, to_celsius
 
 _SAFE_LOCK_S = 120.0
 _WIRED_TIMEOUT_S, _MQTT_TIMEOUT_S = 120.0, 900.0
@@ -32,7 +32,7 @@ def _option(default: Any, description: str, metavar: str | None = None, **rules:
     return option(default, description, metavar, "A real air conditioner", **rules)
 
 
-class HardwareOptions(HostedOptions):
+class HardwareOptions(EmulatedOptions):
     sensor: str | None = _option(None, f"The room's: {SENSOR_FORMS}.", "KIND:NAME")
     relay: str | None = _option(None, f"{RELAY_FORMS}; add #OUTLET if it has several.", "KIND:NAME")
     relay_active: Literal["high", "low"] | None = _option(

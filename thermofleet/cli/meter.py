@@ -1,8 +1,8 @@
 """`thermofleet meter`."""
 
-from aggregator.meter import SummingMeter
-from common.link import Link
+from thermofleet.aggregator.meter import SummingMeter
 from thermofleet.cli.connection import ClockOptions, run_role
+from thermofleet.common.link import Link
 
 Options = ClockOptions
 

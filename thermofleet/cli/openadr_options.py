@@ -5,9 +5,9 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, SecretStr, field_validator
 
-from aggregator.openadr.settings import POLL_S, SHED_SHARES, VenSettings
-from common.errors import InputError
+from thermofleet.aggregator.openadr.settings import POLL_S, SHED_SHARES, VenSettings
 from thermofleet.cli.options import option
+from thermofleet.common.errors import InputError
 
 
 def _option(default: Any, description: str, metavar: str | None = None, **rules: Any) -> Any:

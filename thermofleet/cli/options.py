@@ -22,7 +22,7 @@ import typer
 from pydantic import BaseModel, Field, ValidationError
 from pydantic.fields import FieldInfo
 
-from common.errors import InputError
+from thermofleet.common.errors import InputError
 
 CONFIG_VERSION = 1
 _TABLES = {"check": ("agent", "check")}

@@ -9,21 +9,21 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import ClassVar
 
-from common.errors import InputError
-from common.link import Link
-from common.timing import STEP_S
-from thermal_plant.pacer import Pacer
-from thermal_plant.plant import FirstOrderRooms, Plant, Rooms
-from thermal_plant.run_files import RunFiles
-from thermal_plant.service import Service
-from thermal_plant.two_mass import TwoMass
 from thermofleet.cli.connection import HomeOptions, run_role
 from thermofleet.cli.options import hidden, is_set, option
+from thermofleet.common.errors import InputError
+from thermofleet.common.link import Link
+from thermofleet.common.timing import STEP_S
 from thermofleet.experiment import Experiment
 from thermofleet.inputs.start import Start
 from thermofleet.results.console import print_figures
 from thermofleet.results.folder import claim_folder, set_aside, write_run
 from thermofleet.scenario import Scenario, prepare
+from thermofleet.thermal_plant.control.plant import FirstOrderRooms, Plant, Rooms
+from thermofleet.thermal_plant.control.two_mass import TwoMass
+from thermofleet.thermal_plant.pacer import Pacer
+from thermofleet.thermal_plant.run_files import RunFiles
+from thermofleet.thermal_plant.service import Service
 
 _log = logging.getLogger(__name__)
 
@@ -115,7 +115,7 @@ def _plant(scenario: Scenario, experiment: Experiment, files: RunFiles | None) -
         rooms,
         lambda time_s: float(experiment.outdoor_c.linear(time_s % duration_s)),
         noise_seed=scenario.seed if scenario.learn else None,
-        files=files,
+        on_step=files.add_live_step if files else None,
     )
 
 

@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 from typing import Literal, Self
 
-from common.errors import InputError
+from thermofleet.common.errors import InputError
 from thermofleet.demo.processes import spawn, stop
 
 Kind = Literal["mosquitto", "nats"]

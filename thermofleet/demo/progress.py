@@ -6,10 +6,10 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
 
-from common import messages
-from common.inbox import Inbox
-from common.link import Link, Packet
-from common.topics import Topics
+from thermofleet.common import messages
+from thermofleet.common.inbox import Inbox
+from thermofleet.common.link import Link, Packet
+from thermofleet.common.topics import Topics
 
 _LINES_WITHOUT_TERMINAL = 10
 

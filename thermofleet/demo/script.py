@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from aggregator.orders import Event, Orders
-from common.series import Series
+from thermofleet.aggregator.control.orders import Event, Orders
+from thermofleet.common.series import Series
 from thermofleet.experiment import Experiment
 
 

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from common.errors import InputError
-from common.messages import MAX_DEVICE_KW
-from common.series import Floats
-from common.text import check_name, from_cell
-from thermal_plant.homes import COLUMNS, Homes, draw_start
+from thermofleet.common.errors import InputError
+from thermofleet.common.messages import MAX_DEVICE_KW
+from thermofleet.common.series import Floats
+from thermofleet.common.text import check_name, from_cell
 from thermofleet.inputs.columns import lift_unit, warn_of_unread
 from thermofleet.inputs.hints import NO_HINTS, Hints
 from thermofleet.inputs.layout import words
@@ -20,6 +19,7 @@ from thermofleet.inputs.numbers import read_number
 from thermofleet.inputs.table import Table, quoted, read_table
 from thermofleet.inputs.timeline import MOST_FOOTERS, SUMMARY
 from thermofleet.inputs.weather import MAX_OUTDOOR_C, MIN_OUTDOOR_C, to_celsius
+from thermofleet.thermal_plant.control.homes import COLUMNS, Homes, draw_start
 
 MAX_DEVICES = 2_000_000
 

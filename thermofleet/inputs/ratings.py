@@ -7,8 +7,8 @@ import logging
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from common.errors import InputError
-from common.text import to_cell
+from thermofleet.common.errors import InputError
+from thermofleet.common.text import to_cell
 from thermofleet.inputs.fleet import read_columns
 
 _log = logging.getLogger(__name__)

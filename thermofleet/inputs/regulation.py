@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from common.series import Series
+from thermofleet.common.series import Series
 from thermofleet.inputs.columns import choose_target, lift_unit, warn_of_unread
 from thermofleet.inputs.hints import NO_HINTS, Hints
 from thermofleet.inputs.start import Start

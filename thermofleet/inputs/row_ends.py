@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from common.series import Floats
-from common.timing import DAY_S
+from thermofleet.common.series import Floats
+from thermofleet.common.timing import DAY_S
 from thermofleet.inputs import dates, zones
 from thermofleet.inputs.columns import lift_unit
 from thermofleet.inputs.layout import words

@@ -10,10 +10,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from common.errors import InputError
-from common.messages import MAX_FLEET_KW
-from common.series import Floats, Series
-from common.timing import DAY_S, HOUR_S
+from thermofleet.common.errors import InputError
+from thermofleet.common.messages import MAX_FLEET_KW
+from thermofleet.common.series import Floats, Series
+from thermofleet.common.timing import DAY_S, HOUR_S
 from thermofleet.inputs import zones
 from thermofleet.inputs.columns import (
     choose_target,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from common.errors import InputError
+from thermofleet.common.errors import InputError
 
 MAX_BYTES = 256_000_000
 MAX_LINES = 2_100_000

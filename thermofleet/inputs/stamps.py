@@ -6,7 +6,7 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from common.timing import DAY_S, HOUR_S
+from thermofleet.common.timing import DAY_S, HOUR_S
 
 Order = Literal["dmy", "mdy"]
 

@@ -4,8 +4,8 @@ import re
 from datetime import date
 from typing import NamedTuple
 
-from common.errors import InputError
-from common.timing import DAY_S
+from thermofleet.common.errors import InputError
+from thermofleet.common.timing import DAY_S
 
 _START = re.compile(r"(?:(\d{4})-)?(\d\d?)-(\d\d?)(?:[Tt ](\d\d?):([0-5]\d))?", re.ASCII)
 _WINDOW = re.compile(r"(\d\d?):([0-5]\d) ?[-–] ?(\d\d?):([0-5]\d)", re.ASCII)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from common.timing import HOUR_S
+from thermofleet.common.timing import HOUR_S
 from thermofleet.inputs.layout import EPW_LAST_TITLE, words
 from thermofleet.inputs.numbers import read_number
 from thermofleet.inputs.table import Table

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 from numpy.dtypes import StringDType
 
-from common.errors import InputError
-from common.series import Bools, Floats, Ints
+from thermofleet.common.errors import InputError
+from thermofleet.common.series import Bools, Floats, Ints
 from thermofleet.inputs.hints import Hints
 from thermofleet.inputs.layout import SAMPLE_ROWS, find_delimiter, find_layout
 from thermofleet.inputs.numbers import Mark, Readings, read_number

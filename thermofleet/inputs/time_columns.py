@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from common.series import Floats
-from common.timing import DAY_S, HOUR_S
+from thermofleet.common.series import Floats
+from thermofleet.common.timing import DAY_S, HOUR_S
 from thermofleet.inputs.layout import SAMPLE_ROWS, words
 from thermofleet.inputs.numbers import read_number
 from thermofleet.inputs.stamps import Day, Stamp, read_stamp

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from common.errors import InputError
-from common.series import Bools, Floats, Ints
-from common.timing import DAY_S, HOUR_S
+from thermofleet.common.errors import InputError
+from thermofleet.common.series import Bools, Floats, Ints
+from thermofleet.common.timing import DAY_S, HOUR_S
 from thermofleet.inputs import dates, zones
 from thermofleet.inputs.layout import is_data
 from thermofleet.inputs.row_ends import read_lengths

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from common.series import Bools, Floats, Series
-from common.timing import DAY_S, HOUR_S
+from thermofleet.common.series import Bools, Floats, Series
+from thermofleet.common.timing import DAY_S, HOUR_S
 from thermofleet.inputs import zones
 from thermofleet.inputs.columns import (
     choose_column,

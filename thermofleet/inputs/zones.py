@@ -7,8 +7,8 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
-from common.series import Floats, Ints
-from common.timing import DAY_S, HOUR_S
+from thermofleet.common.series import Floats, Ints
+from thermofleet.common.timing import DAY_S, HOUR_S
 
 _QUARTER_S = 900
 # Month, and the first day on which its Sunday may fall: North America, Europe, Australia.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from common.timing import HOUR_S, STEP_S
+from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.paper.shares import INTENDED_U1, NOISE_SIGMAS, PRINTED_SHARES, PRINTED_U1, U0
 from thermofleet.paper.studies import LARGE, SMALL, Studies
 from thermofleet.report.answers import UNFELT_C

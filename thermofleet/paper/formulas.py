@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from common.room import Room, approach, relax_c, room_of, settle_c
-from common.timing import PERIOD_S
-from device_agent.law import Limits, Mode
-from device_agent.machine import paper_odds, steady_state
-from device_agent.ranges import duties_of
+from thermofleet.common.room import Room, approach, relax_c, room_of, settle_c
+from thermofleet.common.timing import PERIOD_S
+from thermofleet.device_agent.control.law import Limits, Mode
+from thermofleet.device_agent.control.machine import paper_odds, steady_state
+from thermofleet.device_agent.control.ranges import duties_of
 from thermofleet.paper.claims import Claim
 from thermofleet.paper.shares import LOCK_S
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from common.timing import HOUR_S, STEP_S
+from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.paper.claims import Claim
 from thermofleet.paper.shares import INTENDED_U1, PRINTED_U1, STEADY_FROM_S, Shares
 from thermofleet.paper.studies import LARGE, SMALL, SOA_EDGES, Studies

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.room import Room
-from common.series import Floats, Ints
-from common.timing import HOUR_S, STEP_S
-from device_agent.law import Compressor, Limits, Mode, decide, outlook_of
-from device_agent.machine import Odds, state_of, steady_state
+from thermofleet.common.room import Room
+from thermofleet.common.series import Floats, Ints
+from thermofleet.common.timing import HOUR_S, STEP_S
+from thermofleet.device_agent.control.law import Compressor, Limits, Mode, decide, outlook_of
+from thermofleet.device_agent.control.machine import Odds, state_of, steady_state
 from thermofleet.sim import draws
 from thermofleet.sim.compiling import compiled
 

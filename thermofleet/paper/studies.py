@@ -6,13 +6,13 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from common.series import Floats
-from device_agent.machine import Odds
-from thermal_plant.record import SOA_BINS, SOA_HIGH, SOA_LOW, Record
+from thermofleet.common.series import Floats
+from thermofleet.device_agent.control.machine import Odds
 from thermofleet.paper.shares import INTENDED_U1, PRINTED_U1, U0, Shares, measure_shares
 from thermofleet.results.scoring import Figures, score
 from thermofleet.scenario import Scenario, prepare
 from thermofleet.sim.runner import run
+from thermofleet.thermal_plant.control.record import SOA_BINS, SOA_HIGH, SOA_LOW, Record
 
 SMALL, LARGE = 1000, 10_000
 SOA_EDGES = np.linspace(SOA_LOW, SOA_HIGH, SOA_BINS + 1)

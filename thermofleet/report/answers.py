@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from common.timing import HOUR_S, STEP_S
-from thermal_plant.record import Record
+from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.report.page import Tag
 from thermofleet.results.scoring import Figures
 from thermofleet.scenario import Scenario
+from thermofleet.thermal_plant.control.record import Record
 
 Facts = list[tuple[str, str]]
 

@@ -10,8 +10,8 @@ from urllib.parse import quote
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from common.errors import InputError
-from common.version import __version__
+from thermofleet.common.errors import InputError
+from thermofleet.common.version import __version__
 from thermofleet.report.chart import Chart
 
 
@@ -37,7 +37,7 @@ def _environment() -> Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     # The operator's page lends its colours and type, so that the two cannot drift apart.
-    look = resources.files("aggregator.web") / "static"
+    look = resources.files("thermofleet.aggregator.web") / "static"
     environment.globals.update(
         version=__version__,
         base_css=Markup((look / "base.css").read_text(encoding="utf-8")),

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from common.series import Floats, Ints
-from common.timing import HOUR_S, STEP_S
-from thermal_plant.record import SOA_BINS, SOA_HIGH, SOA_LOW, Record
+from thermofleet.common.series import Floats, Ints
+from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.experiment import Experiment
 from thermofleet.report.chart import Chart, Line, Zone
 from thermofleet.report.thinning import peaks, pools
+from thermofleet.thermal_plant.control.record import SOA_BINS, SOA_HIGH, SOA_LOW, Record
 
 STATE_COLOURS = {"On": "blue", "Off": "edge", "On, locked": "violet", "Off, locked": "orange"}
 """In the order of a record's columns."""

@@ -3,8 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from common.timing import HOUR_S, STEP_S
-from thermal_plant.record import Record
+from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.experiment import Experiment
 from thermofleet.inputs.start import clock_text
 from thermofleet.report.answers import Facts, answers, shown
@@ -14,6 +13,7 @@ from thermofleet.results.console import figure_rows
 from thermofleet.results.learnt import learning_rows
 from thermofleet.results.scoring import Figures
 from thermofleet.scenario import Scenario
+from thermofleet.thermal_plant.control.record import Record
 
 _KEPT_UP = 0.95
 _RANDOM_TARGETS = {"independent": "random, for each AC", "common": "random, one level for all"}

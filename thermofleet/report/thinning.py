@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from common.series import Floats, Ints
+from thermofleet.common.series import Floats, Ints
 
 
 def peaks(buckets: int, *series: Floats) -> Ints:

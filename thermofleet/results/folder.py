@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from common.errors import InputError
-from common.timing import HOUR_S, STEP_S
-from common.version import __version__
-from thermal_plant.record import Record, Switches
-from thermal_plant.run_files import RunFiles
+from thermofleet.common.errors import InputError
+from thermofleet.common.timing import HOUR_S, STEP_S
+from thermofleet.common.version import __version__
 from thermofleet.experiment import Experiment
 from thermofleet.results.scoring import Figures, score
 from thermofleet.scenario import Scenario
+from thermofleet.thermal_plant.control.record import Record, Switches
+from thermofleet.thermal_plant.run_files import RunFiles
 
 FORMAT_VERSION = 1
 _FILES = ("devices.csv", "fleet.csv", "switches.csv", "summary.json", "report.html")

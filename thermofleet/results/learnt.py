@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from common.series import Floats
-from device_agent import learning
-from thermal_plant.homes import Homes
+from thermofleet.common.series import Floats
+from thermofleet.device_agent.control import learning
+from thermofleet.thermal_plant.control.homes import Homes
 
 _CLOSE = 0.1
 _LINES = {

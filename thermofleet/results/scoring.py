@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aggregator.orders import Event
-from aggregator.plan import event_edges_s
-from common import tracking
-from common.series import Floats
-from common.timing import HOUR_S, PERIOD_S, STEP_S
-from thermal_plant.record import Record
+from thermofleet.aggregator.control.orders import Event
+from thermofleet.aggregator.control.plan import event_edges_s
+from thermofleet.common import tracking
+from thermofleet.common.series import Floats
+from thermofleet.common.timing import HOUR_S, PERIOD_S, STEP_S
 from thermofleet.experiment import Experiment
+from thermofleet.thermal_plant.control.record import Record
 
 _SETTLING_S = 60.0
 _PEAK_STEPS = round(300 / STEP_S)

@@ -2,7 +2,7 @@
 
 from typing import Literal, get_args
 
-from common.topics import EVERY, Topics
+from thermofleet.common.topics import EVERY, Topics
 
 Role = Literal["aggregator", "meter", "feed", "plant", "host"]
 ROLES: tuple[Role, ...] = get_args(Role)

@@ -5,7 +5,7 @@ import pwd
 import signal
 from pathlib import Path
 
-from common.messages import MAX_PAYLOAD_BYTES
+from thermofleet.common.messages import MAX_PAYLOAD_BYTES
 
 _SETTINGS = """\
 # Written by `thermofleet enroll`, which will write it again. Add your own settings in local/*.conf.

@@ -5,7 +5,7 @@ import hashlib
 import secrets
 from pathlib import Path
 
-from common.errors import InputError
+from thermofleet.common.errors import InputError
 from thermofleet.security.files import write_private
 
 # Mosquitto's own default. The passwords are 192 random bits, so more rounds would add nothing

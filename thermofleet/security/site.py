@@ -8,8 +8,8 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from common.broker import Broker
-from common.errors import InputError
+from thermofleet.common.broker import Broker
+from thermofleet.common.errors import InputError
 
 _HOST_NAME = re.compile(r"[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*")
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from common.series import Floats, Ints
-from common.timing import PERIOD_S
-from device_agent import learning
-from device_agent.law import calm_inset_c, odds_of, outlook_of
-from device_agent.ranges import Duties, duties_of
+from thermofleet.common.series import Floats, Ints
+from thermofleet.common.timing import PERIOD_S
+from thermofleet.device_agent.control import learning
+from thermofleet.device_agent.control.law import calm_inset_c, odds_of, outlook_of
+from thermofleet.device_agent.control.ranges import Duties, duties_of
 from thermofleet.sim.block import read_sensor
 from thermofleet.sim.compiling import compiled
 from thermofleet.sim.fleet import Fleet, limits_at, room_at

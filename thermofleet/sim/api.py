@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from common.series import Floats, Ints
-from common.timing import HOUR_S, STEP_S
-from thermal_plant.record import Record
+from thermofleet.common.series import Floats, Ints
+from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.experiment import Experiment
 from thermofleet.results.folder import claim_folder, write_run
 from thermofleet.results.learnt import learning_figures
 from thermofleet.results.scoring import Figures, score
 from thermofleet.scenario import Scenario, prepare
+from thermofleet.thermal_plant.control.record import Record
 
 SWITCHES_KEPT_UP_TO = 10_000
 

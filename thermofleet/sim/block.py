@@ -11,18 +11,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from common.room import relax_c, settle_c
-from common.series import Floats, Ints
-from common.timing import STEP_S
-from device_agent import learning
-from device_agent.law import Mode, decide, most_trim_chance, outlook_of
-from device_agent.machine import Odds, may_switch, state_of
-from thermal_plant.record import SAMPLE_S, SOA_BINS, SOA_HIGH, SOA_LOW
-from thermal_plant.sensor import LEARNING_SENSOR_S, noisy_c
-from thermal_plant.two_mass import step_house
+from thermofleet.common.room import relax_c, settle_c
+from thermofleet.common.series import Floats, Ints
+from thermofleet.common.timing import STEP_S
+from thermofleet.device_agent.control import learning
+from thermofleet.device_agent.control.law import Mode, decide, most_trim_chance, outlook_of
+from thermofleet.device_agent.control.machine import Odds, may_switch, state_of
 from thermofleet.sim import draws
 from thermofleet.sim.compiling import callee, inlined, prange, threaded
 from thermofleet.sim.fleet import BLOCK, Fleet, compressor_at, limits_at, room_at, soa_at
+from thermofleet.thermal_plant.control.record import SAMPLE_S, SOA_BINS, SOA_HIGH, SOA_LOW
+from thermofleet.thermal_plant.control.sensor import LEARNING_SENSOR_S, noisy_c
+from thermofleet.thermal_plant.control.two_mass import step_house
 
 SAMPLE_STEPS = round(SAMPLE_S / STEP_S)
 _ROUNDING = 1e-6

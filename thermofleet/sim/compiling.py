@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
-from common.errors import InputError
+from thermofleet.common.errors import InputError
 
 try:
     import numba
@@ -20,16 +20,20 @@ except ModuleNotFoundError as error:
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 # These must melt into the loop over devices, or it is not vectorised.
-_INLINED = ("common.room", "device_agent.machine", "device_agent.law")
+_INLINED = (
+    "thermofleet.common.room",
+    "thermofleet.device_agent.control.machine",
+    "thermofleet.device_agent.control.law",
+)
 _CALLED = (
-    "aggregator.loop",
-    "aggregator.plan",
-    "common.timing",
-    "device_agent.learning",
-    "device_agent.ranges",
-    "thermal_plant.record",
-    "thermal_plant.sensor",
-    "thermal_plant.two_mass",
+    "thermofleet.aggregator.control.loop",
+    "thermofleet.aggregator.control.plan",
+    "thermofleet.common.timing",
+    "thermofleet.device_agent.control.learning",
+    "thermofleet.device_agent.control.ranges",
+    "thermofleet.thermal_plant.control.record",
+    "thermofleet.thermal_plant.control.sensor",
+    "thermofleet.thermal_plant.control.two_mass",
 )
 # Compiled code allocates nothing, so it need not count references; nor check for division by zero.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}

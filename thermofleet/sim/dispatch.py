@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from aggregator.allocator import Allocator, targets_at
-from aggregator.loop.delay import LAGS
-from aggregator.plan import Plan, event_edges_s
-from aggregator.planner import Planner
-from aggregator.sums import Offers, Part
-from common.series import Floats, Ints
-from common.timing import PERIOD_S, STEP_S
-from device_agent.law import TRIM_SILENCE_S, Mode
+from thermofleet.aggregator.control.allocator import Allocator, targets_at
+from thermofleet.aggregator.control.loop.delay import LAGS
+from thermofleet.aggregator.control.plan import Plan, event_edges_s
+from thermofleet.aggregator.control.planner import Planner
+from thermofleet.aggregator.control.sums import Offers, Part
+from thermofleet.common.series import Floats, Ints
+from thermofleet.common.timing import PERIOD_S, STEP_S
+from thermofleet.device_agent.control.law import TRIM_SILENCE_S, Mode
 from thermofleet.experiment import Experiment
 from thermofleet.scenario import Scenario
 from thermofleet.sim import agents

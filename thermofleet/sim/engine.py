@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from aggregator.loop import Loop, lead_s, next_trim
-from aggregator.plan import regulated_kw
-from common.series import Floats, Ints
-from common.timing import STEP_S
+from thermofleet.aggregator.control.loop import Loop, lead_s, next_trim
+from thermofleet.aggregator.control.plan import regulated_kw
+from thermofleet.common.series import Floats, Ints
+from thermofleet.common.timing import STEP_S
 from thermofleet.sim import block as at
 from thermofleet.sim.block import SAMPLE_STEPS, Moment, step_block, step_blocks_at_once
 from thermofleet.sim.compiling import callee, compiled

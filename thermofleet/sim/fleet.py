@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from common.room import Room, approach
-from common.series import Floats, Ints
-from common.timing import STEP_S
-from device_agent.law import Compressor, Limits
-from thermal_plant.homes import Homes
+from thermofleet.common.room import Room, approach
+from thermofleet.common.series import Floats, Ints
+from thermofleet.common.timing import STEP_S
+from thermofleet.device_agent.control.law import Compressor, Limits
 from thermofleet.sim.compiling import inlined
+from thermofleet.thermal_plant.control.homes import Homes
 
 Column = NDArray[Any]
 

@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aggregator.loop import Loop, new_loop
-from common.series import Floats
-from common.timing import HOUR_S, STEP_S
-from device_agent import learning
-from thermal_plant.record import SOA_BINS, Record, Switches
-from thermal_plant.two_mass import two_mass_table
+from thermofleet.aggregator.control.loop import Loop, new_loop
+from thermofleet.common.series import Floats
+from thermofleet.common.timing import HOUR_S, STEP_S
+from thermofleet.device_agent.control import learning
 from thermofleet.experiment import Experiment
 from thermofleet.scenario import Scenario
 from thermofleet.sim.agents import wake_ignorant
@@ -22,6 +20,8 @@ from thermofleet.sim.dispatch import Dispatcher
 from thermofleet.sim.engine import BREAKS, LOGGED, Setup, Trace, run_steps
 from thermofleet.sim.fleet import BLOCK, Fleet, new_fleet
 from thermofleet.sim.stack import new_stack
+from thermofleet.thermal_plant.control.record import SOA_BINS, Record, Switches
+from thermofleet.thermal_plant.control.two_mass import two_mass_table
 
 _THREADED_FROM = 20_000
 """Below this many devices, a step is over before a second thread would pay."""

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from common.series import Floats, Ints
-from device_agent.law import Mode, decide, outlook_of
-from device_agent.machine import Odds
+from thermofleet.common.series import Floats, Ints
+from thermofleet.device_agent.control.law import Mode, decide, outlook_of
+from thermofleet.device_agent.control.machine import Odds
 from thermofleet.sim import draws
 from thermofleet.sim.block import Moment
 from thermofleet.sim.compiling import callee, inlined

@@ -1,0 +1,1 @@
+"""The aggregator's decisions, from ranges to trim. No I/O."""

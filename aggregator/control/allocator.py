@@ -1,0 +1,98 @@
+"""From the devices' ranges to their targets, for the live aggregator and the simulator alike."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from thermofleet.aggregator.control import sums
+from thermofleet.aggregator.control.orders import Orders
+from thermofleet.aggregator.control.plan import Plan, regulated_kw
+from thermofleet.aggregator.control.planner import Planner
+from thermofleet.common.series import Floats
+
+RandomTargets = Literal["independent", "common"]
+
+RESPLIT_S = 30.0
+"""Within a period, a moving target is split again at most this often."""
+_WORTH_A_SPLIT = 0.002
+"""Of rated power: a smaller move is not worth a message to every device."""
+
+
+class Allocator:
+    def __init__(self, capacity: float, random_targets: RandomTargets | None, seed: int) -> None:
+        self.planner = Planner()
+        self.totals = sums.Totals()
+        self.counted_kw: Floats = np.zeros(0)
+        """The rated power that each device counts for."""
+        self._capacity, self._random_targets = capacity, random_targets
+        self._rng = np.random.default_rng([seed, 2])
+        self._common_level, self._random_levels = 0.0, np.zeros(0)
+        self._split_s, self._split_kw = -math.inf, math.inf
+
+    def open_period(self, orders: Orders, start_s: float, offers: sums.Offers) -> None:
+        self._common_level = self._rng.random()
+        self._split_s, self._split_kw = -math.inf, math.inf
+        self.add_up(offers)
+        self.planner.open_period(orders, start_s, self.totals.unused_kw)
+
+    def add_up(self, offers: sums.Offers) -> None:
+        """Take in the fleet as it is now, and fill in any `random_level` that is missing."""
+        size_kw, weight = sums.sizes_and_weights(offers)
+        self.totals, self.counted_kw = sums.add_up(offers, size_kw, weight), size_kw * weight
+        self.planner.reach, self.planner.rated_kw = self.totals.reach, self.totals.rated_kw
+        if self._random_targets:
+            levels, steered = offers.random_level, offers.part == sums.Part.STEERED
+            new = steered & np.isnan(levels)
+            common = self._random_targets == "common"
+            levels[new] = self._common_level if common else self._rng.random(new.sum())
+            targets_kw = weight * targets_at(levels, offers.min_kw, offers.max_kw)
+            self.planner.random_kw = self.totals.fixed_kw + float(targets_kw[steered].sum())
+            self._random_levels = levels
+
+    def swing_kw(self, plan: Plan) -> float:
+        """How far a full regulation signal moves the target."""
+        return self.totals.reach.baseline_kw * self._capacity if plan.regulates else 0.0
+
+    def target_kw(self, plan: Plan, signal: float) -> float:
+        return regulated_kw(plan.power_kw, self.swing_kw(plan), signal, plan.limit_kw)
+
+    def reached_kw(self, target_kw: float) -> float:
+        """The nearest that the fleet can come to a target."""
+        return min(max(target_kw, self.totals.reach.min_kw), self.totals.reach.max_kw)
+
+    def splits_anew(self, plan: Plan, signal: float, utc_s: float) -> bool:
+        """Whether every device is due a new target. If so, it is taken to have been sent one."""
+        if utc_s < self._split_s + RESPLIT_S:
+            return False
+        # Above the least, so that a device which joins or leaves does not count as a move.
+        split_kw = self.reached_kw(self.target_kw(plan, signal)) - self.totals.reach.min_kw
+        if self._is_random(plan):
+            split_kw = -self.totals.rated_kw
+        if abs(split_kw - self._split_kw) <= _WORTH_A_SPLIT * self.totals.rated_kw:
+            return False
+        self._split_s, self._split_kw = utc_s, split_kw
+        return True
+
+    def level(self, plan: Plan, signal: float) -> float | Floats:
+        """The shared level λ in [0, 1] that comes closest to the target, or each device's own."""
+        if self._is_random(plan):
+            return self._random_levels
+        min_kw, max_kw, _ = self.totals.reach
+        reached_kw = self.reached_kw(self.target_kw(plan, signal))
+        return (reached_kw - min_kw) / (max_kw - min_kw) if max_kw > min_kw else 0.0
+
+    def _is_random(self, plan: Plan) -> bool:
+        return plan.driver == "random" and plan.power_kw == self.planner.random_kw
+
+
+def targets_at(level: float | Floats, low: Floats, high: Floats) -> Floats:
+    return low + level * (high - low)
+
+
+def turns(rated_kw: Floats, rng: np.random.Generator) -> Floats:
+    """A place in [0, 1) for each device, in random order, with equal power in equal stretches."""
+    order = rng.permutation(len(rated_kw))
+    places = np.empty(len(rated_kw))
+    places[order] = np.cumsum(rated_kw[order]) - rng.random() * rated_kw[order]
+    return places / (rated_kw.sum() or 1.0)

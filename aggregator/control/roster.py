@@ -1,0 +1,157 @@
+"""The devices that the aggregator knows of, rebuilt from what they announce."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from thermofleet.aggregator.control.snapshot import DeviceView
+from thermofleet.aggregator.control.sums import Offers, Part
+from thermofleet.common.messages import DeviceState, Range, Status
+from thermofleet.common.timing import DAY_S
+
+MAX_DEVICES = 200_000
+
+
+@dataclass(slots=True)
+class Device:
+    name: str
+    state: DeviceState
+    session: str
+    seen_s: float
+    via: str | None = None
+    period: int = -1
+    """The period of its latest range."""
+    rated_kw: float | None = None
+    min_kw: float = 0.0
+    max_kw: float = 0.0
+    baseline_kw: float = 0.0
+    unused_kw: float = 0.0
+    """How far under its baseline it stayed in the period before."""
+    off: bool = False
+    random_level: float = math.nan
+    target_kw: float | None = None
+    """None until it has been sent a target for its latest range."""
+
+    def part(self, period: int, feeder: bool) -> Part:
+        if self.state == "online" and self.period == period:
+            return Part.STEERED
+        if not feeder or self.state == "fault" or self.off:
+            return Part.NOTHING
+        return Part.BASELINE if self.period == period else Part.UNREPORTED
+
+
+class Roster:
+    def __init__(self) -> None:
+        self.devices: dict[str, Device] = {}
+        self.counts: Counter[DeviceState] = Counter()
+        self.changed = False
+        """Whether anything has changed since `offers`."""
+        self._ratings_kw: Mapping[str, float] = {}
+        self._hosted: defaultdict[str, set[str]] = defaultdict(set)
+
+    def rate(self, ratings_kw: Mapping[str, float]) -> None:
+        """No device counts for more than it was enrolled with."""
+        self._ratings_kw, self.changed = ratings_kw, True
+
+    def hear_status(self, name: str, status: Status, utc_s: float) -> None:
+        if status.state == "offline":
+            for member in (name, *self._hosted.get(name, ())):
+                device = self.devices.get(member)
+                # A will can outlive its connection; it says nothing of a later one.
+                if device and device.session == status.session:
+                    self._set_state(device, "offline")
+        elif device := self._meet(name, status.state, status.session, utc_s):
+            self._set_host(device, status.via)
+            self.changed |= device.off != bool(status.off)
+            device.off = bool(status.off)
+
+    def hear_range(self, name: str, report: Range, utc_s: float) -> None:
+        if device := self._meet(name, "online", report.session, utc_s):
+            if device.period != report.period:
+                device.random_level, device.unused_kw = math.nan, 0.0
+                if report.last_mean_kw is not None and device.rated_kw is not None:
+                    device.unused_kw = device.baseline_kw - min(
+                        report.last_mean_kw, report.rated_kw
+                    )
+            device.period, device.rated_kw, device.off = report.period, report.rated_kw, False
+            device.min_kw, device.max_kw = report.min_kw, report.max_kw
+            device.baseline_kw, device.target_kw = report.baseline_kw, None
+            self.changed = True
+
+    def silent(self, period: int) -> list[Device]:
+        """The devices that are online but have not reported for this period."""
+        return [d for d in self.devices.values() if d.state == "online" and d.period != period]
+
+    def close_round(self, period: int, utc_s: float) -> None:
+        """Those who missed the deadline count as offline until they speak; the long gone go."""
+        for device in self.silent(period):
+            self._set_state(device, "offline")
+        for device in [d for d in self.devices.values() if utc_s - d.seen_s > DAY_S]:
+            self._set_host(device, None)
+            self.counts[device.state] -= 1
+            del self.devices[device.name]
+
+    def offers(self, period: int, feeder: bool) -> tuple[list[Device], Offers]:
+        """A `feeder` meter also sees the devices that are offline or opted out."""
+        self.changed = False
+        # By name, so that the order of arrival does not change a seeded run.
+        devices = [self.devices[name] for name in sorted(self.devices)]
+        rows = [
+            (
+                d.min_kw,
+                d.max_kw,
+                d.baseline_kw,
+                d.rated_kw or math.nan,
+                self._ratings_kw.get(d.name, math.nan),
+                d.unused_kw,
+                d.random_level,
+            )
+            for d in devices
+        ]
+        parts = np.array([device.part(period, feeder) for device in devices], np.int64)
+        return devices, Offers(parts, *np.array(rows).reshape(-1, len(Offers._fields) - 1).T)
+
+    def views(self) -> list[DeviceView]:
+        return [
+            DeviceView(
+                id=device.name,
+                state=device.state,
+                seen_s=device.seen_s,
+                rated_kw=device.rated_kw,
+                min_kw=device.min_kw if offers else None,
+                max_kw=device.max_kw if offers else None,
+                target_kw=device.target_kw if offers else None,
+            )
+            for device in self.devices.values()
+            for offers in [device.state == "online" and device.rated_kw is not None]
+        ]
+
+    def _meet(self, name: str, state: DeviceState, session: str, utc_s: float) -> Device | None:
+        device = self.devices.get(name)
+        if device is None:
+            if len(self.devices) >= MAX_DEVICES:
+                return None
+            device = self.devices[name] = Device(name, state, session, utc_s)
+            self.counts[state] += 1
+            self.changed = True
+        device.session, device.seen_s = session, utc_s
+        self._set_state(device, state)
+        return device
+
+    def _set_state(self, device: Device, state: DeviceState) -> None:
+        if state != device.state:
+            self.counts[device.state] -= 1
+            self.counts[state] += 1
+            device.state, self.changed = state, True
+
+    def _set_host(self, device: Device, via: str | None) -> None:
+        if device.via is not None:
+            self._hosted[device.via].discard(device.name)
+            if not self._hosted[device.via]:
+                del self._hosted[device.via]
+        if via is not None:
+            self._hosted[via].add(device.name)
+        device.via = via

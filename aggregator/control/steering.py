@@ -1,0 +1,216 @@
+"""The aggregator's decisions. It is handed messages and the time, and hands back messages."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from thermofleet.aggregator.control import loop
+from thermofleet.aggregator.control.allocator import Allocator, RandomTargets
+from thermofleet.aggregator.control.election import Election
+from thermofleet.aggregator.control.loop.delay import LAGS
+from thermofleet.aggregator.control.orders import Orders
+from thermofleet.aggregator.control.periods import Periods, Send
+from thermofleet.aggregator.control.plan import Plan
+from thermofleet.aggregator.control.planner import Ramp
+from thermofleet.aggregator.control.roster import Roster
+from thermofleet.aggregator.control.snapshot import Alert, DeviceView, Snapshot
+from thermofleet.common import messages
+from thermofleet.common.series import Series
+from thermofleet.common.timing import STEP_S
+from thermofleet.common.topics import Topics
+
+METER_LIFE_S = 15.0
+_METER_WAIT_S = 40.0
+_SIGNAL_LIFE_S = 30.0
+_TRIM_LIFE_S = LAGS * STEP_S
+"""The loop counts an unanswered trim as on its way, so it must not be dropped meanwhile."""
+_TRIM_HEARTBEAT_S = 20.0
+_DISPATCH_LIFE_S = 30.0
+_OUT_OF_REACH_SHARE = 0.01
+_NEW_FLEET = 1.25
+"""A fleet that has grown by this factor at once is not the one that the loop has learnt."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    capacity: float = 0.25
+    open_loop: bool = False
+    """Send no trims, as in the paper."""
+    random_targets: RandomTargets | None = None
+    seed: int = 0
+
+
+class Surroundings(NamedTuple):
+    """What the shell knows and the decisions do not."""
+
+    origin_s: float = 0.0
+    connected: bool = True
+    flooded: bool = False
+    speed: float = 1.0
+    dropped: Mapping[str, int] = {}
+
+
+class Aggregator:
+    def __init__(self, settings: Settings, topics: Topics, send: Send) -> None:
+        self.orders = Orders()
+        self.regulation: Series | None = None
+        """A recorded signal, in UTC. A live one overrides it."""
+        self.snapshot: Snapshot | None = None
+        self.emulator: messages.Emulator | None = None
+        self.stamp = messages.Stamper()
+        self.roster = Roster()
+        self.election = Election(self.stamp.session)
+        self._allocator = Allocator(settings.capacity, settings.random_targets, settings.seed)
+        self.periods = Periods(
+            self.roster, topics, self.stamp, send, self._allocator, settings.seed
+        )
+        self._settings, self._topics, self._send = settings, topics, send
+        self._loop = loop.new_loop()
+        self._power_kw, self._metered_s, self._meter_is_new = 0.0, -math.inf, False
+        self._signal, self._signal_until_s = 0.0, -math.inf
+        self._trimmed_s, self._first_s = -math.inf, math.inf
+        self._closed_kw, self._ramp = 0.0, Ramp()
+
+    def devices(self) -> list[DeviceView]:
+        return self.roster.views()
+
+    def hear_meter(self, meter: messages.Meter, now_s: float) -> None:
+        self._power_kw, self._metered_s, self._meter_is_new = meter.power_kw, now_s, True
+        if meter.feeder != self.periods.feeder:
+            self.periods.feeder, self.roster.changed = meter.feeder, True
+
+    def hear_regulation(self, sample: messages.Regulation, now_s: float) -> None:
+        self._signal = sample.signal
+        self._signal_until_s = now_s + min(sample.expires_s - sample.sent_s, _SIGNAL_LIFE_S)
+
+    def tick(self, now_s: float, utc_s: float, around: Surroundings) -> Snapshot:
+        # The step in progress: the one that the meter has just measured.
+        utc_s -= (utc_s - around.origin_s) % STEP_S
+        self._first_s = min(self._first_s, now_s)
+        leads = self.election.leads(now_s, utc_s, around.connected)
+        if not (leads and around.connected):  # Nobody can say who will be back.
+            self.periods.forget()
+        self.periods.refresh()
+        totals = self._allocator.totals
+        reach, rated_kw = totals.reach, totals.rated_kw
+        plan = self._allocator.planner.advance(self.orders, utc_s)
+        signal = self._signal_at(now_s, utc_s)
+        target_kw = self._allocator.target_kw(plan, signal or 0.0)
+        shortfall_kw = target_kw - self._allocator.reached_kw(target_kw)
+        closed = leads and around.connected and self._closed(now_s)
+        self._note_return(utc_s, rated_kw * closed, around.origin_s)
+        # Behind a large round a trim would come late, and would hold up the targets as well.
+        crowded = self.periods.crowded(self.orders, utc_s, around.origin_s)
+        trim = self._trim(now_s, utc_s, signal, closed and not crowded)
+        regulating = plan.regulates and signal is not None
+        alerts: dict[Alert, bool] = {
+            "broker_lost": not around.connected,
+            "standby": self.election.has_rival(now_s),
+            "no_devices": leads and bool(self.periods.number) and not rated_kw,
+            "stale_meter": not self._metered(now_s) and now_s > self._first_s + _METER_WAIT_S,
+            "out_of_reach": 0 < _OUT_OF_REACH_SHARE * rated_kw < abs(shortfall_kw),
+            "flood": around.flooded,
+            "capped": totals.capped,
+        }
+        self.snapshot = Snapshot(
+            utc_s=utc_s,
+            period=self.periods.number,
+            driver="regulation" if regulating else plan.driver,
+            event_id=plan.event_id,
+            power_kw=self._power_kw if self._metered(now_s) else None,
+            target_kw=target_kw,
+            baseline_kw=reach.baseline_kw,
+            min_kw=reach.min_kw,
+            max_kw=reach.max_kw,
+            rated_kw=rated_kw,
+            shortfall_kw=shortfall_kw,
+            closed_loop=closed,
+            trim=trim,
+            delay_s=loop.delay_s(self._loop) if closed else None,
+            devices={state: self.roster.counts[state] for state in messages.DEVICE_STATES},
+            alerts=tuple(alert for alert, raised in alerts.items() if raised),
+            dropped=dict(around.dropped),
+            speed=around.speed,
+            emulator=self.emulator,
+        )
+        if leads and around.connected:
+            self._dispatch(self.snapshot)
+            self._share(now_s, utc_s, self.periods.gather(self.orders, utc_s))
+            self.periods.call(self.orders, utc_s, around.origin_s)
+        return self.snapshot
+
+    def allocate_if_gathered(self, now_s: float, utc_s: float, lull: bool = False) -> None:
+        """Do not wait for the tick once the last range is in."""
+        if (start_s := self.periods.gather(self.orders, utc_s, lull)) is not None:
+            self._share(now_s, utc_s, start_s)
+
+    def _share(self, now_s: float, utc_s: float, start_s: float | None) -> None:
+        """Send the targets that are due, for the next step or for a period's `start_s`."""
+        plan = self._plan(max(start_s or 0.0, utc_s + STEP_S))
+        # With a meter, the trim follows the signal; without one, the targets have to.
+        signal = None if self._closed(now_s) else self._signal_at(now_s, utc_s)
+        self.periods.share(plan, signal or 0.0, utc_s)
+
+    def _plan(self, utc_s: float) -> Plan:
+        return self._allocator.planner.ahead(self.orders, utc_s)
+
+    def _signal_at(self, now_s: float, utc_s: float) -> float | None:
+        if now_s < self._signal_until_s:
+            return min(max(self._signal, -1.0), 1.0)
+        recorded = self.regulation
+        if recorded and recorded.time_s[0] <= utc_s <= recorded.time_s[-1] + _SIGNAL_LIFE_S:
+            return min(max(float(recorded.held(utc_s)), -1.0), 1.0)
+        return None
+
+    def _metered(self, now_s: float) -> bool:
+        return now_s < self._metered_s + METER_LIFE_S
+
+    def _closed(self, now_s: float) -> bool:
+        steers = bool(self.periods.number and self._allocator.totals.rated_kw)
+        trims = not (self.orders.released or self._settings.open_loop)
+        return steers and trims and self._metered(now_s)
+
+    def _note_return(self, utc_s: float, closed_kw: float, origin_s: float) -> None:
+        """When the loop closes on a fleet that was left alone, ramp up from where that is."""
+        before_kw, self._closed_kw = self._closed_kw, closed_kw
+        if closed_kw > _NEW_FLEET * before_kw and utc_s > origin_s + METER_LIFE_S:
+            self._ramp = Ramp(self._power_kw, utc_s)
+            if before_kw:
+                self._loop = loop.new_loop()
+
+    def _trim(self, now_s: float, utc_s: float, signal: float | None, closed: bool) -> float:
+        is_new, self._meter_is_new = self._meter_is_new, False
+        if not (closed and is_new):
+            loop.skip_step(self._loop)
+            return 0.0
+        rated_kw, devices = self._allocator.totals.rated_kw, self._allocator.totals.devices
+        ahead = self._plan(utc_s + loop.lead_s(self._loop))
+        # This ramp holds the fleet back, but never pushes it down: the meter may have been partial.
+        ceiling_kw = max(self._ramp.ceiling_kw(utc_s, rated_kw), self._power_kw)
+        trim = loop.next_trim(
+            self._loop,
+            self._power_kw,
+            rated_kw,
+            devices,
+            ahead.power_kw,
+            self._allocator.swing_kw(ahead),
+            signal or 0.0,
+            min(ahead.limit_kw, ceiling_kw),
+        )
+        # A zero is only worth a broadcast now and then, to say that the loop is still closed.
+        if trim or now_s >= self._trimmed_s + _TRIM_HEARTBEAT_S:
+            self._trimmed_s = now_s
+            stamp = self.stamp(utc_s, _TRIM_LIFE_S)
+            self._send(self._topics.trim, messages.Trim(**stamp, probability=float(trim)))
+        return float(trim)
+
+    def _dispatch(self, snapshot: Snapshot) -> None:
+        dispatch = messages.Dispatch(
+            **self.stamp(snapshot.utc_s, _DISPATCH_LIFE_S),
+            leading_since_s=self.election.since_utc_s or 0.0,
+            baseline_kw=snapshot.baseline_kw,
+            target_kw=min(snapshot.target_kw, messages.MAX_FLEET_KW),
+            shortfall_kw=snapshot.shortfall_kw,
+        )
+        self._send(self._topics.dispatch, dispatch)

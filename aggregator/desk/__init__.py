@@ -1,1 +1,0 @@
-"""The operator's desk: takes orders, keeps them across restarts, and settles events."""

@@ -1,0 +1,1 @@
+"""Takes orders, and keeps them across restarts and takeovers."""

@@ -1,0 +1,189 @@
+"""One AC's controller, free of I/O: it is told what happened and when, and answers with commands.
+
+All times are monotonic. Inputs only leave notes; decisions are made in `tick`, on a fixed beat.
+"""
+
+import math
+import random
+from typing import NamedTuple
+
+from thermofleet.common.messages import MAX_DEVICE_KW, DeviceState
+from thermofleet.common.timing import HANDOVER_S
+from thermofleet.device_agent.control import law
+from thermofleet.device_agent.control.belief import Belief
+from thermofleet.device_agent.control.contactor import Contactor
+from thermofleet.device_agent.control.law import Limits, Mode
+from thermofleet.device_agent.control.machine import Odds
+from thermofleet.device_agent.control.ranges import duties_of
+
+READING_LIFE_S = 300.0
+OUTDOOR_LIFE_S = 7200.0
+_FIRST_TARGET_WAIT_S = 60.0
+_NO_ODDS = Odds(0.0, 0.0)
+
+
+class Offer(NamedTuple):
+    min_kw: float
+    max_kw: float
+    baseline_kw: float
+
+
+class Agent:
+    def __init__(
+        self,
+        *,
+        rated_kw: float,
+        limits: Limits,
+        controller: Mode,
+        belief: Belief,
+        rng: random.Random,
+        reading_life_s: float = READING_LIFE_S,
+    ) -> None:
+        self.rated_kw = rated_kw
+        self.belief = belief
+        self.relay = Contactor(limits.lock_s, rng.random())
+
+        # The household's. No message from the grid reaches these.
+        self.limits = limits
+        self.switched_off = False
+        self.opted_out = False
+
+        self.mode = Mode.OFF
+        """What the latest tick ran."""
+        self.fault: str | None = "no reading yet"
+
+        self._controller = controller
+        self._rng = rng
+        self.reading_life_s = reading_life_s
+        self._reading_c: float | None = None
+        self._reading_until_s = -math.inf
+        self._outdoor_c, self._outdoor_until_s = math.nan, -math.inf
+        self._duty, self._target_until_s = 0.0, -math.inf
+        self._trim, self._closed_until_s = 0.0, -math.inf
+        self._odds: dict[bool, Odds] = {}
+        self._looked_s: float | None = None
+        self._waits_until_s = -math.inf
+        self._turn = rng.random()
+        self._watched_s = self._used_kws = 0.0
+
+    @property
+    def state(self) -> DeviceState:
+        """All that the aggregator may learn of the household's choices."""
+        if self.opted_out or self.switched_off:
+            return "opted_out"
+        return "fault" if self.fault else "online"
+
+    @property
+    def draw_kw(self) -> float:
+        """What the AC draws now: as its plug measures it, or else by its nameplate."""
+        measured_kw = self.relay.measured_kw
+        return self.rated_kw * self.relay.on if measured_kw is None else measured_kw
+
+    @property
+    def _wait_s(self) -> float:
+        return HANDOVER_S * self._turn
+
+    def sense(self, temp_c: float, now_s: float, age_s: float = 0.0) -> None:
+        self._reading_c, self._reading_until_s = temp_c, now_s - age_s + self.reading_life_s
+
+    def has_reading(self, now_s: float) -> bool:
+        return now_s < self._reading_until_s
+
+    def drop_reading(self) -> None:
+        """The sensor has been caught lying, so do not wait for its last reading to expire."""
+        self._reading_c, self._reading_until_s = None, -math.inf
+
+    def sense_outdoor(self, outdoor_c: float, now_s: float) -> None:
+        # A whole fleet loses its weather at once, so each agent gives up on it at its turn.
+        self._outdoor_c, self._outdoor_until_s = outdoor_c, now_s + OUTDOOR_LIFE_S - self._wait_s
+
+    def has_outdoor(self, now_s: float) -> bool:
+        return now_s < self._outdoor_until_s
+
+    def set_target(self, power_kw: float, until_s: float, turn: float | None = None) -> None:
+        self._duty, self._target_until_s = min(power_kw / self.rated_kw, 1.0), until_s
+        self._waits_until_s = -math.inf
+        self._turn = self._turn if turn is None else turn
+        self._odds.clear()
+
+    def release(self, now_s: float) -> None:
+        """Drop the target now, and only guard the band until our turn to be a thermostat."""
+        if now_s < self._target_until_s:
+            self._target_until_s, self._waits_until_s = -math.inf, now_s + self._wait_s
+
+    def set_trim(self, probability: float, now_s: float) -> None:
+        self._trim, self._closed_until_s = probability, now_s + law.TRIM_SILENCE_S
+
+    def offer(self, period_s: float, now_s: float) -> Offer:
+        """The range for a period that opens now; a single point if we cannot promise more."""
+        limits, outdoor_c = self.limits, self.outdoor_c(now_s)
+        if not self.belief.trusted or math.isnan(outdoor_c):
+            duty = self.belief.baseline_duty(outdoor_c, (limits.min_c + limits.max_c) / 2)
+            return Offer(*3 * [duty * self.rated_kw])
+        temp_c = self.belief.outlook(self.relay.on, outdoor_c).temp_c
+        duties = duties_of(self._controller, self.belief.room, limits, temp_c, outdoor_c, period_s)
+        return Offer(*(duty * self.rated_kw for duty in duties))
+
+    def take_mean_kw(self) -> float | None:
+        """The mean power since this was last asked."""
+        watched_s, used_kws = self._watched_s, self._used_kws
+        self._watched_s = self._used_kws = 0.0
+        return min(used_kws / watched_s, MAX_DEVICE_KW) if watched_s else None
+
+    def look(self, now_s: float) -> None:
+        """Bring the belief and the fault up to date. `tick` does this first."""
+        if self._looked_s is None:
+            if self._controller != Mode.THERMOSTAT:
+                self._waits_until_s = now_s + _FIRST_TARGET_WAIT_S * (1 + self._turn)
+        elif (dt_s := now_s - self._looked_s) > 0:
+            # Nothing is learnt without the weather, nor while the compressor's state is a guess.
+            sure = self.relay.reachable and not (self.relay.idle or self.relay.fault)
+            outdoor_c = self.outdoor_c(now_s) if sure else math.nan
+            self.belief.advance(dt_s, self.relay.on, outdoor_c)
+            self._watched_s += dt_s
+            self._used_kws += dt_s * self.draw_kw
+        self._looked_s = now_s
+        if self._reading_c is not None:
+            self.belief.observe(self._reading_c)
+            self._reading_c = None
+        if not self.has_reading(now_s):
+            self.fault = "the sensor gives no usable reading"
+        else:
+            self.fault = self.relay.fault if self.relay.answers else "the relay does not answer"
+
+    def tick(self, now_s: float) -> bool | None:
+        """The command for the relay, or None to leave it."""
+        self.look(now_s)
+        trim, self._trim = self._trim, 0.0
+        outdoor_c = self.outdoor_c(now_s)
+        self.mode, odds = self._course(now_s, outdoor_c)
+        wanted = law.decide(
+            self.mode,
+            self.relay.compressor(now_s),
+            self.limits,
+            self.belief.outlook(self.relay.on, outdoor_c),
+            odds,
+            0.0 if odds is _NO_ODDS else trim,
+            self._rng.random(),
+        )
+        return self.relay.request(wanted, now_s, may_run=self.mode != Mode.OFF)
+
+    def _course(self, now_s: float, outdoor_c: float) -> tuple[Mode, Odds]:
+        if self.switched_off or not self.has_reading(now_s):
+            return Mode.OFF, _NO_ODDS
+        if self.opted_out or not self.belief.trusted or math.isnan(outdoor_c):
+            return Mode.THERMOSTAT, _NO_ODDS
+        if now_s < self._target_until_s:
+            closed = now_s < self._closed_until_s
+            if closed not in self._odds:
+                lock_s = self.limits.lock_s
+                self._odds[closed] = law.odds_of(self._controller, self._duty, lock_s, closed)
+            return self._controller, self._odds[closed]
+        if now_s < self._waits_until_s:
+            # If restarted or released agents all became thermostats together, every warm room
+            # would start at once.
+            return Mode.MANAGED, _NO_ODDS
+        return Mode.THERMOSTAT, _NO_ODDS
+
+    def outdoor_c(self, now_s: float) -> float:
+        return self._outdoor_c if self.has_outdoor(now_s) else math.nan

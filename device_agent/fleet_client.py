@@ -1,0 +1,176 @@
+"""The agents' side of the fleet's protocol, for one agent or for many on one connection."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from thermofleet.common import messages
+from thermofleet.common.broker import Broker
+from thermofleet.common.clock import Clock
+from thermofleet.common.inbox import Inbox
+from thermofleet.common.link import Link, Packet
+from thermofleet.common.topics import EVERY, Topics, name_in
+from thermofleet.device_agent.control.agent import Agent
+
+_REPORT_LIFE_S = 60.0
+_ASK_AGAIN_S = 8.0
+# Beyond this many, one wildcard is cheaper than a filter each.
+_MOST_NAMED_FILTERS = 50
+
+_Round = tuple[str, int]
+"""An aggregator's session and one of its periods."""
+
+
+@dataclass(slots=True)
+class _Seat:
+    """What has passed between one agent and the fleet."""
+
+    name: str
+    agent: Agent
+    told: tuple[messages.DeviceState, bool] | None = None
+    """Its state, and whether it is switched off."""
+    offered: _Round | None = None
+    offered_s: float = -math.inf
+    last_mean_kw: float | None = None
+    served: _Round | None = None
+    metered_kw: float | None = None
+
+
+def filters_for(topic_of: Callable[[str | None], str], names: Mapping[str, object]) -> list[str]:
+    """The filters that cover one kind of topic for all of these devices."""
+    return [topic_of(EVERY)] if len(names) > _MOST_NAMED_FILTERS else list(map(topic_of, names))
+
+
+class Presence:
+    """A connection to the fleet's broker whose will marks its devices offline."""
+
+    def __init__(self, broker: Broker, topics: Topics, name: str) -> None:
+        self.name, self.topics = name, topics
+        self.stamp = messages.Stamper()
+        offline = messages.Status(state="offline", session=self.stamp.session)
+        self.link = Link(broker, will=Packet(topics.status(name), offline.encode()))
+
+
+class FleetClient:
+    """Hands the fleet's messages to agents, and reports for them. Call `after_tick` each tick."""
+
+    def __init__(self, presence: Presence, clock: Clock, agents: Mapping[str, Agent]) -> None:
+        self._name, self._stamp = presence.name, presence.stamp
+        self._link, self._topics = link, topics = presence.link, presence.topics
+        self._clock = clock
+        self._inbox = Inbox(link.drops)
+        self._seats = {name: _Seat(name, agent) for name, agent in agents.items()}
+        self._round: _Round | None = None
+        self._metered_until_s = -math.inf
+        link.subscribe(topics.period, self._on_period)
+        link.subscribe(topics.trim, self._on_trim)
+        link.subscribe(topics.roll_call, self._on_roll_call)
+        link.subscribe(filters_for(topics.target, agents), self._on_target)
+        link.on_connect(self._announce_again)
+
+    def follow_weather(self, link: Link) -> None:
+        """Take the outdoor temperature from the fleet's `weather` topic on `link`."""
+        link.subscribe(self._topics.weather, self._on_weather)
+
+    def after_tick(self) -> None:
+        metered = self._clock.now_s() < self._metered_until_s
+        for seat in self._seats.values():
+            if (state := seat.agent.state, seat.agent.switched_off) != seat.told:
+                self._announce(seat, state)
+            if metered and self._draw_kw(seat.agent) != seat.metered_kw:
+                self._report_draw(seat)
+
+    def _announce_again(self) -> None:
+        for seat in self._seats.values():
+            seat.told = seat.served = None
+
+    def _announce(self, seat: _Seat, state: messages.DeviceState) -> None:
+        seat.told = state, seat.agent.switched_off
+        if state != "online":
+            seat.served = None
+        via = None if seat.name == self._name else self._name
+        off = seat.agent.switched_off or None
+        status = messages.Status(state=state, session=self._stamp.session, via=via, off=off)
+        self._link.publish(self._topics.status(seat.name), status.encode())
+
+    def _read(self, kind: type[messages.M], packet: Packet) -> messages.M | None:
+        return self._inbox.receive(kind, packet, self._clock)
+
+    def _on_period(self, packet: Packet) -> None:
+        if (period := self._read(messages.Period, packet)) is None:
+            return
+        before, self._round = self._round, (period.session, period.period)
+        new_aggregator = before is None or before[0] != period.session
+        for seat in self._seats.values():
+            state = seat.agent.state
+            # A range says "online" too; only a host's name would be news beside it.
+            implied = state == "online" and seat.name == self._name
+            if (new_aggregator and not implied) or (before != self._round and state != "online"):
+                self._announce(seat, state)
+            if period.released:
+                seat.agent.release(self._clock.now_s())
+            # The period is repeated, so this is also how a lost range or target is made good.
+            if state == "online" and seat.served != self._round:
+                self._offer(seat, period)
+                if period.released:  # No target will come to say that the range arrived.
+                    seat.served = self._round
+
+    def _offer(self, seat: _Seat, period: messages.Period) -> None:
+        now_s = self._clock.now_s()
+        if seat.offered != self._round:
+            seat.last_mean_kw = seat.agent.take_mean_kw()
+        elif now_s < seat.offered_s + _ASK_AGAIN_S:
+            return
+        seat.offered, seat.offered_s = self._round, now_s
+        offer = seat.agent.offer(period.duration_s, now_s)
+        report = messages.Range(
+            **self._stamp(self._clock.utc_s(), _REPORT_LIFE_S),
+            period=period.period,
+            **offer._asdict(),
+            rated_kw=seat.agent.rated_kw,
+            last_mean_kw=seat.last_mean_kw,
+        )
+        self._link.publish(self._topics.range(seat.name), report.encode())
+
+    def _on_target(self, packet: Packet) -> None:
+        seat = self._seats.get(name_in(packet.topic))
+        if seat is None or (target := self._read(messages.Target, packet)) is None:
+            return
+        # Counted on our own monotonic clock, so a jump of the wall clock cannot prolong it.
+        life_s = target.expires_s - max(target.sent_s, self._clock.utc_s())
+        seat.agent.set_target(target.power_kw, self._clock.now_s() + life_s, target.turn)
+        seat.served = (target.session, target.period)
+
+    def _on_trim(self, packet: Packet) -> None:
+        if packet.retained:
+            self._inbox.drops.note("retained", packet.topic)
+        elif trim := self._read(messages.Trim, packet):
+            now_s = self._clock.now_s()
+            for seat in self._seats.values():
+                # A trim is sized for the devices that the aggregator counts; one that has just
+                # come back is not yet among them.
+                if seat.served:
+                    seat.agent.set_trim(trim.probability, now_s)
+
+    def _on_weather(self, packet: Packet) -> None:
+        if weather := self._read(messages.Weather, packet):
+            now_s = self._clock.now_s()
+            for seat in self._seats.values():
+                seat.agent.sense_outdoor(weather.outdoor_c, now_s)
+
+    def _on_roll_call(self, packet: Packet) -> None:
+        if call := self._read(messages.RollCall, packet):
+            self._metered_until_s = self._clock.now_s() + call.expires_s - call.sent_s
+            for seat in self._seats.values():
+                if self._draw_kw(seat.agent) is not None:
+                    self._report_draw(seat)
+
+    @staticmethod
+    def _draw_kw(agent: Agent) -> float | None:
+        return min(agent.draw_kw, messages.MAX_DEVICE_KW) if agent.state == "online" else None
+
+    def _report_draw(self, seat: _Seat) -> None:
+        seat.metered_kw = self._draw_kw(seat.agent)
+        stamp = self._stamp(self._clock.utc_s(), _REPORT_LIFE_S)
+        report = messages.Switch(**stamp, power_kw=seat.metered_kw)
+        self._link.publish(self._topics.switch(seat.name), report.encode())

@@ -1,0 +1,1 @@
+"""The emulated homes' physics and record. No I/O."""

@@ -1,0 +1,49 @@
+"""What happened in a run, as the plant saw it. The live plant and the simulator both make one."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from thermofleet.common.series import Bools, Floats, Ints
+from thermofleet.thermal_plant.control.homes import Homes
+
+SAMPLE_S = 60.0
+SOA_LOW, SOA_HIGH, SOA_BINS = -0.5, 1.5, 80
+"""The histogram of SOA, a room's place in its band. The end bins also take what lies beyond."""
+
+
+class Switches(NamedTuple):
+    """In order of time."""
+
+    time_s: Floats
+    device: Ints
+    """An index into the homes."""
+    on: Bools
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Record:
+    homes: Homes
+
+    # One entry a step, from time 0.
+    outdoor_c: Floats
+    baseline_kw: Floats
+    target_kw: Floats
+    power_kw: Floats
+    """Counts the switches up to and at that step."""
+    step_starts: Ints
+    excursion_c: Floats
+    """The worst avoidable one: above the band with the AC off, or below it with the AC on."""
+    outside_c: Floats
+    """The furthest that any room is outside its band, for any cause."""
+    outside_rooms: Ints
+
+    # One row a sample, from time 0.
+    sample_s: float = SAMPLE_S
+    state_counts: Ints
+    """Columns: ON, OFF, ONLOCK, OFFLOCK."""
+    soa_counts: Ints
+
+    device_starts: Ints
+    lockout_breaks: int
+    switches: Switches | None
+    """None if they were not kept, or are already on disk."""
