@@ -68,8 +68,12 @@ class RunFiles:
     def add_live_step(self, row: Floats, switches: Switches) -> None:
         self.add_steps(*row[:, None])
         self.add_switches(switches)
+        self.flush()
+
+    def flush(self) -> None:
         # Switches first: every row of fleet.csv that is on disk can then be audited.
-        self._file.flush()
+        if self._with_switches:
+            self._file.flush()
         self._fleet.flush()
 
 

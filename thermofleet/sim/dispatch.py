@@ -97,7 +97,7 @@ class Dispatcher:
             baseline_kw=baseline_kw,
             rated_kw=rated_kw,
             enrolled_kw=rated_kw,
-            unused_kw=np.full(count, unused_kw / count),
+            unused_kw=np.pad([unused_kw], (0, count - 1)),  # Only the sum counts.
             random_level=np.full(count, math.nan),
         )
         allocator, self._opened = self._allocator, first
