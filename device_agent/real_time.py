@@ -47,6 +47,8 @@ class Installation:
     sensor: SensorAddress
     sensor_unit: Unit
     sensor_timeout_s: float
+    sensor_may_sleep: bool
+    """Whether that timeout is only a first guess."""
     outdoor: SensorAddress | None
     outdoor_unit: Unit
     relay: Line | list[Dialect]
@@ -93,6 +95,7 @@ async def run_thermostat(home: Installation, clock: Clock | None = None) -> None
             if home.outdoor
             else None,
             HomeAssistant(own_link, home.name, home.unit, stored.notice) if own_link else None,
+            home.sensor_may_sleep,
         )
         saver = StateSaver(file, stored, belief.state, clock.now_s())
         stack.callback(lambda: saver.close(thermostat.choices, clock.now_s()))

@@ -5,7 +5,7 @@ import math
 
 from thermofleet.device_agent.control.agent import OUTDOOR_LIFE_S, Agent
 from thermofleet.device_agent.control.law import Mode
-from thermofleet.device_agent.drivers.plausibility import Screen
+from thermofleet.device_agent.drivers.plausibility import ReadingCheck
 from thermofleet.device_agent.drivers.ports import Relay, Sensor
 from thermofleet.device_agent.drivers.stuck import StuckWatch
 from thermofleet.device_agent.household.choices import Choices
@@ -25,15 +25,19 @@ class Thermostat:
         relay: Relay,
         outdoor: Sensor | None = None,
         panel: HomeAssistant | None = None,
+        sensor_may_sleep: bool = False,
     ) -> None:
         self.choices = choices
         self.sight = Sight(None, False, None)
         self.standing = "starting"
         """Who is in charge and why, in words for the household."""
         self._agent, self._relay, self._panel = agent, relay, panel
-        self._sensor, self._screen = sensor, Screen(agent.reading_life_s)
-        self._outdoor, self._outdoor_screen = outdoor, Screen(OUTDOOR_LIFE_S, outdoors=True)
-        self._stuck = StuckWatch(agent.reading_life_s)
+        self._sensor, self._check = (
+            sensor,
+            ReadingCheck(agent.reading_life_s, may_sleep=sensor_may_sleep),
+        )
+        self._outdoor, self._outdoor_check = outdoor, ReadingCheck(OUTDOOR_LIFE_S, outdoors=True)
+        self._stuck = StuckWatch()
         self._heard_until_s = -math.inf
         self._temp_c: float | None = None
         self._began_s: float | None = None
@@ -65,21 +69,21 @@ class Thermostat:
             agent.belief.room if agent.belief.trusted else None,
             agent.outdoor_c(now_s),
         )
-        if (reading := self._sensor.take(now_s)) and self._screen.admits(reading, now_s):
-            self._temp_c = reading.temp_c
+        if (reading := self._sensor.take(now_s)) and self._check.admits(reading, now_s):
+            self._temp_c, agent.reading_life_s = reading.temp_c, self._check.timeout_s
             self._heard_until_s = reading.made_s + agent.reading_life_s
-            stuck.note(reading.temp_c)
+            stuck.note(reading.temp_c, agent.reading_life_s)
             agent.sense(reading.temp_c, now_s, now_s - reading.made_s)
         if stuck.doubted:
             agent.drop_reading()
         reading = self._outdoor.take(now_s) if self._outdoor else None
-        if reading and self._outdoor_screen.admits(reading, now_s):
+        if reading and self._outdoor_check.admits(reading, now_s):
             agent.sense_outdoor(reading.temp_c, reading.made_s)
 
     def _sensor_fault(self) -> str | None:
         if self._ticked_s < self._heard_until_s:
             return self._stuck.problem
-        return self._screen.problem or self._sensor.problem + self._screen.advice
+        return self._check.problem or self._sensor.problem + self._check.advice
 
     def _show(self, waking: bool) -> None:
         """Devices need a moment to answer after a start, which is no cause for alarm."""
@@ -113,7 +117,7 @@ class Thermostat:
         if self.choices.opted_out:
             return "a plain thermostat: opted out of grid control"
         if not agent.has_outdoor(self._ticked_s):
-            cause = self._outdoor and (self._outdoor_screen.problem or self._outdoor.problem)
+            cause = self._outdoor and (self._outdoor_check.problem or self._outdoor.problem)
             return f"a plain thermostat: {cause or 'the outdoor temperature is unknown'}"
         if not agent.belief.trusted:
             return "a plain thermostat: still learning the room"

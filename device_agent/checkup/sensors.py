@@ -9,7 +9,7 @@ from thermofleet.device_agent.checkup.finding import NO_BROKER, Finding, wait_un
 from thermofleet.device_agent.control.agent import OUTDOOR_LIFE_S
 from thermofleet.device_agent.drivers.ds18b20 import Ds18b20
 from thermofleet.device_agent.drivers.mqtt_sensor import MqttSensor
-from thermofleet.device_agent.drivers.plausibility import Screen
+from thermofleet.device_agent.drivers.plausibility import ReadingCheck
 from thermofleet.device_agent.drivers.ports import Reading, Sensor
 from thermofleet.device_agent.real_time import Installation
 from thermofleet.device_agent.units import Unit, shown
@@ -24,20 +24,20 @@ def prepare(
 ) -> list[Coroutine[Any, Any, list[Finding]]]:
     """Subscribes now, so that no retained report is missed. Await once `link` had its chance."""
     sensors = [
-        ("sensor", home.sensor, home.sensor_unit, Screen(home.sensor_timeout_s)),
-        ("outdoor", home.outdoor, home.outdoor_unit, Screen(OUTDOOR_LIFE_S, outdoors=True)),
+        ("sensor", home.sensor, home.sensor_unit, ReadingCheck(home.sensor_timeout_s)),
+        ("outdoor", home.outdoor, home.outdoor_unit, ReadingCheck(OUTDOOR_LIFE_S, outdoors=True)),
     ]
     return [
         _sensor(
-            subject, address.open(link, unit, home.w1_dir, _CLOCK), screen, link, home.unit, wait_s
+            subject, address.open(link, unit, home.w1_dir, _CLOCK), check, link, home.unit, wait_s
         )
-        for subject, address, unit, screen in sensors
+        for subject, address, unit, check in sensors
         if address
     ]
 
 
 async def _sensor(
-    subject: str, sensor: Sensor, screen: Screen, link: Link | None, unit: Unit, wait_s: float
+    subject: str, sensor: Sensor, check: ReadingCheck, link: Link | None, unit: Unit, wait_s: float
 ) -> list[Finding]:
     """Listens as the agent does: a report that is of no use does not end the wait."""
     if isinstance(sensor, MqttSensor) and not (link and link.connected):
@@ -46,18 +46,18 @@ async def _sensor(
 
     def settled() -> bool:
         now_s = _CLOCK.now_s()
-        if (reading := sensor.take(now_s)) and screen.admits(reading, now_s):
+        if (reading := sensor.take(now_s)) and check.admits(reading, now_s):
             believed.append(reading)
         return bool(believed) or (isinstance(sensor, Ds18b20) and sensor.absent)
 
     await wait_until(settled, max(wait_s, _CONVERSION_S) if isinstance(sensor, Ds18b20) else wait_s)
     if believed:
         return [Finding(subject, "ok", f"reads {shown(believed[0].temp_c, unit)}")]
-    if screen.problem or not isinstance(sensor, MqttSensor):
-        return [Finding(subject, "FAILED", screen.problem or sensor.problem)]
+    if check.problem or not isinstance(sensor, MqttSensor):
+        return [Finding(subject, "FAILED", check.problem or sensor.problem)]
     if sensor.doubtful_c is None:
         return [Finding(subject, "FAILED", f"{sensor.problem}; {_WAKE}")]
-    if not screen.admits(Reading(sensor.doubtful_c, 0.0), 0.0):
-        return [Finding(subject, "FAILED", str(screen.problem))]
+    if not check.admits(Reading(sensor.doubtful_c, 0.0), 0.0):
+        return [Finding(subject, "FAILED", str(check.problem))]
     text = f"only a retained {shown(sensor.doubtful_c, unit)}; the agent waits for a fresh report"
     return [Finding(subject, "warning", text)]

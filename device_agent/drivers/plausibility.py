@@ -1,6 +1,7 @@
 """Decides whether to believe a reading, whichever sensor made it. `check` asks here too."""
 
 import math
+from collections import deque
 
 from thermofleet.common.timing import HOUR_S
 from thermofleet.device_agent.drivers.ports import Reading
@@ -9,6 +10,7 @@ _COLDEST_C, _HOTTEST_C = -20.0, 55.0
 _WILDEST_OUTDOOR_C = 60.0
 _JUMP_C, _JUMP_C_PER_S = 3.0, 1 / 60
 _AGREEING = 3
+_LONGEST_SLEEP_S = 3 * HOUR_S
 
 
 def _room_objection(temp_c: float) -> str | None:
@@ -34,11 +36,14 @@ def _span(duration_s: float) -> str:
     return f"{duration_s:.0f} s"
 
 
-class Screen:
-    def __init__(self, timeout_s: float, outdoors: bool = False) -> None:
+class ReadingCheck:
+    def __init__(self, timeout_s: float, outdoors: bool = False, may_sleep: bool = False) -> None:
+        """With `may_sleep`, the timeout grows to suit a sensor that keeps outlasting it."""
+        self.timeout_s = timeout_s
         self.problem: str | None = None
         """Why the latest reading was not believed."""
-        self._timeout_s, self._outdoors = timeout_s, outdoors
+        self._given_s, self._outdoors = timeout_s, outdoors
+        self._sleeps_s: deque[float] = deque(maxlen=4 * may_sleep)
         self._believed_c, self._believed_s = 0.0, -math.inf
         self._odd_c, self._odd_count = math.nan, 0
         self._gap_s = math.inf
@@ -46,13 +51,13 @@ class Screen:
     @property
     def advice(self) -> str:
         """To follow the news of a silence, if the sensor has come back from one before."""
-        if not self._timeout_s < self._gap_s < math.inf:
+        if not self.timeout_s < self._gap_s < math.inf:
             return ""
         return f"; its last two were {_span(self._gap_s)} apart, so raise --sensor-timeout-s"
 
     def admits(self, reading: Reading, now_s: float) -> bool:
         temp_c, made_s = reading
-        if now_s - made_s >= self._timeout_s:
+        if now_s - made_s >= self.timeout_s:
             self.problem = (
                 f"the sensor's latest reading was {_span(now_s - made_s)} old when it came: "
                 "see to its battery and range, or to the clock that dates it"
@@ -64,6 +69,10 @@ class Screen:
         if self.problem:
             return False
         self._gap_s = made_s - self._believed_s
+        if self._given_s < self._gap_s <= _LONGEST_SLEEP_S:
+            self._sleeps_s.append(self._gap_s)
+            if len(self._sleeps_s) > 1:  # One long silence may have been an outage.
+                self.timeout_s = 2 * sorted(self._sleeps_s)[-2]
         self._believed_c, self._believed_s, self._odd_count = temp_c, made_s, 0
         return True
 

@@ -25,12 +25,12 @@ _COARSE_STEPS = ((1.0, 0.001), (1 / 1.8, 0.051), (0.5, 0.001))
 
 
 class StuckWatch:
-    def __init__(self, timeout_s: float) -> None:
+    def __init__(self) -> None:
         self.doubted = False
         """The AC should rest until the reading moves."""
         self.problem: str | None = None
         """Set once it has not moved in that rest either."""
-        self._least_run_s = max(_LEAST_RUN_S, 2 * timeout_s)
+        self._least_run_s = _LEAST_RUN_S
         self._still_c = self._expected_c = math.nan
         self._ran_s = self._rested_s = 0.0
         self._weak = False
@@ -55,8 +55,9 @@ class StuckWatch:
         if self._earned_for_s < 0:
             self._earned_s = 0.0
 
-    def note(self, temp_c: float) -> None:
+    def note(self, temp_c: float, timeout_s: float) -> None:
         """Judges only by what is reported: silence is the timeout's business."""
+        self._least_run_s = max(_LEAST_RUN_S, 2 * timeout_s)
         if temp_c != self._still_c:
             self._moved(temp_c)
         elif not self.doubted:

@@ -133,8 +133,21 @@ async def test_an_ac_that_only_just_holds_its_room_is_rested_once_and_shows_no_f
     assert max(house.temps_c) < 27.2
 
 
-async def test_a_sensor_that_is_slower_than_the_timeout_is_named_as_such(live):
+async def test_with_no_timeout_given_a_sleepy_sensor_earns_a_longer_one(live):
+    sensor = Thermometer(every_s=HOUR_S)
+    sensor.timeout_s = None
+    house = await (await live(WEAK, sensor)).run(2.1 * HOUR_S)
+    house.faults.clear()
+    await house.run(6 * HOUR_S)
+    assert (house.faults, house.relay.on) == ({None}, True)
+    house.says = lambda: None
+    await house.run(2.1 * HOUR_S)
+    assert "no report" in house.shown["fault"]
+    assert not house.relay.on
+
+
+async def test_a_sensor_that_is_slower_than_the_given_timeout_is_named_as_such(live):
     sensor = Thermometer(every_s=HOUR_S)
     sensor.timeout_s = 900
-    house = await (await live(WEAK, sensor)).run(1.5 * HOUR_S)
+    house = await (await live(WEAK, sensor)).run(3.5 * HOUR_S)
     assert "60 minutes apart, so raise --sensor-timeout-s" in house.shown["fault"]

@@ -48,7 +48,10 @@ class HardwareOptions(EmulatedOptions):
     lock_s: float = _option(180.0, "The least time between two switches.", gt=0, le=1800)
     sensor_unit: Unit = _option("C", "The unit of an mqtt: sensor.", "UNIT")
     sensor_timeout_s: float | None = _option(
-        None, "How long a reading counts. Default: 120, or 900 over MQTT.", ge=5, le=21_600
+        None,
+        "How long a reading counts. Default: 120, or over MQTT 900 and then as it needs.",
+        ge=5,
+        le=21_600,
     )
     outdoor: str | None = _option(
         None, "An outdoor sensor, as for --sensor. Default: the fleet's weather.", "KIND:NAME"
@@ -122,6 +125,7 @@ class HardwareOptions(EmulatedOptions):
             sensor_unit=self.sensor_unit,
             sensor_timeout_s=self.sensor_timeout_s
             or (_MQTT_TIMEOUT_S if sensor.on_mqtt else _WIRED_TIMEOUT_S),
+            sensor_may_sleep=sensor.on_mqtt and not self.sensor_timeout_s,
             outdoor=parse_sensor(self.outdoor) if self.outdoor else None,
             outdoor_unit=self.outdoor_unit,
             relay=self._relay(self.relay),
