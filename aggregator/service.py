@@ -33,13 +33,7 @@ _ALERTS: dict[Alert, str] = {
 
 
 class Service:
-    def __init__(
-        self,
-        link: Link,
-        topics: Topics,
-        clock: Clock,
-        settings: Settings,
-    ) -> None:
+    def __init__(self, link: Link, topics: Topics, clock: Clock, settings: Settings) -> None:
         self.core = Aggregator(settings, topics, self._send)
         self.outdoor_c: Series | None = None
         """The weather by UTC time, if it is ours to publish."""
@@ -149,8 +143,8 @@ class Service:
 
     def _on_meter(self, packet: Packet) -> None:
         # In the lead-in nothing switches, which would teach the loop that trims do nothing.
-        standing = isinstance(self._clock, PlantClock) and self._clock.time_s < 0
-        if (meter := self._read(messages.Meter, packet)) and not standing:
+        stands_still = isinstance(self._clock, PlantClock) and self._clock.time_s < 0
+        if (meter := self._read(messages.Meter, packet)) and not stands_still:
             self.core.hear_meter(meter, self._clock.now_s())
 
     def _on_regulation(self, packet: Packet) -> None:

@@ -30,12 +30,12 @@ class Replication:
         self,
         standing: StandingOrders,
         address: str,
-        lead: Election,
+        election: Election,
         stamp: Stamper,
         send: Callable[[Dispatch], None],
     ) -> None:
         self._standing, self._address = standing, address[:200]
-        self._lead, self._stamp, self._send = lead, stamp, send
+        self._election, self._stamp, self._send = election, stamp, send
         self._pieces: dict[str, list[Piece]] = {}
         self._schedule_cut: object = None
         self._turn = 0
@@ -57,9 +57,9 @@ class Replication:
         self._send_on(dispatch, more)
 
     def hear(self, dispatch: Dispatch, utc_s: float) -> None:
-        """Another aggregator's message, which `Lead` has heard. Raises ValueError if damaged."""
+        """Another aggregator's message, which `Election` has heard. Raises ValueError if damaged."""
         self.follow_lead(utc_s)
-        piece, leader = dispatch.piece, self._lead.leader
+        piece, leader = dispatch.piece, self._election.leader
         if piece is None or piece.document not in _COPIES:
             return
         if leader and leader.session != dispatch.session:
@@ -80,7 +80,7 @@ class Replication:
 
     def follow_lead(self, utc_s: float) -> None:
         """Tell the standing orders whether another aggregator leads, and which."""
-        standing, leader = self._standing, self._lead.leader
+        standing, leader = self._standing, self._election.leader
         if leader:
             address = "".join(filter(fits_a_line, leader.leader or "one that gives no address"))
             if not standing.leader:

@@ -51,16 +51,16 @@ class StandingOrders:
         self._unstored = Change()
         self._writing = asyncio.Lock()
         self._storing: asyncio.Task[bool] | None = None
-        standing = fleet.orders
-        self.standing_schedule = standing.schedule
-        self._schedule: Series | None = standing.schedule
+        flags = fleet.orders
+        self.flag_schedule = flags.schedule
+        self._schedule: Series | None = flags.schedule
         # They rank below the operator's own, and are named by their times, which a restart keeps.
-        self._standing = [
+        self._flag_events = [
             replace(event, id=f"{event.id}@{event.start_s:.0f}", priority=event.priority + 1)
-            for event in standing.events
+            for event in flags.events
         ]
         known = {record.reference for record in restored.events.values()}
-        self._unrecorded = [event for event in self._standing if event.id not in known]
+        self._unrecorded = [event for event in self._flag_events if event.id not in known]
         self._apply(restored)
 
     def now(self) -> Snapshot:
@@ -147,7 +147,7 @@ class StandingOrders:
 
     def follow_flags(self, now_s: float) -> None:
         self._unrecorded = []
-        self.follow("flags", self._standing, now_s)
+        self.follow("flags", self._flag_events, now_s)
         self._publish()
 
     def take_over(self, now_s: float) -> None:
@@ -155,7 +155,7 @@ class StandingOrders:
         entry = self.entry("this aggregator", "took over", f"from {self.leader}")
         self.leader = None
         self.enact(Change(audit=(entry,)))
-        if self._standing:
+        if self._flag_events:
             self.follow_flags(now_s)
 
     async def catch_up(self) -> bool:
@@ -210,7 +210,7 @@ class StandingOrders:
         if change.schedule:
             self.schedule = None if change.schedule == "none" else change.schedule
             uploaded = self.schedule.series if self.schedule else None
-            self._schedule = rules.layered(uploaded, self.standing_schedule)
+            self._schedule = rules.layered(uploaded, self.flag_schedule)
         self._publish()
 
     def _publish(self) -> None:

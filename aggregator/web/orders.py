@@ -85,8 +85,8 @@ def schedules(context: Context) -> list[Schedule]:
     found = []
     if standing.schedule:
         found.append(Schedule.of(standing.schedule.name, "api", standing.schedule.series, context))
-    if standing.standing_schedule:
-        found.append(Schedule.of("--schedule", "flags", standing.standing_schedule, context))
+    if standing.flag_schedule:
+        found.append(Schedule.of("--schedule", "flags", standing.flag_schedule, context))
     return found
 
 
