@@ -25,7 +25,7 @@ class RateLimit:
 
     Dropping a flood on arrival is not enough, because it still fills our one queue at the broker.
     So during a flood the wildcards give way to a filter for each well-behaved device. Devices
-    that we have never met wait until the door opens again.
+    that we have never met wait until the wildcards return.
     """
 
     def __init__(

@@ -53,8 +53,8 @@ async def host_agents(presence: Presence, home: Broker | None, agents: Mapping[s
     home_link = Link(home) if home else presence.link
     clock = PlantClock(home_link, presence.topics, presence.name, "agents")
     wires = _Wires(home_link, presence, clock, agents)
-    grid = FleetClient(presence, clock, agents)
-    grid.follow_weather(home_link)
+    client = FleetClient(presence, clock, agents)
+    client.follow_weather(home_link)
     async with presence.link, home_link if home else contextlib.nullcontext():
         async for now_s in clock.ticks():
             for name, agent in agents.items():
@@ -62,4 +62,4 @@ async def host_agents(presence: Presence, home: Broker | None, agents: Mapping[s
                     agent.look(now_s)
                 elif (on := agent.tick(now_s)) is not None:
                     wires.command(name, on)
-            grid.after_tick()
+            client.after_tick()

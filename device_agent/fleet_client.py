@@ -22,7 +22,7 @@ _Round = tuple[str, int]
 
 
 @dataclass(slots=True)
-class _Seat:
+class _Member:
     """What has passed between one agent and the fleet."""
 
     name: str
@@ -59,7 +59,7 @@ class FleetClient:
         self._link, self._topics = link, topics = presence.link, presence.topics
         self._clock = clock
         self._inbox = Inbox(link.drops)
-        self._seats = {name: _Seat(name, agent) for name, agent in agents.items()}
+        self._members = {name: _Member(name, agent) for name, agent in agents.items()}
         self._round: _Round | None = None
         self._metered_until_s = -math.inf
         link.subscribe(topics.period, self._on_period)
@@ -74,24 +74,24 @@ class FleetClient:
 
     def after_tick(self) -> None:
         metered = self._clock.now_s() < self._metered_until_s
-        for seat in self._seats.values():
-            if (state := seat.agent.state, seat.agent.switched_off) != seat.told:
-                self._announce(seat, state)
-            if metered and self._draw_kw(seat.agent) != seat.metered_kw:
-                self._report_draw(seat)
+        for member in self._members.values():
+            if (state := member.agent.state, member.agent.switched_off) != member.told:
+                self._announce(member, state)
+            if metered and self._draw_kw(member.agent) != member.metered_kw:
+                self._report_draw(member)
 
     def _announce_again(self) -> None:
-        for seat in self._seats.values():
-            seat.told = seat.served = None
+        for member in self._members.values():
+            member.told = member.served = None
 
-    def _announce(self, seat: _Seat, state: messages.DeviceState) -> None:
-        seat.told = state, seat.agent.switched_off
+    def _announce(self, member: _Member, state: messages.DeviceState) -> None:
+        member.told = state, member.agent.switched_off
         if state != "online":
-            seat.served = None
-        via = None if seat.name == self._name else self._name
-        off = seat.agent.switched_off or None
+            member.served = None
+        via = None if member.name == self._name else self._name
+        off = member.agent.switched_off or None
         status = messages.Status(state=state, session=self._stamp.session, via=via, off=off)
-        self._link.publish(self._topics.status(seat.name), status.encode())
+        self._link.publish(self._topics.status(member.name), status.encode())
 
     def _read(self, kind: type[messages.M], packet: Packet) -> messages.M | None:
         return self._inbox.receive(kind, packet, self._clock)
@@ -101,76 +101,76 @@ class FleetClient:
             return
         before, self._round = self._round, (period.session, period.period)
         new_aggregator = before is None or before[0] != period.session
-        for seat in self._seats.values():
-            state = seat.agent.state
+        for member in self._members.values():
+            state = member.agent.state
             # A range says "online" too; only a host's name would be news beside it.
-            implied = state == "online" and seat.name == self._name
+            implied = state == "online" and member.name == self._name
             if (new_aggregator and not implied) or (before != self._round and state != "online"):
-                self._announce(seat, state)
+                self._announce(member, state)
             if period.released:
-                seat.agent.release(self._clock.now_s())
+                member.agent.release(self._clock.now_s())
             # The period is repeated, so this is also how a lost range or target is made good.
-            if state == "online" and seat.served != self._round:
-                self._offer(seat, period)
+            if state == "online" and member.served != self._round:
+                self._offer(member, period)
                 if period.released:  # No target will come to say that the range arrived.
-                    seat.served = self._round
+                    member.served = self._round
 
-    def _offer(self, seat: _Seat, period: messages.Period) -> None:
+    def _offer(self, member: _Member, period: messages.Period) -> None:
         now_s = self._clock.now_s()
-        if seat.offered != self._round:
-            seat.last_mean_kw = seat.agent.take_mean_kw()
-        elif now_s < seat.offered_s + _ASK_AGAIN_S:
+        if member.offered != self._round:
+            member.last_mean_kw = member.agent.take_mean_kw()
+        elif now_s < member.offered_s + _ASK_AGAIN_S:
             return
-        seat.offered, seat.offered_s = self._round, now_s
-        offer = seat.agent.offer(period.duration_s, now_s)
+        member.offered, member.offered_s = self._round, now_s
+        offer = member.agent.offer(period.duration_s, now_s)
         report = messages.Range(
             **self._stamp(self._clock.utc_s(), _REPORT_LIFE_S),
             period=period.period,
             **offer._asdict(),
-            rated_kw=seat.agent.rated_kw,
-            last_mean_kw=seat.last_mean_kw,
+            rated_kw=member.agent.rated_kw,
+            last_mean_kw=member.last_mean_kw,
         )
-        self._link.publish(self._topics.range(seat.name), report.encode())
+        self._link.publish(self._topics.range(member.name), report.encode())
 
     def _on_target(self, packet: Packet) -> None:
-        seat = self._seats.get(name_in(packet.topic))
-        if seat is None or (target := self._read(messages.Target, packet)) is None:
+        member = self._members.get(name_in(packet.topic))
+        if member is None or (target := self._read(messages.Target, packet)) is None:
             return
         # Counted on our own monotonic clock, so a jump of the wall clock cannot prolong it.
         life_s = target.expires_s - max(target.sent_s, self._clock.utc_s())
-        seat.agent.set_target(target.power_kw, self._clock.now_s() + life_s, target.turn)
-        seat.served = (target.session, target.period)
+        member.agent.set_target(target.power_kw, self._clock.now_s() + life_s, target.turn)
+        member.served = (target.session, target.period)
 
     def _on_trim(self, packet: Packet) -> None:
         if packet.retained:
             self._inbox.drops.note("retained", packet.topic)
         elif trim := self._read(messages.Trim, packet):
             now_s = self._clock.now_s()
-            for seat in self._seats.values():
+            for member in self._members.values():
                 # A trim is sized for the devices that the aggregator counts; one that has just
                 # come back is not yet among them.
-                if seat.served:
-                    seat.agent.set_trim(trim.probability, now_s)
+                if member.served:
+                    member.agent.set_trim(trim.probability, now_s)
 
     def _on_weather(self, packet: Packet) -> None:
         if weather := self._read(messages.Weather, packet):
             now_s = self._clock.now_s()
-            for seat in self._seats.values():
-                seat.agent.sense_outdoor(weather.outdoor_c, now_s)
+            for member in self._members.values():
+                member.agent.sense_outdoor(weather.outdoor_c, now_s)
 
     def _on_roll_call(self, packet: Packet) -> None:
         if call := self._read(messages.RollCall, packet):
             self._metered_until_s = self._clock.now_s() + call.expires_s - call.sent_s
-            for seat in self._seats.values():
-                if self._draw_kw(seat.agent) is not None:
-                    self._report_draw(seat)
+            for member in self._members.values():
+                if self._draw_kw(member.agent) is not None:
+                    self._report_draw(member)
 
     @staticmethod
     def _draw_kw(agent: Agent) -> float | None:
         return min(agent.draw_kw, messages.MAX_DEVICE_KW) if agent.state == "online" else None
 
-    def _report_draw(self, seat: _Seat) -> None:
-        seat.metered_kw = self._draw_kw(seat.agent)
+    def _report_draw(self, member: _Member) -> None:
+        member.metered_kw = self._draw_kw(member.agent)
         stamp = self._stamp(self._clock.utc_s(), _REPORT_LIFE_S)
-        report = messages.Switch(**stamp, power_kw=seat.metered_kw)
-        self._link.publish(self._topics.switch(seat.name), report.encode())
+        report = messages.Switch(**stamp, power_kw=member.metered_kw)
+        self._link.publish(self._topics.switch(member.name), report.encode())

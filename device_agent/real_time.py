@@ -81,7 +81,7 @@ async def run_thermostat(home: Installation, clock: Clock | None = None) -> None
             rng=random.Random(),
             reading_life_s=home.sensor_timeout_s,
         )
-        fleet_link, grid = _join_fleet(home, clock, agent)
+        fleet_link, client = _join_fleet(home, clock, agent)
         # Home Assistant is given the household's own link or none, so it cannot reach the fleet's.
         own_link = Link(home.home_broker, will=will_for(home.name)) if home.home_broker else None
         device_link = own_link or fleet_link
@@ -107,8 +107,8 @@ async def run_thermostat(home: Installation, clock: Clock | None = None) -> None
         notify("READY=1")
         async for now_s in clock.ticks():
             thermostat.tick(now_s)
-            if grid:
-                grid.after_tick()
+            if client:
+                client.after_tick()
             saver.tick(thermostat.choices, now_s)
             notify(f"WATCHDOG=1\nSTATUS={thermostat.standing}")
 

@@ -57,7 +57,7 @@ class Replication:
         self._send_on(dispatch, more)
 
     def hear(self, dispatch: Dispatch, utc_s: float) -> None:
-        """Another aggregator's message, which `Election` has heard. Raises ValueError if damaged."""
+        """A rival's message, which `Election` has heard. Raises ValueError if damaged."""
         self.follow_lead(utc_s)
         piece, leader = dispatch.piece, self._election.leader
         if piece is None or piece.document not in _COPIES:
