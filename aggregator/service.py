@@ -11,9 +11,10 @@ from thermofleet.aggregator.orders.replication import Replication
 from thermofleet.aggregator.orders.standing import StandingOrders
 from thermofleet.aggregator.rate_limit import RateLimit
 from thermofleet.common import messages
-from thermofleet.common.clock import Clock, PlantClock, RealClock
+from thermofleet.common.clock import Clock, RealClock
 from thermofleet.common.inbox import Inbox
 from thermofleet.common.link import Link, Packet
+from thermofleet.common.plant_clock import PlantClock
 from thermofleet.common.series import Series
 from thermofleet.common.topics import Topics
 

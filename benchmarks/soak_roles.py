@@ -15,7 +15,7 @@ from thermofleet.aggregator.service import Service
 from thermofleet.cli.operator_options import OperatorOptions, open_operations
 from thermofleet.common import messages
 from thermofleet.common.broker import Broker
-from thermofleet.common.inbox import Drops
+from thermofleet.common.drops import Drops
 from thermofleet.common.link import Packet
 from thermofleet.common.room import Room
 from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S

@@ -1,46 +1,16 @@
 """Checks every incoming message: bad ones are counted, logged and dropped."""
 
-import logging
-import time
-from collections import Counter
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from pydantic import ValidationError
 
+from thermofleet.common.clock import Clock
+from thermofleet.common.drops import Drops
+from thermofleet.common.link import Packet
 from thermofleet.common.messages import MAX_LIFE_S, MAX_PAYLOAD_BYTES, M, Stamped
 
-if TYPE_CHECKING:
-    from thermofleet.common.clock import Clock
-    from thermofleet.common.link import Packet
-
-_log = logging.getLogger(__name__)
-
-_LOG_EVERY_S = 30.0
 _MAX_AHEAD_S = 120.0
 _MAX_STREAMS = 500_000
-
-
-class Drops:
-    """Counts what was dropped, and logs each cause at most twice a minute."""
-
-    def __init__(self, wall_s: Callable[[], float] = time.monotonic) -> None:
-        self.counts: Counter[str] = Counter()
-        self._wall_s = wall_s
-        self._quiet_until_s: dict[str, float] = {}
-
-    def note(self, cause: str, topic: str, detail: str = "") -> None:
-        self.counts[cause] += 1
-        now_s = self._wall_s()
-        if now_s >= self._quiet_until_s.get(cause, now_s):
-            self._quiet_until_s[cause] = now_s + _LOG_EVERY_S
-            _log.warning(
-                "dropped a message on %.200r: %s%.200s (%d such so far)",
-                topic,
-                cause,
-                detail and f", {detail}",
-                self.counts[cause],
-            )
 
 
 class _Last(NamedTuple):
@@ -84,7 +54,7 @@ class Inbox:
         self._last[topic] = _Last(message.session, message.seq, message.sent_s, message.expires_s)
         return True
 
-    def receive(self, kind: type[M], packet: "Packet", clock: "Clock") -> M | None:
+    def receive(self, kind: type[M], packet: Packet, clock: Clock) -> M | None:
         """`parse`, then `admit`. Nothing can be judged fresh before the time is known."""
         if not clock.started:
             return None

@@ -21,10 +21,10 @@ from paho.mqtt.matcher import MQTTMatcher
 
 from thermofleet.common.broker import Broker
 from thermofleet.common.connection import Connection
+from thermofleet.common.drops import Drops
 from thermofleet.common.errors import InputError
 from thermofleet.common.frames import Handler as Handler
 from thermofleet.common.frames import Packet as Packet
-from thermofleet.common.inbox import Drops
 
 _log = logging.getLogger(__name__)
 

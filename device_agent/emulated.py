@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from thermofleet.common import messages
 from thermofleet.common.broker import Broker
-from thermofleet.common.clock import PlantClock
 from thermofleet.common.inbox import Inbox
 from thermofleet.common.link import Link, Packet
+from thermofleet.common.plant_clock import PlantClock
 from thermofleet.common.topics import name_in
 from thermofleet.device_agent.control.agent import Agent
 from thermofleet.device_agent.control.contactor import COMMAND_LIFE_S

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from tests.roles.memory import FakeClock
 from thermofleet.common import messages
-from thermofleet.common.inbox import Drops, Inbox
+from thermofleet.common.drops import Drops
+from thermofleet.common.inbox import Inbox
 from thermofleet.common.link import Packet
 
 NOW_S = FakeClock().utc_s()

@@ -3,8 +3,8 @@
 import asyncio
 
 from tests.faults.conductor import TOPICS
-from thermofleet.common.clock import PlantClock
 from thermofleet.common.link import Link
+from thermofleet.common.plant_clock import PlantClock
 from thermofleet.thermal_plant.pacer import Pacer
 
 

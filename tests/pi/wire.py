@@ -5,7 +5,7 @@ from collections import deque
 
 from paho.mqtt.matcher import MQTTMatcher
 
-from thermofleet.common.inbox import Drops
+from thermofleet.common.drops import Drops
 from thermofleet.common.link import Packet
 
 

@@ -9,7 +9,7 @@ from thermofleet.aggregator.control.steering import Settings
 from thermofleet.aggregator.service import Service
 from thermofleet.common import messages
 from thermofleet.common.broker import Broker
-from thermofleet.common.inbox import Drops
+from thermofleet.common.drops import Drops
 from thermofleet.common.link import Packet
 from thermofleet.common.room import Room
 from thermofleet.common.timing import STEP_S

@@ -10,8 +10,9 @@ from pydantic import BaseModel, ConfigDict, SecretStr
 
 from thermofleet.cli.options import option
 from thermofleet.common.broker import Broker
-from thermofleet.common.clock import Clock, PlantClock, RealClock
+from thermofleet.common.clock import Clock, RealClock
 from thermofleet.common.link import Link
+from thermofleet.common.plant_clock import PlantClock
 from thermofleet.common.topics import Topics
 
 
