@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from thermofleet.inputs.numbers import read_number
-from thermofleet.inputs.stamps import Day, Stamp, read_stamp
+from thermofleet.inputs.table.numbers import read_number
+from thermofleet.inputs.table.stamps import Day, Stamp, read_stamp
 
 HALF_PAST_ONE_S = 13.5 * 3600
 

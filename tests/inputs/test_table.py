@@ -4,9 +4,10 @@ import gzip
 import pytest
 
 from thermofleet.common.errors import InputError
-from thermofleet.inputs import source, table
+from thermofleet.inputs import source
 from thermofleet.inputs.hints import NO_HINTS, Hints
-from thermofleet.inputs.table import read_table
+from thermofleet.inputs.table import delimited
+from thermofleet.inputs.table.delimited import read_table
 
 PLAIN = "time,Wärme\n00:00,1200.5\n00:30,58\n"
 SEMICOLONS = PLAIN.replace(",", ";")
@@ -99,7 +100,7 @@ def test_a_huge_file_is_refused_by_its_size(tmp_path):
 def test_too_many_cells_are_refused_before_they_are_stored():
     row = b",".join([b"1"] * 1000) + b"\n"
     with pytest.raises(InputError, match="limit of 50,000,000 cells"):
-        read_table(row + b"1\n" * (table.MAX_CELLS // 1000), NO_HINTS)
+        read_table(row + b"1\n" * (delimited.MAX_CELLS // 1000), NO_HINTS)
 
 
 @pytest.mark.parametrize("name", ["absent.csv", "."])

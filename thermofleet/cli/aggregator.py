@@ -15,13 +15,14 @@ from thermofleet.aggregator.control.steering import Settings
 from thermofleet.aggregator.openadr import run_ven
 from thermofleet.aggregator.service import Service
 from thermofleet.cli.connection import ClockOptions, run_role
+from thermofleet.cli.follow_ratings import follow_ratings
 from thermofleet.cli.openadr_options import OpenAdrOptions
 from thermofleet.cli.operator_options import OperatorOptions, open_operations
 from thermofleet.cli.options import hidden, option
 from thermofleet.common.clock import Clock
 from thermofleet.common.link import Link
 from thermofleet.demo.script import read_script
-from thermofleet.inputs.ratings import follow_ratings, read_ratings
+from thermofleet.inputs.ratings import read_ratings
 from thermofleet.inputs.regulation import read_regulation
 from thermofleet.inputs.schedule import read_schedule
 from thermofleet.inputs.start import Start

@@ -12,12 +12,13 @@ from thermofleet.common.errors import InputError
 from thermofleet.common.messages import MAX_DEVICE_KW
 from thermofleet.common.series import Floats
 from thermofleet.common.text import check_name, from_cell
-from thermofleet.inputs.columns import lift_unit, warn_of_unread
 from thermofleet.inputs.hints import NO_HINTS, Hints
-from thermofleet.inputs.layout import words
-from thermofleet.inputs.numbers import read_number
-from thermofleet.inputs.table import Table, quoted, read_table
-from thermofleet.inputs.timeline import MOST_FOOTERS, SUMMARY
+from thermofleet.inputs.series.timeline import MOST_FOOTERS, SUMMARY
+from thermofleet.inputs.table.cells import Table, quoted
+from thermofleet.inputs.table.columns import lift_unit, warn_of_unread
+from thermofleet.inputs.table.delimited import read_table
+from thermofleet.inputs.table.layout import words
+from thermofleet.inputs.table.numbers import read_number
 from thermofleet.inputs.weather import MAX_OUTDOOR_C, MIN_OUTDOOR_C, to_celsius
 from thermofleet.thermal_plant.control.homes import COLUMNS, Homes, draw_start
 

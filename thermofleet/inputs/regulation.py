@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from thermofleet.common.series import Series
-from thermofleet.inputs.columns import choose_target, lift_unit, warn_of_unread
 from thermofleet.inputs.hints import NO_HINTS, Hints
+from thermofleet.inputs.series.timeline import read_timeline
+from thermofleet.inputs.series.zones import usual_step_s
 from thermofleet.inputs.start import Start
-from thermofleet.inputs.table import read_table
-from thermofleet.inputs.timeline import read_timeline
-from thermofleet.inputs.zones import usual_step_s
+from thermofleet.inputs.table.columns import choose_target, lift_unit, warn_of_unread
+from thermofleet.inputs.table.delimited import read_table
 
 _LARGEST = 10.0
 """Beyond this a sample is megawatts or a missing-value code, and not an overshoot to clip."""

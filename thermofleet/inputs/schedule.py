@@ -14,20 +14,21 @@ from thermofleet.common.errors import InputError
 from thermofleet.common.messages import MAX_FLEET_KW
 from thermofleet.common.series import Floats, Series
 from thermofleet.common.timing import DAY_S, HOUR_S
-from thermofleet.inputs import zones
-from thermofleet.inputs.columns import (
+from thermofleet.inputs.hints import NO_HINTS, Hints
+from thermofleet.inputs.series import zones
+from thermofleet.inputs.series.time_columns import END_WORDS
+from thermofleet.inputs.series.timeline import Timeline, in_zone, read_timeline
+from thermofleet.inputs.start import Start
+from thermofleet.inputs.table.cells import Table
+from thermofleet.inputs.table.columns import (
     choose_target,
     find_unit,
     lift_unit,
     settle_unit,
     warn_of_unread,
 )
-from thermofleet.inputs.hints import NO_HINTS, Hints
-from thermofleet.inputs.layout import words
-from thermofleet.inputs.start import Start
-from thermofleet.inputs.table import Table, read_table
-from thermofleet.inputs.time_columns import END_WORDS
-from thermofleet.inputs.timeline import Timeline, in_zone, read_timeline
+from thermofleet.inputs.table.delimited import read_table
+from thermofleet.inputs.table.layout import words
 
 KW_PER = {"W": 0.001, "kW": 1.0, "MW": 1000.0, "GW": 1e6}
 POWER_UNITS = {

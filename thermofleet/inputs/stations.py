@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from thermofleet.common.timing import HOUR_S
-from thermofleet.inputs.layout import EPW_LAST_TITLE, words
-from thermofleet.inputs.numbers import read_number
-from thermofleet.inputs.table import Table
-from thermofleet.inputs.time_columns import find_time_columns, read_times
-from thermofleet.inputs.timeline import Timeline, on_calendar, without_footer
+from thermofleet.inputs.series.time_columns import find_time_columns, read_times
+from thermofleet.inputs.series.timeline import Timeline, on_calendar, without_footer
+from thermofleet.inputs.table.cells import Table
+from thermofleet.inputs.table.layout import EPW_LAST_TITLE, words
+from thermofleet.inputs.table.numbers import read_number
 
 EPW_MISSING_C = 99.9
 _EPW_NAMES = ("year", "month", "day", "hour", "minute", "source", "dry bulb", "dew point")

@@ -7,19 +7,19 @@ import numpy as np
 
 from thermofleet.common.series import Bools, Floats, Series
 from thermofleet.common.timing import DAY_S, HOUR_S
-from thermofleet.inputs import zones
-from thermofleet.inputs.columns import (
+from thermofleet.inputs.hints import NO_HINTS, Hints
+from thermofleet.inputs.series import zones
+from thermofleet.inputs.series.timeline import Timeline, read_timeline
+from thermofleet.inputs.start import DEFAULT_START, Start
+from thermofleet.inputs.stations import EPW_MISSING_C, Station, read_station
+from thermofleet.inputs.table.columns import (
     choose_column,
     find_unit,
     lift_unit,
     settle_unit,
     warn_of_unread,
 )
-from thermofleet.inputs.hints import NO_HINTS, Hints
-from thermofleet.inputs.start import DEFAULT_START, Start
-from thermofleet.inputs.stations import EPW_MISSING_C, Station, read_station
-from thermofleet.inputs.table import read_table
-from thermofleet.inputs.timeline import Timeline, read_timeline
+from thermofleet.inputs.table.delimited import read_table
 
 MIN_OUTDOOR_C, MAX_OUTDOOR_C = -70.0, 70.0
 MAX_GAP_S = 3 * HOUR_S

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 
-from thermofleet.inputs.layout import SAMPLE_ROWS, words
-from thermofleet.inputs.numbers import read_number
-from thermofleet.inputs.stamps import read_stamp
 from thermofleet.inputs.start import Start
-from thermofleet.inputs.table import Table, quoted
+from thermofleet.inputs.table.cells import Table, quoted
+from thermofleet.inputs.table.layout import SAMPLE_ROWS, words
+from thermofleet.inputs.table.numbers import read_number
+from thermofleet.inputs.table.stamps import read_stamp
 
 Rank = Callable[[set[str]], int]
 """How well a column's words fit: the highest wins, and below 0 is never taken unasked."""

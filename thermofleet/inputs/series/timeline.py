@@ -11,13 +11,13 @@ import numpy as np
 from thermofleet.common.errors import InputError
 from thermofleet.common.series import Bools, Floats, Ints
 from thermofleet.common.timing import DAY_S, HOUR_S
-from thermofleet.inputs import dates, zones
-from thermofleet.inputs.layout import is_data
-from thermofleet.inputs.row_ends import read_lengths
-from thermofleet.inputs.stamps import Day
+from thermofleet.inputs.series import dates, zones
+from thermofleet.inputs.series.row_ends import read_lengths
+from thermofleet.inputs.series.time_columns import Written, find_time_columns, read_times
 from thermofleet.inputs.start import Start, clock_text
-from thermofleet.inputs.table import Table
-from thermofleet.inputs.time_columns import Written, find_time_columns, read_times
+from thermofleet.inputs.table.cells import Table
+from thermofleet.inputs.table.layout import is_data
+from thermofleet.inputs.table.stamps import Day
 
 Kind = Literal["dated", "typical", "clock", "elapsed"]
 """Full dates; dates of no particular year; times of day; time since the run's start."""

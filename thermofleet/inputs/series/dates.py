@@ -4,9 +4,9 @@ import calendar
 import itertools
 import re
 
-from thermofleet.inputs.stamps import Day, Order
-from thermofleet.inputs.table import Table, quoted
-from thermofleet.inputs.time_columns import Written
+from thermofleet.inputs.series.time_columns import Written
+from thermofleet.inputs.table.cells import Table, quoted
+from thermofleet.inputs.table.stamps import Day, Order
 
 
 def date_order(table: Table, days: list[Day]) -> Order | None:

@@ -7,8 +7,8 @@ from collections import Counter
 from functools import lru_cache
 from typing import NamedTuple
 
-from thermofleet.inputs.numbers import read_number
-from thermofleet.inputs.stamps import read_stamp
+from thermofleet.inputs.table.numbers import read_number
+from thermofleet.inputs.table.stamps import read_stamp
 
 SAMPLE_ROWS = 150
 EPW_LAST_TITLE = "DATA PERIODS"

@@ -11,10 +11,10 @@ import numpy as np
 
 from thermofleet.common.series import Floats
 from thermofleet.common.timing import DAY_S, HOUR_S
-from thermofleet.inputs.layout import SAMPLE_ROWS, words
-from thermofleet.inputs.numbers import read_number
-from thermofleet.inputs.stamps import Day, Stamp, read_stamp
-from thermofleet.inputs.table import Table
+from thermofleet.inputs.table.cells import Table
+from thermofleet.inputs.table.layout import SAMPLE_ROWS, words
+from thermofleet.inputs.table.numbers import read_number
+from thermofleet.inputs.table.stamps import Day, Stamp, read_stamp
 
 _PARTS = {
     "year": "year", "yr": "year", "yyyy": "year", "month": "month", "mo": "month", "mon": "month",

@@ -7,17 +7,17 @@ import numpy as np
 
 from thermofleet.common.series import Floats
 from thermofleet.common.timing import DAY_S
-from thermofleet.inputs import dates, zones
-from thermofleet.inputs.columns import lift_unit
-from thermofleet.inputs.layout import words
-from thermofleet.inputs.stamps import SPAN, Day, Order, read_stamp
-from thermofleet.inputs.table import Table
-from thermofleet.inputs.time_columns import (
+from thermofleet.inputs.series import dates, zones
+from thermofleet.inputs.series.time_columns import (
     Written,
     find_end_columns,
     read_times,
     unit_of_numbers_s,
 )
+from thermofleet.inputs.table.cells import Table
+from thermofleet.inputs.table.columns import lift_unit
+from thermofleet.inputs.table.layout import words
+from thermofleet.inputs.table.stamps import SPAN, Day, Order, read_stamp
 
 _DURATION = re.compile(r"(duration|length|dauer|duree|duracion)( in)?( [a-z]+)?")
 

@@ -1,0 +1,99 @@
+"""Cuts delimited text, such as CSV, into a table."""
+
+import csv
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.dtypes import StringDType
+
+from thermofleet.common.errors import InputError
+from thermofleet.common.series import Ints
+from thermofleet.inputs.hints import Hints
+from thermofleet.inputs.source import Source, load
+from thermofleet.inputs.table.cells import Cells, Table
+from thermofleet.inputs.table.layout import SAMPLE_ROWS, find_delimiter, find_layout
+
+MAX_CELLS = 50_000_000
+
+_CHUNK_CELLS = 5000
+_END = "\0"
+
+
+def read_table(file: Path | bytes, hints: Hints, name: str = "") -> Table:
+    source = load(file, name, hints.encoding)
+    filled = (line for line in source.lines() if line.strip(' \t\r\n,;"'))
+    delimiter = find_delimiter(list(itertools.islice(filled, SAMPLE_ROWS)))
+    records = _records(source, delimiter)
+    head = list(itertools.islice(records, SAMPLE_ROWS))
+    if not head:
+        raise InputError(f"{source.name} is empty")
+    sample = [[cell.strip() for cell in cells] for _, cells in head]
+    layout = find_layout(sample)
+    if layout.body == len(head):
+        raise InputError(f"{source.name} has no rows of data")
+    width = len(layout.names) or max(map(len, sample[layout.body :]))
+    if width * source.line_count > MAX_CELLS:
+        raise InputError(f"{source.name} has more than the limit of {MAX_CELLS:,} cells")
+    # Files that were joined end to end repeat their header.
+    headers = [cells for _, cells in head[len(layout.titles) : layout.body]]
+    body = (row for row in itertools.chain(head[layout.body :], records) if row[1] not in headers)
+    cells, rows = _gather(source, body, width)
+    if not len(rows):
+        raise InputError(f"{source.name} has no rows of data")
+    return Table(
+        name=source.name,
+        hints=hints,
+        guessed_code_page=source.guessed,
+        delimiter=delimiter,
+        titles=layout.titles,
+        names=layout.names or [""] * width,
+        cells=cells,
+        rows=rows,
+    )
+
+
+def _records(source: Source, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row that holds anything, with the line on which it begins."""
+    # An unclosed quote would swallow the rest of the file in silence, but also this last line.
+    lines = itertools.chain(source.lines(), [_END])
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    row = 1
+    try:
+        for cells in reader:
+            text = "".join(cells).strip()
+            if _END in text:
+                if text == _END and reader.line_num == row:
+                    return
+                break
+            if text and (len(cells) > 1 or not text.startswith("```")):
+                yield row, cells
+            row = reader.line_num + 1
+    except csv.Error:
+        pass
+    raise InputError(f"{source.name}, row {row}: a quote is opened and never closed")
+
+
+def _gather(
+    source: Source, body: Iterator[tuple[int, list[str]]], width: int
+) -> tuple[Cells, Ints]:
+    """In chunks, since a million rows of Python strings would take a gigabyte."""
+    cells: Cells = np.empty((source.line_count, width), StringDType())
+    rows = np.empty(source.line_count, np.int64)
+    count = 0
+    while chunk := list(itertools.islice(body, _CHUNK_CELLS // width + 1)):
+        for row, record in chunk:
+            if len(record) != width:
+                if any(map(str.strip, record[width:])):
+                    raise InputError(
+                        f"{source.name}, row {row}: {len(record)} cells under {width} columns; "
+                        "a number or name that holds the delimiter needs quotes"
+                    )
+                record[:] = (record + [""] * width)[:width]
+        place = slice(count, count + len(chunk))
+        rows[place] = [row for row, _ in chunk]
+        flat = itertools.chain.from_iterable(record for _, record in chunk)
+        cells[place].reshape(-1)[:] = list(map(str.strip, flat))
+        count = place.stop
+    return cells[:count], rows[:count]
