@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import ValidationError, field_validator, model_validator
 
 from thermofleet.aggregator.control.orders import PRECOOL_CAP, RECOVER_CAP, Event, Orders
 from thermofleet.common.errors import InputError
@@ -18,6 +19,7 @@ from thermofleet.inputs.regulation import regulation_for_run, repeated_for_run
 from thermofleet.inputs.schedule import schedule_for_run
 from thermofleet.inputs.start import DEFAULT_START, Start, clock_text, parse_window
 from thermofleet.inputs.weather import MAX_OUTDOOR_C, MIN_OUTDOOR_C, weather_for_run
+from thermofleet.options import explain, flag, is_set, option
 from thermofleet.thermal_plant.control.homes import draw_homes
 from thermofleet.thermal_plant.control.weather import GENERATED_LABEL, hot_days
 
@@ -30,9 +32,10 @@ _ALTERNATIVES = (
 )
 
 
-def _option(default: object, panel: str, metavar: str, description: str, **bounds: Any) -> Any:
-    extra: dict[str, Any] = {"metavar": metavar, "panel": panel}
-    return Field(default, description=description, json_schema_extra=extra, **bounds)
+_fleet = partial(option, panel="Fleet")
+_time = partial(option, panel="Time and weather")
+_target = partial(option, panel="Target")
+_control = partial(option, panel="Control")
 
 
 class Scenario(Hints):
@@ -42,68 +45,58 @@ class Scenario(Hints):
     `regulation` and `random_targets` sets the others to None.
     """
 
-    devices: int | None = _option(
-        1000, "Fleet", "N", "How many ACs to draw from the paper's table.", ge=1, le=MAX_DEVICES
+    devices: int | None = _fleet(
+        1000, "How many ACs to draw from the paper's table.", "N", ge=1, le=MAX_DEVICES
     )
-    fleet: Path | None = _option(None, "Fleet", "FILE", "A table with the columns of devices.csv.")
-    house: Literal["etp", "two-mass"] = _option(
-        "etp", "Fleet", "MODEL", "The homes' physics; two-mass implies --learn."
+    fleet: Path | None = _fleet(None, "A table with the columns of devices.csv.", "FILE")
+    house: Literal["etp", "two-mass"] = _fleet(
+        "etp", "The homes' physics; two-mass implies --learn.", "MODEL"
     )
-    seed: int = _option(0, "Fleet", "N", "Fixes every random draw.", ge=0, lt=2**32)
+    seed: int = _fleet(0, "Fixes every random draw.", "N", ge=0, lt=2**32)
 
-    start: str | None = _option(
+    start: str | None = _time(
         None,
-        "Time and weather",
-        "MM-DDTHH:MM",
         "Local start. Default: where the weather file begins, or else 08-01T00:00.",
+        "MM-DDTHH:MM",
     )
-    hours: float = _option(24.0, "Time and weather", "H", "The run's length.", gt=0, le=366 * 24)
-    score_from_h: float = _option(
-        0.0, "Time and weather", "H", "Leave the first hours out of tracking and starts.", ge=0
+    hours: float = _time(24.0, "The run's length.", "H", gt=0, le=366 * 24)
+    score_from_h: float = _time(0.0, "Leave the first hours out of tracking and starts.", "H", ge=0)
+    outdoor_c: float | None = _time(
+        35.0, "A constant outdoor temperature, in °C.", "X", ge=MIN_OUTDOOR_C, le=MAX_OUTDOOR_C
     )
-    outdoor_c: float | None = _option(
-        35.0,
-        "Time and weather",
-        "X",
-        "A constant outdoor temperature, in °C.",
-        ge=MIN_OUTDOOR_C,
-        le=MAX_OUTDOOR_C,
-    )
-    weather: Path | Literal["generated"] | None = _option(
-        None, "Time and weather", "FILE", "An EPW or CSV file, or 'generated' for a hot day."
+    weather: Path | Literal["generated"] | None = _time(
+        None, "An EPW or CSV file, or 'generated' for a hot day.", "FILE"
     )
 
-    schedule: Path | None = _option(None, "Target", "FILE", "The fleet's power by time of day.")
-    regulation: Path | None = _option(None, "Target", "FILE", "A regulation signal, −1 to 1.")
-    repeat_regulation: bool = _option(
-        False, "Target", "", "Play the signal again from its first row whenever it ends."
+    schedule: Path | None = _target(None, "The fleet's power by time of day.", "FILE")
+    regulation: Path | None = _target(None, "A regulation signal, −1 to 1.", "FILE")
+    repeat_regulation: bool = _target(
+        False, "Play the signal again from its first row whenever it ends."
     )
-    capacity: float = _option(
-        0.25, "Target", "X", "The share of the baseline that a full signal moves.", ge=0, le=1
+    capacity: float = _target(
+        0.25, "The share of the baseline that a full signal moves.", "X", ge=0, le=1
     )
-    random_targets: Literal["independent", "common"] | None = _option(
-        None, "Target", "KIND", "Draw a level each period, for each AC or one for all."
+    random_targets: Literal["independent", "common"] | None = _target(
+        None, "Draw a level each period, for each AC or one for all.", "KIND"
     )
-    shed: str | None = _option(None, "Target", "HH:MM-HH:MM", "Shed all load in this window.")
-    precool_cap: float = _option(
-        PRECOOL_CAP, "Target", "X", "Most power before a shed, × baseline; 1: none.", ge=1, le=10
+    shed: str | None = _target(None, "Shed all load in this window.", "HH:MM-HH:MM")
+    precool_cap: float = _target(
+        PRECOOL_CAP, "Most power before a shed, × baseline; 1: none.", "X", ge=1, le=10
     )
-    recover_cap: float = _option(
-        RECOVER_CAP, "Target", "X", "Most power after a shed, × baseline.", ge=1, le=10
+    recover_cap: float = _target(
+        RECOVER_CAP, "Most power after a shed, × baseline.", "X", ge=1, le=10
     )
 
-    controller: Literal["managed", "paper", "thermostat", "priority-stack"] = _option(
-        "managed", "Control", "NAME", "The control law."
+    controller: Literal["managed", "paper", "thermostat", "priority-stack"] = _control(
+        "managed", "The control law.", "NAME"
     )
-    delay_s: float = _option(2.0, "Control", "S", "Seconds from meter to relay.", ge=0, le=120)
-    loss: float = _option(
-        0.0, "Control", "X", "Each agent's chance of missing a message.", ge=0, le=1
+    delay_s: float = _control(2.0, "Seconds from meter to relay.", "S", ge=0, le=120)
+    loss: float = _control(0.0, "Each agent's chance of missing a message.", "X", ge=0, le=1)
+    learn: bool = _control(False, "Agents learn their rooms from noisy sensors.")
+    max_starts_per_hour: float | None = _control(
+        None, "Each owner's limit on starts, unless comfort needs one.", "X", gt=0, le=60
     )
-    learn: bool = _option(False, "Control", "", "Agents learn their rooms from noisy sensors.")
-    max_starts_per_hour: float | None = _option(
-        None, "Control", "X", "Each owner's limit on starts, unless comfort needs one.", gt=0, le=60
-    )
-    meter: bool = _option(True, "Control", "", "Close the loop on the fleet's metered power.")
+    meter: bool = _control(True, "Close the loop on the fleet's metered power.")
 
     # Hidden from type checkers, which would otherwise lose the fields' signature.
     if not TYPE_CHECKING:
@@ -112,8 +105,6 @@ class Scenario(Hints):
             try:
                 super().__init__(**values)
             except ValidationError as error:
-                from thermofleet.cli.options import explain
-
                 first = error.errors()[0]
                 if first["type"] == "extra_forbidden":
                     raise InputError(f"a scenario has no {first['loc'][0]!r}") from None
@@ -130,8 +121,7 @@ class Scenario(Hints):
         for group in _ALTERNATIVES:
             given = [name for name in group if values.get(name) is not None]
             if len(given) > 1:
-                flags = " and ".join(f"--{name.replace('_', '-')}" for name in given)
-                raise ValueError(f"{flags} exclude each other; give one")
+                raise ValueError(f"{' and '.join(map(flag, given))} exclude each other; give one")
             # A subclass's default, such as generated weather, displaces ours as a flag would.
             defaults = [
                 name
@@ -174,9 +164,9 @@ class Scenario(Hints):
 def prepare(scenario: Scenario) -> Experiment:
     """Read the scenario's files and draw its homes."""
     for field, cause in _without_effect(scenario):
-        if getattr(scenario, field) != Scenario.model_fields[field].default:
-            flag = "no-meter" if field == "meter" else field.replace("_", "-")
-            _log.warning("warning: --%s has no effect %s", flag, cause)
+        if is_set(scenario, field):
+            name = flag("no_meter" if field == "meter" else field)
+            _log.warning("warning: %s has no effect %s", name, cause)
     steps = round(scenario.hours * HOUR_S / STEP_S)
     duration_s = steps * STEP_S
     asked = Start.parse(scenario.start) if scenario.start else None

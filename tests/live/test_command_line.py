@@ -4,8 +4,8 @@ import sys
 import pytest
 import typer
 
-from thermofleet import cli
-from thermofleet.cli.options import as_command
+from thermofleet import Scenario, cli
+from thermofleet.cli.command import as_command
 from thermofleet.cli.plant import Options
 from thermofleet.common.errors import InputError
 
@@ -164,3 +164,38 @@ def test_check_reads_its_own_table_over_the_agents(main, monkeypatch, tmp_path):
     (tmp_path / "c.toml").write_text("[agent]\nlock_s = 200\n[check]\nwait_s = 60")
     main("check", "--config", "c.toml")
     assert (seen[0].lock_s, seen[0].wait_s) == (200, 60)
+
+
+def test_a_variable_counts_only_in_capitals_and_with_a_value(monkeypatch, caplog):
+    monkeypatch.setenv("THERMOFLEET_SEED", "")
+    monkeypatch.setenv("THERMOFLEET_speed", "3")
+    monkeypatch.setenv("thermofleet_hours", "3")
+    monkeypatch.setenv("WAIT_FOR", "3")
+    monkeypatch.setenv("THERMOFLEET_PASSWORD", '["null"]')
+    options = options_from(None, username="plant")
+    assert options.password.get_secret_value() == '["null"]'
+    assert not {"seed", "speed", "hours", "wait_for"} & options.model_fields_set
+    assert caplog.messages == ["warning: ignored THERMOFLEET_speed, which is no option of plant"]
+
+
+def test_a_list_in_a_variable_is_not_json(main, monkeypatch):
+    seen = []
+    monkeypatch.setattr("thermofleet.cli.aggregator.run", seen.append)
+    monkeypatch.setenv("THERMOFLEET_OPENADR_TARGETS", "17")
+    main("aggregator")
+    assert seen[0].openadr_targets == ("17",)
+
+
+def test_a_scenario_in_python_reads_no_variable(monkeypatch):
+    monkeypatch.setenv("THERMOFLEET_SEED", "7")
+    assert options_from(None).seed == 7
+    assert Scenario().seed == 0
+
+
+def test_a_path_is_relative_to_the_file_that_holds_it(tmp_path):
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site/a.toml").write_text('fleet = "homes.csv"\nweather = "generated"', "utf-8-sig")
+    (tmp_path / "b.toml").write_text('include = "site/a.toml"\nout = "run"')
+    options = options_from(tmp_path / "b.toml")
+    assert (options.fleet, options.out) == (tmp_path / "site/homes.csv", tmp_path / "run")
+    assert options.weather == "generated"

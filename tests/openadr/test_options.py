@@ -2,8 +2,8 @@ import pytest
 from pydantic import ValidationError
 
 from thermofleet.cli.openadr_options import OpenAdrOptions
-from thermofleet.cli.options import explain
 from thermofleet.common.errors import InputError
+from thermofleet.options import explain
 
 
 def settings(**changes):

@@ -100,7 +100,7 @@ def test_writing_a_page_imports_neither_plotly_nor_numba(tmp_path):
     script = """
 import pathlib, sys, thermofleet
 from tests.results.making import record_of, run_of
-from thermofleet.results.folder import write_run
+from thermofleet.run_folder import write_run
 scenario, experiment = run_of(10)
 write_run(pathlib.Path(sys.argv[1]), scenario, experiment, record_of(experiment))
 print(*{"plotly", "numba", "fastapi"} & set(sys.modules))

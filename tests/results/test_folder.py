@@ -9,11 +9,11 @@ import pytest
 
 import thermofleet
 from tests.results.making import record_of, run_of
+from thermofleet import run_folder
 from thermofleet.common.errors import InputError
 from thermofleet.device_agent.control.learning import STATE_SIZE
-from thermofleet.results import folder
-from thermofleet.results.folder import claim_folder, write_run
 from thermofleet.results.learnt import learning_figures
+from thermofleet.run_folder import claim_folder, write_run
 from thermofleet.scenario import Scenario, prepare
 from thermofleet.thermal_plant.control.record import Switches
 from thermofleet.thermal_plant.run_files import RunFiles
@@ -41,7 +41,7 @@ def contents(path):
 
 
 def test_the_files_have_their_documented_columns(tmp_path, monkeypatch):
-    monkeypatch.setattr(folder, "_ROWS_AT_ONCE", 2)
+    monkeypatch.setattr(run_folder, "_ROWS_AT_ONCE", 2)
     write(tmp_path, steps=3, ids=["a", "b", "c"])
     assert (tmp_path / "fleet.csv").read_text() == (
         "time_s,outdoor_c,baseline_kw,target_kw,power_kw\n"
@@ -117,7 +117,7 @@ def test_a_read_only_folder_is_refused(tmp_path, monkeypatch):
         def deny(**_):
             raise PermissionError(13, "Permission denied")
 
-        monkeypatch.setattr(folder.tempfile, "TemporaryFile", deny)
+        monkeypatch.setattr(run_folder.tempfile, "TemporaryFile", deny)
     with pytest.raises(InputError, match="cannot be written: Permission denied"):
         claim_folder(tmp_path)
 

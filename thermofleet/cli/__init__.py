@@ -12,7 +12,7 @@ from collections import Counter
 
 import typer
 
-from thermofleet.cli.options import as_command, help_option
+from thermofleet.cli.command import as_command, help_option
 from thermofleet.common.errors import InputError
 from thermofleet.common.version import __version__
 

@@ -5,9 +5,9 @@ import logging
 from thermofleet.cli.connection import FleetOptions, run_role
 from thermofleet.cli.emulated_agents import EmulatedOptions, run_hosted
 from thermofleet.cli.hardware import HardwareOptions, cautions
-from thermofleet.cli.options import option
 from thermofleet.common.errors import InputError
 from thermofleet.device_agent.real_time import run_thermostat, switch_off
+from thermofleet.options import flag, option
 
 _log = logging.getLogger(__name__)
 
@@ -28,14 +28,8 @@ def run(options: Options) -> int:
             "or --devices or --fleet for emulated homes"
         )
     home = options.installation()
-    confirmed = []
-
-    async def stop() -> None:
-        confirmed.append(await switch_off(home))
-
     if options.switch_off:
-        run_role(stop())
-        return 0 if any(confirmed) else 1
+        return 0 if run_role(switch_off(home)) else 1
     for caution in cautions(home):
         _log.warning("warning: %s", caution)
     run_role(run_thermostat(home))
@@ -45,7 +39,7 @@ def run(options: Options) -> int:
 def _run_emulated(options: Options) -> None:
     if stray := sorted(options.model_fields_set & {*_HARDWARE_ONLY, "switch_off"}):
         raise InputError(
-            f"--{stray[0].replace('_', '-')} is for a real air conditioner, "
+            f"{flag(stray[0])} is for a real air conditioner, "
             "not for the emulated homes of --devices or --fleet"
         )
     run_hosted(options.model_copy(update={"broker": options.broker or FleetOptions().broker}))

@@ -18,7 +18,6 @@ from thermofleet.cli.connection import ClockOptions, run_role
 from thermofleet.cli.follow_ratings import follow_ratings
 from thermofleet.cli.openadr_options import OpenAdrOptions
 from thermofleet.cli.operator_options import OperatorOptions, open_operations
-from thermofleet.cli.options import hidden, option
 from thermofleet.common.clock import Clock
 from thermofleet.common.link import Link
 from thermofleet.demo.script import read_script
@@ -27,6 +26,7 @@ from thermofleet.inputs.regulation import read_regulation
 from thermofleet.inputs.schedule import read_schedule
 from thermofleet.inputs.start import Start
 from thermofleet.inputs.weather import weather_for_run
+from thermofleet.options import hidden, option
 
 
 class Options(ClockOptions, OperatorOptions, OpenAdrOptions):
@@ -77,15 +77,12 @@ def run(options: Options) -> None:
             await _play_files(options, service, clock)
             async with open_operations(options, service.core, options.fleet_name) as operations:
                 service.share(operations.standing, operations.address)
-                jobs = [
-                    service.run(operations.on_tick),
-                    *([run_ven(ven, operations)] if ven else []),
-                ]
-                if options.ratings:
-                    jobs.append(follow_ratings(options.ratings, service.core.roster.rate))
                 async with asyncio.TaskGroup() as tasks:
-                    for job in jobs:
-                        tasks.create_task(job)
+                    tasks.create_task(service.run(operations.on_tick))
+                    if ven:
+                        tasks.create_task(run_ven(ven, operations))
+                    if options.ratings:
+                        tasks.create_task(follow_ratings(options.ratings, service.core.roster.rate))
 
     run_role(serve())
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from typing import ClassVar, Literal
 
 from thermofleet.cli.hardware import HardwareOptions, cautions
-from thermofleet.cli.options import option
 from thermofleet.common.errors import InputError
 from thermofleet.device_agent.checkup import examine
 from thermofleet.device_agent.checkup.finding import Finding
+from thermofleet.options import option
 
 
 class Options(HardwareOptions):

@@ -3,21 +3,22 @@
 import asyncio
 import signal
 from collections.abc import Coroutine, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, SecretStr
 
-from thermofleet.cli.options import option
 from thermofleet.common.broker import Broker
 from thermofleet.common.clock import Clock, RealClock
 from thermofleet.common.link import Link
 from thermofleet.common.plant_clock import PlantClock
 from thermofleet.common.topics import Topics
+from thermofleet.options import option
 
+_T = TypeVar("_T")
 
-def _option(default: Any, description: str, metavar: str | None = None) -> Any:
-    return option(default, description, metavar, "Connection")
+_option = partial(option, panel="Connection")
 
 
 class FleetOptions(BaseModel):
@@ -73,14 +74,14 @@ def _reveal(secret: SecretStr | None) -> str | None:
     return secret.get_secret_value() if secret else None
 
 
-def run_role(role: Coroutine[Any, Any, None]) -> None:
+def run_role(role: Coroutine[Any, Any, _T]) -> _T | None:
     """Run until done. SIGTERM or Ctrl-C cancels the role, so its `finally` blocks finish.
 
     Further signals are then ignored, so that what the caller saves afterwards is not lost.
     """
     usual = {n: signal.getsignal(n) for n in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)}
 
-    async def main() -> None:
+    async def main() -> _T | None:
         loop, task = asyncio.get_running_loop(), asyncio.ensure_future(role)
 
         def stop(*_: object) -> None:
@@ -91,13 +92,14 @@ def run_role(role: Coroutine[Any, Any, None]) -> None:
         for number in list(usual):
             signal.signal(number, stop)
         try:
-            await task
+            return await task
         except asyncio.CancelledError:
             if usual:  # No signal came, so this is a fault.
                 raise
+            return None
 
     try:
-        asyncio.run(main())
+        return asyncio.run(main())
     finally:
         for number, handler in usual.items():
             signal.signal(number, handler)

@@ -1,41 +1,32 @@
 """`thermofleet demo`."""
 
 import contextlib
-import math
-import os
 import secrets
 import socket
-import subprocess
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 from rich.console import Console
 
 from thermofleet.cli.connection import FleetOptions, run_role
-from thermofleet.cli.options import option
 from thermofleet.common.errors import InputError
 from thermofleet.common.link import Link
 from thermofleet.common.timing import STEP_S
+from thermofleet.demo import role_options
 from thermofleet.demo.launcher import Roles
 from thermofleet.demo.local_broker import LocalBroker
 from thermofleet.demo.progress import LiveProgress
-from thermofleet.demo.script import write_script
 from thermofleet.experiment import Experiment
-from thermofleet.inputs.ratings import ratings_text
-from thermofleet.results.folder import claim_folder
+from thermofleet.options import option
+from thermofleet.run_folder import claim_folder
 from thermofleet.scenario import Scenario, prepare
-from thermofleet.thermal_plant.run_files import write_devices
 
 _MAX_DEVICES = 100_000
-_DEVICES_A_HOST = 500
-_MOST_HOSTS = 4
 _USUAL_PORT = 8080
 _BROKER_WAIT_S = 5.0
-# The demo notices a role that has ended, so the clock may wait for a slow one indefinitely.
-_PATIENCE_S = 1e9
 
 
 class Options(Scenario, FleetOptions):
@@ -85,15 +76,14 @@ def run(options: Options) -> int:
     port = _page_port(options.port)
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="thermofleet-demo-")))
-        watched = {}
+        demo = _Demo(scenario, experiment, folder)
         if not options.broker:
             local = stack.enter_context(LocalBroker())
             assert local.process is not None
-            watched[f"broker ({local.kind})"] = local.process
+            demo.roles.watch(f"broker ({local.kind})", local.process)
             options = options.model_copy(update={"broker": local.url})
-        demo = _Demo(options, scenario, experiment, folder)
-        run_role(demo.run(port, watched))
-    return demo.conclude()
+        run_role(demo.run(options, port))
+    return demo.conclude(options.out)
 
 
 def _page_port(asked: int | None) -> int:
@@ -107,17 +97,14 @@ def _page_port(asked: int | None) -> int:
 
 
 class _Demo:
-    def __init__(
-        self, options: Options, scenario: Scenario, experiment: Experiment, folder: Path
-    ) -> None:
-        self._options, self._scenario, self._experiment = options, scenario, experiment
-        self._folder = folder
+    def __init__(self, scenario: Scenario, experiment: Experiment, folder: Path) -> None:
+        self._scenario, self._experiment, self._folder = scenario, experiment, folder
         self._console = Console(markup=False, highlight=False, soft_wrap=True, emoji=False)
+        self.roles = Roles(folder, self._console.print)
         self._ended: tuple[str, int] | None = None
 
-    async def run(self, port: int, watched: dict[str, subprocess.Popen[bytes]]) -> None:
-        options, experiment = self._options, self._experiment
-        roles = Roles(self._folder, self._console.print)
+    async def run(self, options: Options, port: int) -> None:
+        experiment = self._experiment
         async with Link(options.grid()) as link:
             await link.require(_BROKER_WAIT_S)
             claim_folder(options.out)
@@ -129,15 +116,13 @@ class _Demo:
             )
             try:
                 with LiveProgress(link, options.topics(), experiment.steps * STEP_S, self._console):
-                    for role, settings in self._settings(port, token).items():
-                        roles.start(role, self._connection() | settings)
-                    self._ended = await roles.first_to_end(watched)
+                    self._start_roles(options, port, token)
+                    self._ended = await self.roles.first_to_end()
             finally:
-                roles.stop()
+                self.roles.stop()
 
-    def conclude(self) -> int:
+    def conclude(self, out: Path) -> int:
         """Say how it ended, and give the exit status."""
-        out = self._options.out
         kept = f"What was recorded is in {out}." if (out / "fleet.csv").exists() else ""
         if self._ended == ("plant", 0):
             self._console.print(f"Report: {out / 'report.html'}")
@@ -149,51 +134,13 @@ class _Demo:
         self._console.print(f"The {name} ended early (status {code}), so the demo stopped. {kept}")
         return 1
 
-    def _connection(self) -> dict[str, Any]:
-        options = self._options
-        return {
-            "broker": options.broker,
-            "username": options.username,
-            "password": options.password and options.password.get_secret_value(),
-            "ca_file": options.ca_file,
-            "fleet_name": options.fleet_name,
-        }
-
-    def _settings(self, port: int, token: str) -> dict[str, dict[str, Any]]:
-        """Each role is told only its own part."""
-        scenario, folder = self._scenario, self._folder
-        write_script(folder / "script.json", self._experiment)
-        write_devices(folder / "devices.csv", self._experiment.homes)
-        homes = self._experiment.homes
-        ratings_kw = dict(zip(homes.id, homes.rated_kw.tolist(), strict=True))
-        (folder / "ratings.csv").write_text(ratings_text(ratings_kw), encoding="utf-8")
-        wanted = math.ceil(len(self._experiment.homes) / _DEVICES_A_HOST)
-        hosts = min(wanted, os.cpu_count() or 1, _MOST_HOSTS)
-        agents = {"fleet": folder / "devices.csv"} | scenario.model_dump(
-            include={"controller", "learn", "max_starts_per_hour", "seed"}
-        )
-        return {
-            "aggregator": {
-                "clock": "plant",
-                "script": folder / "script.json",
-                "ratings": folder / "ratings.csv",
-                "open_loop": scenario.controller != "managed",
-                "port": port,
-                "token": token,
-                "data_dir": folder / "history",
-            }
-            | scenario.model_dump(include={"capacity", "random_targets", "seed"}),
-            **{
-                f"agent {n + 1}" if hosts > 1 else "agent": agents
-                | {"id": f"demo-host-{n + 1}", "homes": f"{n}::{hosts}"}
-                for n in range(hosts)
-            },
-            "plant": scenario.model_dump()
-            | {
-                "speed": self._options.speed,
-                "out": self._options.out,
-                "wait_for": hosts + 1,
-                "patience_s": _PATIENCE_S,
-                "in_demo": True,
-            },
-        }
+    def _start_roles(self, options: Options, port: int, token: str) -> None:
+        shared = options.model_dump(include=set(FleetOptions.model_fields))
+        shared["password"] = options.password and options.password.get_secret_value()
+        aggregator = role_options.for_aggregator(self._scenario, self._experiment, self._folder)
+        hosts = role_options.for_hosts(self._scenario, self._experiment, self._folder)
+        plant = role_options.for_plant(self._scenario, followers=len(hosts) + 1)
+        self.roles.start("aggregator", shared | aggregator | {"port": port, "token": token})
+        for number, host in enumerate(hosts, 1):
+            self.roles.start("agent", shared | host, number if len(hosts) > 1 else None)
+        self.roles.start("plant", shared | plant | {"speed": options.speed, "out": options.out})

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Literal
 
 from thermofleet.cli.connection import HomeOptions, run_role
-from thermofleet.cli.options import option
 from thermofleet.common.errors import InputError
 from thermofleet.common.room import room_of
 from thermofleet.common.text import check_name
@@ -17,6 +16,7 @@ from thermofleet.device_agent.control.belief import LearntBelief, ToldBelief
 from thermofleet.device_agent.control.law import Limits, Mode
 from thermofleet.device_agent.emulated import host_agents
 from thermofleet.device_agent.fleet_client import Presence
+from thermofleet.options import option
 
 _PANEL = "Emulated homes"
 
@@ -80,19 +80,9 @@ def emulated_agents(options: EmulatedOptions) -> dict[str, Agent]:
     if not rows:
         raise InputError(f"--homes {options.homes} picks none of the {len(homes)} homes")
     agents = {}
+    columns = ("r_c_per_kw", "c_kwh_per_c", "rated_kw", "cop", "min_c", "max_c", "lock_s")
     for row in rows:
-        r, c, rated_kw, cop, min_c, max_c, lock_s = (
-            float(getattr(homes, column)[row])
-            for column in (
-                "r_c_per_kw",
-                "c_kwh_per_c",
-                "rated_kw",
-                "cop",
-                "min_c",
-                "max_c",
-                "lock_s",
-            )
-        )
+        r, c, rated_kw, cop, min_c, max_c, lock_s = (float(getattr(homes, n)[row]) for n in columns)
         agents[homes.id[row]] = Agent(
             rated_kw=rated_kw,
             limits=Limits(min_c, max_c, lock_s, options.start_gap_s),

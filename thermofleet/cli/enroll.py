@@ -8,11 +8,11 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from thermofleet.cli.options import option
 from thermofleet.common.broker import Broker
 from thermofleet.common.errors import InputError
 from thermofleet.common.messages import MAX_DEVICE_KW
 from thermofleet.common.text import check_name
+from thermofleet.options import option
 from thermofleet.security import mosquitto
 from thermofleet.security.access import Role
 from thermofleet.security.broker_folder import Account, BrokerFolder

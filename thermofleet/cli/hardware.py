@@ -1,16 +1,15 @@
 """The options of an agent on real hardware, which `agent` and `check` share."""
 
-import os
 import socket
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 from urllib.parse import quote
 
 from pydantic import field_validator
 
 from thermofleet.cli.emulated_agents import EmulatedOptions
-from thermofleet.cli.options import option
 from thermofleet.common.errors import InputError
 from thermofleet.common.messages import MAX_DEVICE_KW
 from thermofleet.common.text import check_name
@@ -22,14 +21,14 @@ from thermofleet.device_agent.drivers.sensor_address import SENSOR_FORMS, parse_
 from thermofleet.device_agent.household.choices import HOTTEST_C, Band
 from thermofleet.device_agent.real_time import Installation
 from thermofleet.device_agent.units import Unit, to_celsius
+from thermofleet.options import default_data_dir, flag, option
 
 _SAFE_LOCK_S = 120.0
 _WIRED_TIMEOUT_S, _MQTT_TIMEOUT_S = 120.0, 900.0
 _EMULATION_ONLY = ("homes", "seed")
 
 
-def _option(default: Any, description: str, metavar: str | None = None, **rules: Any) -> Any:
-    return option(default, description, metavar, "A real air conditioner", **rules)
+_option = partial(option, panel="A real air conditioner")
 
 
 class HardwareOptions(EmulatedOptions):
@@ -130,7 +129,7 @@ class HardwareOptions(EmulatedOptions):
             outdoor_unit=self.outdoor_unit,
             relay=self._relay(self.relay),
             w1_dir=self.w1_dir,
-            data_dir=self.data_dir or _state_home() / f"thermofleet/agent-{quote(name, safe='')}",
+            data_dir=self.data_dir or default_data_dir(f"agent-{quote(name, safe='')}"),
             topics=self.topics(),
             fleet_broker=self.grid() if self.broker else None,
             home_broker=self.home(),
@@ -186,9 +185,5 @@ def cautions(home: Installation) -> list[str]:
 
 
 def _flags(names: list[str]) -> str:
-    *others, last = (f"--{name.replace('_', '-')}" for name in names)
+    *others, last = map(flag, names)
     return f"{', '.join(others)} and {last}" if others else last
-
-
-def _state_home() -> Path:
-    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")

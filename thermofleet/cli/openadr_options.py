@@ -1,17 +1,15 @@
 """The options that make an aggregator an OpenADR client."""
 
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from pydantic import BaseModel, ConfigDict, SecretStr, field_validator
 
 from thermofleet.aggregator.openadr.settings import POLL_S, SHED_SHARES, VenSettings
-from thermofleet.cli.options import option
 from thermofleet.common.errors import InputError
+from thermofleet.options import flag, option
 
-
-def _option(default: Any, description: str, metavar: str | None = None, **rules: Any) -> Any:
-    return option(default, description, metavar, "OpenADR", **rules)
+_option = partial(option, panel="OpenADR")
 
 
 class OpenAdrOptions(BaseModel):
@@ -70,7 +68,7 @@ class OpenAdrOptions(BaseModel):
         if not self.openadr_url:
             for name, field in OpenAdrOptions.model_fields.items():
                 if getattr(self, name) not in (field.default, ""):
-                    raise InputError(f"--{name.replace('_', '-')} needs --openadr-url")
+                    raise InputError(f"{flag(name)} needs --openadr-url")
             return None
         if not self.openadr_client_id or not self.openadr_client_secret:
             raise InputError("--openadr-url needs --openadr-client-id and --openadr-client-secret")

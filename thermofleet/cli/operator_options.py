@@ -2,11 +2,11 @@
 
 import contextlib
 import logging
-import os
 from collections.abc import AsyncIterator, Mapping
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
@@ -18,17 +18,16 @@ from thermofleet.aggregator.orders.refusal import RefusalError
 from thermofleet.aggregator.ports import Fleet
 from thermofleet.aggregator.web import orders, server
 from thermofleet.aggregator.web.context import Context
-from thermofleet.cli.options import option
 from thermofleet.common.errors import InputError
 from thermofleet.common.series import Series
 from thermofleet.inputs.hints import Hints
 from thermofleet.inputs.schedule import read_schedule
+from thermofleet.options import default_data_dir, flag, option
 
 _log = logging.getLogger(__name__)
 
 
-def _option(default: Any, description: str, metavar: str | None = None, **rules: Any) -> Any:
-    return option(default, description, metavar, "The operator's page and API", **rules)
+_option = partial(option, panel="The operator's page and API")
 
 
 class OperatorOptions(Hints):
@@ -65,7 +64,7 @@ async def open_operations(
     options: OperatorOptions, fleet: Fleet, fleet_name: str = "default"
 ) -> AsyncIterator[Operations]:
     """Restore the stored orders over those in `fleet.orders`, and serve the page and the API."""
-    data_dir = options.data_dir or _state_home() / "thermofleet" / fleet_name
+    data_dir = options.data_dir or default_data_dir(fleet_name)
     with server.listen(options.bind, options.port) as listener, data_folder.claimed(data_dir):
         token = _token(options, data_dir)
         async with running_desk(
@@ -83,10 +82,6 @@ async def open_operations(
                 operations.sign_in_url = f"{url}#token={quote(token, safe='')}"
                 _log.info("the operator's page is at %s", url)
                 yield operations
-
-
-def _state_home() -> Path:
-    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
 
 
 def _token(options: OperatorOptions, data_dir: Path) -> str:
@@ -108,7 +103,6 @@ def _read_upload(file: bytes, name: str, day: datetime, asked: Mapping[str, str]
     except InputError as error:
         # The reader names the flag that settles a doubt; here that is a parameter.
         for hint in orders.Hints.model_fields:
-            flag = f"--{hint.replace('_', '-')}"
-            if flag in str(error):
-                raise RefusalError(hint, str(error).replace(flag, hint)) from None
+            if flag(hint) in str(error):
+                raise RefusalError(hint, str(error).replace(flag(hint), hint)) from None
         raise

@@ -5,8 +5,8 @@ from pathlib import Path
 from pydantic import BaseModel
 from rich.console import Console
 
-from thermofleet.cli.options import option
-from thermofleet.results.folder import claim_folder, set_aside, write_summary
+from thermofleet.options import option
+from thermofleet.run_folder import claim_folder, set_aside, write_summary
 
 
 class Options(BaseModel):

@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import ClassVar
 
 from thermofleet.cli.connection import HomeOptions, run_role
-from thermofleet.cli.options import hidden, is_set, option
 from thermofleet.common.errors import InputError
 from thermofleet.common.link import Link
 from thermofleet.common.timing import STEP_S
 from thermofleet.experiment import Experiment
 from thermofleet.inputs.start import Start
+from thermofleet.options import flag, hidden, is_set, option
 from thermofleet.results.console import print_figures
-from thermofleet.results.folder import claim_folder, set_aside, write_run
+from thermofleet.run_folder import claim_folder, set_aside, write_run
 from thermofleet.scenario import Scenario, prepare
 from thermofleet.thermal_plant.control.plant import FirstOrderRooms, Plant, Rooms
 from thermofleet.thermal_plant.control.two_mass import TwoMass
@@ -64,13 +64,12 @@ def run(options: Options) -> None:
     scenario = Scenario(**{name: getattr(options, name) for name in Scenario.model_fields})
     if options.in_demo:  # It has given every warning, and told the other roles.
         logging.disable(logging.WARNING)
-    if options.out and (labels := [name for name in _LABELS if is_set(options, name)]):
-        flags = ", ".join(f"--{name.replace('_', '-')}" for name in labels)
+    if options.out and (labels := [flag(name) for name in _LABELS if is_set(options, name)]):
+        flags = ", ".join(labels)
         _log.warning("warning: the plant only labels its record with %s: %s", flags, _NOT_OURS)
     experiment = prepare(scenario)
     logging.disable(logging.NOTSET)
-    home = options.home()
-    links = [Link(broker) for broker in (home, options.grid()) if broker]
+    links = [Link(broker) for broker in (options.home(), options.grid()) if broker]
     topics = options.topics()
     pacer = Pacer(links, topics, _origin_s(options, experiment), options.speed, options.patience_s)
     if options.out:

@@ -8,10 +8,10 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
-from thermofleet.cli.options import option
+from thermofleet.options import option
 from thermofleet.results.console import print_figures
-from thermofleet.results.folder import claim_folder
 from thermofleet.results.learnt import learning_rows
+from thermofleet.run_folder import claim_folder
 from thermofleet.scenario import Scenario
 from thermofleet.sim.api import SWITCHES_KEPT_UP_TO, simulate
 

@@ -18,21 +18,27 @@ class Roles:
     """Each role is `thermofleet ROLE`, exactly as a user would run it."""
 
     def __init__(self, folder: Path, say: Callable[[str], None]) -> None:
-        self.children: dict[str, subprocess.Popen[bytes]] = {}
+        self._children: dict[str, subprocess.Popen[bytes]] = {}
+        self._others: dict[str, subprocess.Popen[bytes]] = {}
         self._folder, self._say = folder, say
         self._logs: dict[str, tuple[Path, int]] = {}
 
-    def start(self, role: str, options: dict[str, Any]) -> None:
-        """`role` may end in a number, as in "agent 2"."""
+    def start(self, role: str, options: dict[str, Any], number: int | None = None) -> None:
+        """`number` tells several of one role apart."""
+        name = role if number is None else f"{role} {number}"
         # Variables rather than flags, because anyone can read a process's arguments.
         env = {k: v for k, v in os.environ.items() if not k.startswith("THERMOFLEET_")}
         env |= {f"THERMOFLEET_{k.upper()}": str(v) for k, v in options.items() if v is not None}
-        log = self._folder / f"{role}.log"
-        # -P: a folder named `common` where the user stands is not ours.
-        command = [sys.executable, "-P", "-m", "thermofleet", role.split()[0]]
+        log = self._folder / f"{name}.log"
+        # -P: a folder named `thermofleet` where the user stands is not ours.
+        command = [sys.executable, "-P", "-m", "thermofleet", role]
         with log.open("wb") as output:
-            self.children[role] = spawn(command, output, env | {"PYTHONUNBUFFERED": "1"})
-        self._logs[role] = (log, 0)
+            self._children[name] = spawn(command, output, env | {"PYTHONUNBUFFERED": "1"})
+        self._logs[name] = (log, 0)
+
+    def watch(self, name: str, process: subprocess.Popen[bytes]) -> None:
+        """A process that another will stop, but whose end is also ours."""
+        self._others[name] = process
 
     def relay_output(self) -> None:
         for role, (log, offset) in self._logs.items():
@@ -43,16 +49,16 @@ class Roles:
                 self._logs[role] = (log, offset + len(lines) + 1)
                 self._say(lines.decode(errors="replace"))
 
-    async def first_to_end(self, also: dict[str, subprocess.Popen[bytes]]) -> tuple[str, int]:
+    async def first_to_end(self) -> tuple[str, int]:
         while True:
             self.relay_output()
-            for name, child in (self.children | also).items():
+            for name, child in (self._children | self._others).items():
                 if (code := child.poll()) is not None:
                     return name, code
             await asyncio.sleep(0.1)
 
     def stop(self) -> None:
         """The plant goes first, and gets time to write what it recorded."""
-        stop([child for role, child in self.children.items() if role == "plant"], _PLANT_GRACE_S)
-        stop(list(self.children.values()), _GRACE_S)
+        stop([child for role, child in self._children.items() if role == "plant"], _PLANT_GRACE_S)
+        stop(list(self._children.values()), _GRACE_S)
         self.relay_output()

@@ -1,1 +1,1 @@
-"""Scores a run, and keeps it."""
+"""Scores a run, and puts its figures in words."""

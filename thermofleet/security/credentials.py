@@ -8,8 +8,8 @@ from pathlib import Path
 
 import tomli_w
 
-from thermofleet.cli.options import CONFIG_VERSION
 from thermofleet.common.errors import InputError
+from thermofleet.config_file import CONFIG_VERSION
 from thermofleet.security.files import write_private
 
 CONFIG_FILE = "fleet.toml"

@@ -2,7 +2,6 @@
 
 import ipaddress
 import re
-import tomllib
 from pathlib import Path
 from typing import Literal, Self
 
@@ -10,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from thermofleet.common.broker import Broker
 from thermofleet.common.errors import InputError
+from thermofleet.config_file import read_toml
 
 _HOST_NAME = re.compile(r"[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*")
 
@@ -28,9 +28,7 @@ class Site(BaseModel):
     @classmethod
     def read(cls, path: Path) -> Self:
         try:
-            return cls.model_validate(tomllib.loads(path.read_text("utf-8-sig")))
-        except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-            raise InputError(f"{path} is not TOML in UTF-8: {error}") from None
+            return cls.model_validate(read_toml(path))
         except ValidationError as error:
             first = error.errors()[0]
             raise InputError(f"{path}: {first['loc'][0]}: {first['msg']}") from None

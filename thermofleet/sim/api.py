@@ -10,9 +10,9 @@ import numpy as np
 from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.experiment import Experiment
-from thermofleet.results.folder import claim_folder, write_run
 from thermofleet.results.learnt import learning_figures
 from thermofleet.results.scoring import Figures, score
+from thermofleet.run_folder import claim_folder, write_run
 from thermofleet.scenario import Scenario, prepare
 from thermofleet.thermal_plant.control.record import Record
 

@@ -69,7 +69,7 @@ def write_run(
     learning: dict[str, Any] | None = None,
 ) -> Figures:
     """`live` says how a live run went; its plant has already written the CSV files."""
-    from thermofleet.report.run_page import write_page
+    from thermofleet.report.run_page import write_page  # Only now is Jinja needed.
 
     if live is None:
         set_aside(folder)
