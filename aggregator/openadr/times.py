@@ -1,11 +1,10 @@
 """OpenADR's spellings of times and durations, as UTC seconds."""
 
-import calendar
 import re
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from thermofleet.common.timing import DAY_S, HOUR_S
+import isodate
 
 FOREVER_S = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
 """The end of what has none. It is finite, so that it can be stored and printed as a date."""
@@ -14,10 +13,8 @@ NOW = float("-inf")
 """The start "0001-01-01": at once, or straight after the interval before."""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_DURATION = re.compile(
-    r"(-?)P(?=\d|T\d)(?:(\d+)Y)?(?:(\d+)M)?(?:(\d+)W)?(?:(\d+)D)?"
-    r"(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?)?"
-)
+# OpenADR allows less than isodate: no bare "PT", no date after the P, a fraction only of seconds.
+_ALLOWED = re.compile(r"-?P(?=T?\d)[\dYMWDTH]*([YMWDTH]|(\.\d+)?S)")
 
 
 class Duration(NamedTuple):
@@ -27,12 +24,10 @@ class Duration(NamedTuple):
     def after(self, start_s: float) -> float:
         """When it ends. Months and years follow the calendar."""
         if self.months:
-            start = _moment(start_s)
-            year, month = divmod(12 * start.year + start.month - 1 + self.months, 12)
-            if year >= 9999:
+            try:
+                start_s = (_moment(start_s) + isodate.Duration(months=self.months)).timestamp()
+            except (ValueError, OverflowError):  # Past the year 9999.
                 return FOREVER_S
-            day = min(start.day, calendar.monthrange(year, month + 1)[1])
-            start_s = start.replace(year=year, month=month + 1, day=day).timestamp()
         return min(start_s + self.seconds, FOREVER_S)
 
 
@@ -40,15 +35,16 @@ ZERO = Duration()
 
 
 def parse_duration(text: object) -> Duration:
-    match = _DURATION.fullmatch(text) if isinstance(text, str) and len(text) < 64 else None
-    if not match:
+    if not (isinstance(text, str) and len(text) < 64 and _ALLOWED.fullmatch(text)):
         raise ValueError("not an ISO 8601 duration")
-    years, months, weeks, days, hours, minutes, seconds = (
-        float(part or 0) for part in match.groups()[1:]
-    )
-    seconds += (7 * weeks + days) * DAY_S + hours * HOUR_S + minutes * 60
-    duration = Duration(int(12 * years + months), seconds)
-    if match[1] and duration != ZERO:
+    try:
+        parsed = isodate.parse_duration(text.removeprefix("-"), as_timedelta_if_possible=False)
+        duration = Duration(int(12 * parsed.years + parsed.months), parsed.tdelta.total_seconds())
+    except OverflowError:
+        duration = Duration(seconds=FOREVER_S)
+    except ValueError:
+        raise ValueError("not an ISO 8601 duration") from None
+    if text.startswith("-") and duration != ZERO:
         raise ValueError("a duration cannot be negative")
     return duration
 

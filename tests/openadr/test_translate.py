@@ -122,6 +122,26 @@ def test_months_follow_the_calendar():
     assert end_s == parse_time("2028-03-01T00:00:01.5Z")
 
 
+@pytest.mark.parametrize("text", ["P9999Y", f"P{10**40}M", f"P{10**40}D", f"PT{10**40}S"])
+def test_a_duration_past_the_calendar_lasts_for_ever(text):
+    assert parse_duration(text).after(parse_time("2027-01-31T00:00:00Z")) == FOREVER_S
+
+
+@pytest.mark.parametrize(
+    "text", [3600, "", "P", "PT", "P1H", "P1D1Y", "P0.5Y", "PT1H\n", "P2027-01-31T00:00:00Z"]
+)
+def test_what_is_no_duration_is_refused(text):
+    with pytest.raises(ValueError, match=r"^not an ISO 8601 duration$"):
+        parse_duration(text)
+
+
+def test_only_zero_may_have_a_minus():
+    assert parse_duration("-PT0S").after(5.0) == 5.0
+    for text in ("-P1M", f"-P{10**40}D"):
+        with pytest.raises(ValueError, match="cannot be negative"):
+            parse_duration(text)
+
+
 def test_a_daily_loop_is_unrolled_around_now():
     raw = event(values=[3, 0], start=-24 * 1000, each="PT12H", duration="P9999Y")
     assert [s[1:3] for s in shown(raw, now=1)] == [(0, 12), (24, 36), (48, 60)]
