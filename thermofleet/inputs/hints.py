@@ -2,15 +2,15 @@
 
 import codecs
 from collections.abc import Iterator
-from typing import Any, Literal
+from functools import partial
+from typing import Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, field_validator
 
+from thermofleet.options import option
 
-def _hint(description: str, metavar: str) -> Any:
-    extra: dict[str, Any] = {"metavar": metavar, "panel": "If a file is ambiguous"}
-    return Field(None, description=description, json_schema_extra=extra)
+_hint = partial(option, None, panel="If a file is ambiguous")
 
 
 class Hints(BaseModel):
