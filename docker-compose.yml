@@ -1,4 +1,4 @@
-# An emulated fleet on a secured broker: `docker compose up`. See docs/cluster.md.
+# An emulated fleet on a secured broker: `docker compose up`. See docs/operator.md.
 
 x-locked-down: &locked-down
   init: true

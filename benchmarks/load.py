@@ -1,6 +1,6 @@
 """10,000 agents, each on its own connection to Mosquitto, and the real aggregator.
 
-`python -m benchmarks.load 1000` tries a smaller fleet. Linux only. docs/scale.md has the method.
+`python -m benchmarks.load 1000` tries a smaller fleet. Linux only. docs/results.md has the method.
 """
 
 import asyncio

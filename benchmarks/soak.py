@@ -1,4 +1,4 @@
-"""Does memory stay flat for 30 emulated days? docs/scale.md says what is and is not in the loop.
+"""Does memory stay flat for 30 emulated days? docs/results.md says what is and is not in the loop.
 
 `python -m benchmarks.soak 8` lives fewer days.
 """

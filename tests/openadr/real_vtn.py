@@ -41,7 +41,9 @@ class Utility:
 def real_vtn():
     program = shutil.which(os.environ.get("THERMOFLEET_TEST_VTN") or "openleadr-vtn")
     if not program:
-        pytest.skip("openleadr-vtn is not on PATH or in THERMOFLEET_TEST_VTN; see docs/openadr.md")
+        pytest.skip(
+            "openleadr-vtn is not on PATH or in THERMOFLEET_TEST_VTN; see docs/architecture.md"
+        )
     with tempfile.TemporaryDirectory() as folder, _postgres(Path(folder)) as database:
         key, port = secrets.token_bytes(32), _free_port()
         url = f"http://127.0.0.1:{port}"

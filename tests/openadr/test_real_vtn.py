@@ -1,4 +1,4 @@
-"""Against openleadr-vtn. Run by `make test-vtn`; docs/openadr.md says how to build the server."""
+"""Against openleadr-vtn. Run by `make test-vtn`; docs/architecture.md says how to build it."""
 
 import contextlib
 import time

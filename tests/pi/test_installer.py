@@ -55,7 +55,7 @@ class Pi:
 
 @pytest.fixture(scope="module")
 def pi():
-    """Set up as docs/raspberry-pi.md says, in a hot room. The last test uninstalls."""
+    """Set up as docs/householder.md says, in a hot room. The last test uninstalls."""
     started = docker("run", "-d", *FOR_SYSTEMD, "--tmpfs=/run", base_image(), "sh", "-ec", BOOT)
     pi = Pi(started.stdout.strip())
     try:

@@ -1,7 +1,6 @@
 import csv
 import json
 import os
-import re
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +18,8 @@ from thermofleet.thermal_plant.control.record import Switches
 from thermofleet.thermal_plant.run_files import RunFiles
 
 AWKWARD_IDS = ["=SUM(A1)", "-2", "@home", "'quoted", 'a,"b"', "Küche 厨房"]
-MANUAL = Path(__file__).parents[2] / "docs/runs.md"
+MANUAL = Path(__file__).parents[2] / "docs/files.md"
+AUDIT = Path(__file__).parents[2] / "examples/audit.py"
 
 
 def write(path, steps=10, ids=AWKWARD_IDS, switches=True, **flags):
@@ -156,7 +156,7 @@ def test_the_manuals_audit_confirms_a_run_and_catches_a_forged_one(tmp_path, mon
     result = thermofleet.simulate(scenario)
     result.save(tmp_path / "run")
     assert result.figures.avoidable_excursion_c > 0.1
-    (audit,) = re.findall(r"```python\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.S)
+    audit = AUDIT.read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     exec(audit, {})
     log = tmp_path / "run/switches.csv"

@@ -3,7 +3,7 @@
     C_air·dT/dt  = (1/R + door)·(T_out − T) + H·(M − T) + people + sun/2 − COP(T_out)·P
     C_mass·dM/dt = H·(T − M) + sun/2
 
-The inputs are held over a step, and the step is then exact. docs/learning.md has the values.
+The inputs are held over a step, and the step is then exact.
 
 A house is a row of `two_mass_table`. `step_house` branches only on time, so the simulator compiles
 it for one row, and the live plant runs it as it is on all the columns at once.

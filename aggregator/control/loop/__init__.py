@@ -1,4 +1,4 @@
-"""The closed loop: one meter reading in, one trim out. docs/controllers.md has the derivation.
+"""The closed loop: one meter reading in, one trim out. docs/method.md has the derivation.
 
 These are plain functions over floats, named tuples and arrays. The live aggregator calls them as
 they are, and the simulator compiles them.

@@ -1,4 +1,4 @@
-"""Learns a room from its own thermometer. docs/learning.md has the method.
+"""Learns a room from its own thermometer. docs/method.md has the method.
 
 A learner is one flat buffer of STATE_SIZE floats. All but `export` and `restore` are plain
 functions over it that the simulator compiles.
