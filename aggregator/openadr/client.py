@@ -12,7 +12,8 @@ from typing import Any
 
 import httpx
 
-from thermofleet.aggregator.openadr.settings import VenSettings, check_url, is_loopback
+from thermofleet.aggregator.loopback import is_loopback
+from thermofleet.aggregator.openadr.settings import VenSettings, check_url
 from thermofleet.aggregator.openadr.wire import Json, object_id, one_line
 from thermofleet.common.errors import InputError
 from thermofleet.common.version import __version__
@@ -68,7 +69,7 @@ class Vtn:
                 "User-Agent": f"thermofleet/{__version__}",
             },
             timeout=None,
-            trust_env=not is_loopback(httpx.URL(settings.url)),
+            trust_env=not is_loopback(httpx.URL(settings.url).host),
         )
 
     async def aclose(self) -> None:

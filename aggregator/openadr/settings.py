@@ -1,12 +1,12 @@
 """Where the utility's server is, how to sign in to it, and which of its events are ours."""
 
-import ipaddress
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import httpx
 
+from thermofleet.aggregator.loopback import is_loopback
 from thermofleet.common.errors import InputError
 
 POLL_S = 30.0
@@ -66,16 +66,9 @@ def check_url(text: str, what: str, allow_http: bool) -> httpx.URL:
         raise InputError(f"{what} needs a URL like https://HOST/PATH")
     if url.userinfo:
         raise InputError(f"the URL of {what} may not hold a user name or password")
-    if url.scheme == "http" and not (allow_http or is_loopback(url)):
+    if url.scheme == "http" and not (allow_http or is_loopback(url.host)):
         raise InputError(
             f"{what} at {url.host} is plain http, which would expose the client secret; "
             "use https, or --openadr-allow-http"
         )
     return url
-
-
-def is_loopback(url: httpx.URL) -> bool:
-    try:
-        return ipaddress.ip_address(url.host).is_loopback
-    except ValueError:
-        return url.host == "localhost"

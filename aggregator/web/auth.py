@@ -2,13 +2,13 @@
 
 import hashlib
 import hmac
-import ipaddress
 from http import HTTPStatus
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from thermofleet.aggregator.loopback import is_loopback
 from thermofleet.aggregator.orders.refusal import RefusalError
 
 MAX_JSON_BYTES = 16 * 1024
@@ -27,13 +27,6 @@ _HEADERS = {
     "referrer-policy": "no-referrer",
     "cross-origin-resource-policy": "same-origin",
 }
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def problem(status: int, detail: str, field: str | None = None) -> JSONResponse:

@@ -11,8 +11,9 @@ from collections.abc import AsyncIterator, Iterator
 
 import uvicorn
 
+from thermofleet.aggregator.loopback import is_loopback
 from thermofleet.aggregator.web.app import make_app
-from thermofleet.aggregator.web.auth import TokenCheck, is_loopback
+from thermofleet.aggregator.web.auth import TokenCheck
 from thermofleet.aggregator.web.context import Context
 from thermofleet.common.errors import InputError
 

@@ -12,7 +12,7 @@ from collections import Counter
 
 import typer
 
-from thermofleet.cli.command import as_command, help_option
+from thermofleet.cli.command import HELP, as_command, printing_flag
 from thermofleet.common.errors import InputError
 from thermofleet.common.version import __version__
 
@@ -29,25 +29,10 @@ _COMMANDS = {
     "meter": "Sum the agents' switch reports, for a fleet with no feeder meter.",
     "enroll": "Issue or revoke a device's credentials.",
 }
+_VERSION = printing_flag(lambda _: f"thermofleet {__version__}", "Show the version.", "--version")
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        typer.echo(f"thermofleet {__version__}")
-        raise typer.Exit
-
-
-def _root(
-    version: bool = typer.Option(
-        False,
-        "--version",
-        callback=_show_version,
-        is_eager=True,
-        metavar="",
-        help="Show the version.",
-    ),
-    show_help: bool = help_option(),
-) -> None:
+def _root(version: bool = _VERSION, show_help: bool = HELP) -> None:
     """Turns a fleet of on/off air conditioners into one load that follows a grid's target."""
 
 
@@ -72,7 +57,6 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Not every locale has "°".
     logging.basicConfig(level=logging.INFO, format=f"thermofleet {args[0]}: %(message)s")
-    logging.getLogger("httpx").setLevel(logging.WARNING)
     for flag, count in Counter(a.split("=")[0] for a in args if a.startswith("--")).items():
         if count > 1:
             _log.warning("warning: %s is given %d times; only the last counts", flag, count)

@@ -20,7 +20,12 @@ class Options(HardwareOptions):
 
 def run(options: Options) -> int:
     if options.devices or options.fleet:
-        _run_emulated(options)
+        if stray := sorted(options.model_fields_set & {*_HARDWARE_ONLY, "switch_off"}):
+            raise InputError(
+                f"{flag(stray[0])} is for a real air conditioner, "
+                "not for the emulated homes of --devices or --fleet"
+            )
+        run_hosted(options.model_copy(update={"broker": options.broker or FleetOptions().broker}))
         return 0
     if not options.model_fields_set & _HARDWARE_ONLY:
         raise InputError(
@@ -34,12 +39,3 @@ def run(options: Options) -> int:
         _log.warning("warning: %s", caution)
     run_role(run_thermostat(home))
     return 0
-
-
-def _run_emulated(options: Options) -> None:
-    if stray := sorted(options.model_fields_set & {*_HARDWARE_ONLY, "switch_off"}):
-        raise InputError(
-            f"{flag(stray[0])} is for a real air conditioner, "
-            "not for the emulated homes of --devices or --fleet"
-        )
-    run_hosted(options.model_copy(update={"broker": options.broker or FleetOptions().broker}))

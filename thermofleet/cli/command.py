@@ -13,6 +13,7 @@ import logging
 import types
 import typing
 from collections.abc import Callable, Collection
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -27,6 +28,7 @@ from thermofleet.options import explain, flag, is_set
 _log = logging.getLogger(__name__)
 
 _O = TypeVar("_O", bound=BaseModel)
+_keyword = partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
 
 
 def as_command(
@@ -51,23 +53,26 @@ def as_command(
     )
     command.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
         [_parameter(field, model.model_fields[field], unlisted) for field in _own_first(model)]
-        + [_keyword("config", config, Path | None), _keyword("show_help", help_option(), bool)]
+        + [_keyword("config", default=config, annotation=Path | None)]
+        + [_keyword("show_help", default=HELP, annotation=bool)]
     )
     command.__annotations__ = {}
     return command
 
 
-def help_option() -> Any:
-    """Typer's own shows a `<bool>` that it does not take."""
+def printing_flag(text: Callable[[typer.Context], str], description: str, *names: str) -> Any:
+    """A flag that prints a text and ends the command."""
 
     def show(context: typer.Context, asked: bool) -> None:
         if asked:
-            typer.echo(context.get_help())
+            typer.echo(text(context))
             raise typer.Exit
 
-    return typer.Option(
-        False, "--help", "-h", callback=show, is_eager=True, metavar="", help="Show this help."
-    )
+    return typer.Option(False, *names, callback=show, is_eager=True, metavar="", help=description)
+
+
+# Typer's own shows a `<bool>` that it does not take.
+HELP = printing_flag(lambda context: context.get_help(), "Show this help.", "--help", "-h")
 
 
 def _without_effect(options: BaseModel) -> list[tuple[str, str]]:
@@ -79,12 +84,6 @@ def _own_first(model: type[BaseModel]) -> list[str]:
     """For --help: a command's own options, then those of its bases in the order they are named."""
     declared = (name for base in model.__mro__ for name in inspect.get_annotations(base))
     return [name for name in dict.fromkeys(declared) if name in model.model_fields]
-
-
-def _keyword(name: str, default: object, annotation: object) -> inspect.Parameter:
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
-    )
 
 
 def _parameter(field: str, info: FieldInfo, unlisted: Collection[str]) -> inspect.Parameter:
@@ -109,4 +108,4 @@ def _parameter(field: str, info: FieldInfo, unlisted: Collection[str]) -> inspec
         hidden=bool(extra.get("hidden")) or field in unlisted,
         rich_help_panel=str(extra.get("panel", "Options")),
     )
-    return _keyword(field, option, bool | None if kind is bool else str | None)
+    return _keyword(field, default=option, annotation=bool | None if kind is bool else str | None)

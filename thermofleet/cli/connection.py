@@ -7,23 +7,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, SecretStr
+from pydantic import SecretStr
 
 from thermofleet.common.broker import Broker
 from thermofleet.common.clock import Clock, RealClock
 from thermofleet.common.link import Link
 from thermofleet.common.plant_clock import PlantClock
 from thermofleet.common.topics import Topics
-from thermofleet.options import option
+from thermofleet.options import OptionSet, option
 
 _T = TypeVar("_T")
 
 _option = partial(option, panel="Connection")
 
 
-class FleetOptions(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
+class FleetOptions(OptionSet):
     broker: str = _option("mqtt://127.0.0.1:1883", "The fleet's broker; mqtts:// for TLS.", "URL")
     username: str | None = _option(None, "The account on the broker.")
     password: SecretStr | None = _option(None, "Better given in the config file or a variable.")

@@ -73,17 +73,19 @@ def run(options: Options) -> int:
     experiment = prepare(scenario)
     if len(experiment.homes) > _MAX_DEVICES:
         raise InputError(f"a demo holds at most {_MAX_DEVICES:,} devices; use simulate")
-    port = _page_port(options.port)
+    options = options.model_copy(update={"port": _page_port(options.port)})
+    console = Console(markup=False, highlight=False, soft_wrap=True, emoji=False)
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="thermofleet-demo-")))
-        demo = _Demo(scenario, experiment, folder)
+        watched = {}
         if not options.broker:
             local = stack.enter_context(LocalBroker())
             assert local.process is not None
-            demo.roles.watch(f"broker ({local.kind})", local.process)
+            watched[f"broker ({local.kind})"] = local.process
             options = options.model_copy(update={"broker": local.url})
-        run_role(demo.run(options, port))
-    return demo.conclude(options.out)
+        roles = Roles(folder, console.print, watched)
+        run_role(_conduct(options, scenario, experiment, roles, console))
+    return _conclude(roles.first_ended, options.out, console)
 
 
 def _page_port(asked: int | None) -> int:
@@ -96,51 +98,46 @@ def _page_port(asked: int | None) -> int:
     return _page_port(0)
 
 
-class _Demo:
-    def __init__(self, scenario: Scenario, experiment: Experiment, folder: Path) -> None:
-        self._scenario, self._experiment, self._folder = scenario, experiment, folder
-        self._console = Console(markup=False, highlight=False, soft_wrap=True, emoji=False)
-        self.roles = Roles(folder, self._console.print)
-        self._ended: tuple[str, int] | None = None
-
-    async def run(self, options: Options, port: int) -> None:
-        experiment = self._experiment
-        async with Link(options.grid()) as link:
-            await link.require(_BROKER_WAIT_S)
-            claim_folder(options.out)
-            token = secrets.token_urlsafe(24)
-            self._console.print(
-                f"{len(experiment.homes):,} emulated ACs, {options.controller} controller, "
-                f"{options.hours:g} h at ×{options.speed:g}. Weather: {experiment.weather_label}.\n"
-                f"Broker: {link.broker}\nOperator's page: http://127.0.0.1:{port}/#token={token}"
-            )
-            try:
-                with LiveProgress(link, options.topics(), experiment.steps * STEP_S, self._console):
-                    self._start_roles(options, port, token)
-                    self._ended = await self.roles.first_to_end()
-            finally:
-                self.roles.stop()
-
-    def conclude(self, out: Path) -> int:
-        """Say how it ended, and give the exit status."""
-        kept = f"What was recorded is in {out}." if (out / "fleet.csv").exists() else ""
-        if self._ended == ("plant", 0):
-            self._console.print(f"Report: {out / 'report.html'}")
-            return 0
-        if self._ended is None:
-            self._console.print(f"Stopped. {kept}")
-            return 130
-        name, code = self._ended
-        self._console.print(f"The {name} ended early (status {code}), so the demo stopped. {kept}")
-        return 1
-
-    def _start_roles(self, options: Options, port: int, token: str) -> None:
+async def _conduct(
+    options: Options, scenario: Scenario, experiment: Experiment, roles: Roles, console: Console
+) -> None:
+    async with Link(options.grid()) as link:
+        await link.require(_BROKER_WAIT_S)
+        claim_folder(options.out)
+        token = secrets.token_urlsafe(24)
+        console.print(
+            f"{len(experiment.homes):,} emulated ACs, {options.controller} controller, "
+            f"{options.hours:g} h at ×{options.speed:g}. Weather: {experiment.weather_label}.\n"
+            f"Broker: {link.broker}\n"
+            f"Operator's page: http://127.0.0.1:{options.port}/#token={token}"
+        )
         shared = options.model_dump(include=set(FleetOptions.model_fields))
         shared["password"] = options.password and options.password.get_secret_value()
-        aggregator = role_options.for_aggregator(self._scenario, self._experiment, self._folder)
-        hosts = role_options.for_hosts(self._scenario, self._experiment, self._folder)
-        plant = role_options.for_plant(self._scenario, followers=len(hosts) + 1)
-        self.roles.start("aggregator", shared | aggregator | {"port": port, "token": token})
-        for number, host in enumerate(hosts, 1):
-            self.roles.start("agent", shared | host, number if len(hosts) > 1 else None)
-        self.roles.start("plant", shared | plant | {"speed": options.speed, "out": options.out})
+        aggregator = role_options.for_aggregator(scenario, experiment, roles.folder)
+        hosts = role_options.for_hosts(scenario, experiment, roles.folder)
+        plant = role_options.for_plant(scenario, followers=len(hosts) + 1)
+        aggregator |= {"port": options.port, "token": token}
+        plant |= {"speed": options.speed, "out": options.out}
+        try:
+            with LiveProgress(link, options.topics(), experiment.steps * STEP_S, console):
+                roles.start("aggregator", shared | aggregator)
+                for number, host in enumerate(hosts, 1):
+                    roles.start("agent", shared | host, number if len(hosts) > 1 else None)
+                roles.start("plant", shared | plant)
+                await roles.watch()
+        finally:
+            roles.stop()
+
+
+def _conclude(ended: tuple[str, int] | None, out: Path, console: Console) -> int:
+    """Say how it ended, and give the exit status."""
+    kept = f"What was recorded is in {out}." if (out / "fleet.csv").exists() else ""
+    if ended == ("plant", 0):
+        console.print(f"Report: {out / 'report.html'}")
+        return 0
+    if ended is None:
+        console.print(f"Stopped. {kept}")
+        return 130
+    name, code = ended
+    console.print(f"The {name} ended early (status {code}), so the demo stopped. {kept}")
+    return 1

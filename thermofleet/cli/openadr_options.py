@@ -3,18 +3,16 @@
 from functools import partial
 from pathlib import Path
 
-from pydantic import BaseModel, ConfigDict, SecretStr, field_validator
+from pydantic import SecretStr, field_validator
 
 from thermofleet.aggregator.openadr.settings import POLL_S, SHED_SHARES, VenSettings
 from thermofleet.common.errors import InputError
-from thermofleet.options import flag, option
+from thermofleet.options import OptionSet, flag, option
 
 _option = partial(option, panel="OpenADR")
 
 
-class OpenAdrOptions(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
+class OpenAdrOptions(OptionSet):
     openadr_url: str | None = _option(None, "The utility's OpenADR 3.1 server.", "URL")
     openadr_client_id: str | None = _option(None, "The OAuth client id that it issued.", "ID")
     openadr_client_secret: SecretStr | None = _option(

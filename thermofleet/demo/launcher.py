@@ -13,15 +13,18 @@ from thermofleet.demo.processes import spawn, stop
 _PLANT_GRACE_S = 60.0
 _GRACE_S = 10.0
 
+_Named = dict[str, subprocess.Popen[bytes]]
+
 
 class Roles:
     """Each role is `thermofleet ROLE`, exactly as a user would run it."""
 
-    def __init__(self, folder: Path, say: Callable[[str], None]) -> None:
-        self._children: dict[str, subprocess.Popen[bytes]] = {}
-        self._others: dict[str, subprocess.Popen[bytes]] = {}
-        self._folder, self._say = folder, say
-        self._logs: dict[str, tuple[Path, int]] = {}
+    def __init__(self, folder: Path, say: Callable[[str], None], others: _Named) -> None:
+        """`others` are watched like the roles, but are not ours to stop."""
+        self.folder, self._say, self._others = folder, say, others
+        self.first_ended: tuple[str, int] | None = None
+        self._children: _Named = {}
+        self._relayed_bytes: dict[Path, int] = {}
 
     def start(self, role: str, options: dict[str, Any], number: int | None = None) -> None:
         """`number` tells several of one role apart."""
@@ -29,32 +32,29 @@ class Roles:
         # Variables rather than flags, because anyone can read a process's arguments.
         env = {k: v for k, v in os.environ.items() if not k.startswith("THERMOFLEET_")}
         env |= {f"THERMOFLEET_{k.upper()}": str(v) for k, v in options.items() if v is not None}
-        log = self._folder / f"{name}.log"
+        log = self.folder / f"{name}.log"
         # -P: a folder named `thermofleet` where the user stands is not ours.
         command = [sys.executable, "-P", "-m", "thermofleet", role]
         with log.open("wb") as output:
             self._children[name] = spawn(command, output, env | {"PYTHONUNBUFFERED": "1"})
-        self._logs[name] = (log, 0)
-
-    def watch(self, name: str, process: subprocess.Popen[bytes]) -> None:
-        """A process that another will stop, but whose end is also ours."""
-        self._others[name] = process
+        self._relayed_bytes[log] = 0
 
     def relay_output(self) -> None:
-        for role, (log, offset) in self._logs.items():
+        for log, offset in self._relayed_bytes.items():
             with log.open("rb") as file:
                 file.seek(offset)
                 lines, newline, _ = file.read().rpartition(b"\n")
             if newline:
-                self._logs[role] = (log, offset + len(lines) + 1)
+                self._relayed_bytes[log] += len(lines) + 1
                 self._say(lines.decode(errors="replace"))
 
-    async def first_to_end(self) -> tuple[str, int]:
+    async def watch(self) -> None:
         while True:
             self.relay_output()
             for name, child in (self._children | self._others).items():
                 if (code := child.poll()) is not None:
-                    return name, code
+                    self.first_ended = name, code
+                    return
             await asyncio.sleep(0.1)
 
     def stop(self) -> None:

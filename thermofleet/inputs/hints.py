@@ -6,17 +6,15 @@ from functools import partial
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, field_validator
+from pydantic import field_validator
 
-from thermofleet.options import option
+from thermofleet.options import OptionSet, option
 
 _hint = partial(option, None, panel="If a file is ambiguous")
 
 
-class Hints(BaseModel):
+class Hints(OptionSet):
     """None is needed until a reader asks for it."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     weather_column: str | None = _hint("The temperature column: its name or number.", "NAME")
     weather_unit: Literal["C", "F", "K"] | None = _hint("The weather file's unit.", "UNIT")

@@ -35,7 +35,7 @@ class Site(BaseModel):
 
     @property
     def on_loopback(self) -> bool:
-        return all(map(_is_loopback, self.hosts))
+        return set(self.hosts) <= {"localhost", "127.0.0.1", "::1"}
 
     def naming(self, host: str) -> Self:
         return self.model_copy(update={"hosts": list(dict.fromkeys([*self.hosts, host]))})
@@ -46,17 +46,10 @@ def address_of(url: str) -> Broker:
     address = Broker.parse(url)
     if not address.tls or address.username or address.port == 65535:
         raise InputError("--broker is mqtts://HOST or mqtts://HOST:PORT, with a port below 65535")
-    if not (_HOST_NAME.fullmatch(address.host) or _ip(address.host)):
-        raise InputError(f"--broker: {address.host!r} is neither an ASCII host name nor an address")
-    return address
-
-
-def _ip(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
     try:
-        return ipaddress.ip_address(host)
+        if not _HOST_NAME.fullmatch(address.host):
+            ipaddress.ip_address(address.host)
     except ValueError:
-        return None
-
-
-def _is_loopback(host: str) -> bool:
-    return host in ("localhost", "127.0.0.1", "::1")
+        cause = "is neither an ASCII host name nor an address"
+        raise InputError(f"--broker: {address.host!r} {cause}") from None
+    return address
