@@ -13,13 +13,12 @@ from thermofleet.common.messages import MAX_DEVICE_KW
 from thermofleet.common.series import Floats
 from thermofleet.common.text import check_name, from_cell
 from thermofleet.inputs.hints import NO_HINTS, Hints
-from thermofleet.inputs.series.timeline import MOST_FOOTERS, SUMMARY
-from thermofleet.inputs.table.cells import Table, quoted
-from thermofleet.inputs.table.columns import lift_unit, warn_of_unread
+from thermofleet.inputs.table.cells import Table, quoted, words
+from thermofleet.inputs.table.columns import warn_of_unread
 from thermofleet.inputs.table.delimited import read_table
-from thermofleet.inputs.table.layout import words
+from thermofleet.inputs.table.layout import MOST_FOOTERS, SUMMARY
 from thermofleet.inputs.table.numbers import read_number
-from thermofleet.inputs.weather import MAX_OUTDOOR_C, MIN_OUTDOOR_C, to_celsius
+from thermofleet.inputs.table.units import SCALES, converted, lift_unit
 from thermofleet.thermal_plant.control.homes import COLUMNS, Homes, draw_start
 
 MAX_DEVICES = 2_000_000
@@ -32,7 +31,7 @@ _POSSIBLE = {
     "lock_s": (0.0, 3600.0),
     "min_c": (-30.0, 50.0),
     "max_c": (-30.0, 50.0),
-    "start_c": (MIN_OUTDOOR_C, MAX_OUTDOOR_C),
+    "start_c": (-70.0, 70.0),
 }
 _OTHER_UNITS = {
     "ratedw": ("rated_kw", "W"),
@@ -42,7 +41,6 @@ _OTHER_UNITS = {
     "maxf": ("max_c", "F"),
     "startf": ("start_c", "F"),
 }
-_SCALES = {"": 1.0, "W": 0.001, "MW": 1000.0, "min": 60.0}
 _STATES = {
     "": np.nan,
     **dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "on"), 1.0),
@@ -68,9 +66,8 @@ def read_fleet(path: Path, seed: int, outdoor_c: float, hints: Hints = NO_HINTS)
     table = _without_totals(table, places)
     ids = _ids(table, places["id"].column)
     values = {name: _values(table, name, places.get(name)) for name in _POSSIBLE}
-    if (upside_down := values["min_c"] >= values["max_c"]).any():
-        cause = f"which is not below {table.label(places['max_c'].column)}"
-        raise table.bad_cell(upside_down.argmax(), places["min_c"].column, cause)
+    cause = f"which is not below {table.label(places['max_c'].column)}"
+    table.refuse(values["min_c"] >= values["max_c"], places["min_c"].column, cause)
     start_c, start_on = values.pop("start_c"), _states(table, places.get("start_on"))
     if np.isnan(start_c).any() or np.isnan(start_on).any():
         drop_c = values["r_c_per_kw"] * values["cop"] * values["rated_kw"]
@@ -118,7 +115,7 @@ def _without_totals(table: Table, places: dict[str, _Place]) -> Table:
         first -= 1
     for index in range(first, len(table)):
         if _is_label(ids[index]) and _sums_up(table, index, needed, places):
-            return table.subset(np.arange(index))
+            return table.subset(slice(index))
     return table
 
 
@@ -130,7 +127,7 @@ def _sums_up(table: Table, index: int, needed: list[int], places: dict[str, _Pla
     if index == 1:
         others = [column for column in needed if column != places["id"].column]
         return is_total and bool((table.cells[0, others] == table.cells[1, others]).all())
-    *above, own = table.subset(np.arange(index + 1)).numbers(places["rated_kw"].column).tolist()
+    *above, own = table.subset(slice(index + 1)).numbers(places["rated_kw"].column).tolist()
     is_nameless = not table.cells[index, places["id"].column]
     if (is_total or is_nameless) and math.isclose(own, sum(above), rel_tol=0.02):
         return True
@@ -188,17 +185,11 @@ def _values(table: Table, name: str, place: _Place | None) -> Floats:
     if place is None:
         return np.full(len(table), np.nan)
     least, most = _POSSIBLE[name]
-    scale = _SCALES.get(place.unit, 1.0)
-    with np.errstate(over="ignore"):
-        values = table.numbers(place.column, most / scale) * scale
-    values = to_celsius(values, "F") if place.unit == "F" else values
-    bad = ~((values >= least) & (values <= most))
-    if name == "start_c":
-        bad &= table.cells[:, place.column] != ""
-    if bad.any():
-        beyond = f"but {name} must be {least:g} to {most:g}"
-        cause = "not a number" if np.isnan(values[bad.argmax()]) else beyond
-        raise table.bad_cell(bad.argmax(), place.column, cause)
+    written = table.numbers(place.column, most / SCALES.get(place.unit, 1.0))
+    values = converted(written, place.unit)
+    blank = (table.cells[:, place.column] == "") & (name == "start_c")
+    beyond = f"but {name} must be {least:g} to {most:g}"
+    table.refuse_beyond(np.where(blank, least, values), least, most, place.column, beyond)
     return values
 
 
@@ -208,7 +199,5 @@ def _states(table: Table, place: _Place | None) -> Floats:
     states = np.array([_STATES.get(cell.lower(), -1.0) for cell in table.texts(place.column)])
     if (bad := states < 0).any():
         states[bad] = table.numbers(place.column, 1)[bad]
-        bad &= (states != 0) & (states != 1)
-    if bad.any():
-        raise table.bad_cell(bad.argmax(), place.column, "not 1 or 0")
+    table.refuse((states != 0) & (states != 1) & bad, place.column, "not 1 or 0")
     return states

@@ -7,11 +7,12 @@ import numpy as np
 
 from thermofleet.common.series import Series
 from thermofleet.inputs.hints import NO_HINTS, Hints
-from thermofleet.inputs.series.timeline import read_timeline
-from thermofleet.inputs.series.zones import usual_step_s
+from thermofleet.inputs.series.read import read_timeline
+from thermofleet.inputs.series.timeline import usual_step_s
 from thermofleet.inputs.start import Start
-from thermofleet.inputs.table.columns import choose_target, lift_unit, warn_of_unread
+from thermofleet.inputs.table.columns import choose_target, warn_of_unread
 from thermofleet.inputs.table.delimited import read_table
+from thermofleet.inputs.table.units import lift_unit
 
 _LARGEST = 10.0
 """Beyond this a sample is megawatts or a missing-value code, and not an overshoot to clip."""
@@ -49,26 +50,19 @@ def regulation_for_run(
     )
     # Beside longer columns, a short one ends in blanks.
     filled = np.flatnonzero(timeline.table.cells[:, column] != "")
-    if len(filled) and filled[-1] + 1 < len(timeline.table):
-        timeline = timeline.subset(np.arange(filled[-1] + 1))
-    table, time_s = timeline.table, timeline.time_s - timeline.time_s[0]
-    step_s = usual_step_s(time_s)
-    if math.isfinite(duration_s):
-        timeline.check_reaches(time_s[-1] + step_s, duration_s)
-    needed = slice(0, int(np.searchsorted(time_s, duration_s)))
+    if len(filled):
+        timeline = timeline.subset(slice(filled[-1] + 1))
+    table, first_s, step_s = timeline.table, timeline.time_s[0], usual_step_s(timeline.time_s)
+    timeline.check_reaches(timeline.time_s[-1] - first_s + step_s, duration_s)
+    count = int(np.searchsorted(timeline.time_s - first_s, duration_s))
 
     lift_unit(table, column)
-    values = table.numbers(column, 100) / (100 if "%" in table.names[column] else 1)
-    if (bad := ~(np.abs(values[needed]) <= _LARGEST)).any():
-        cause = "not a number" if np.isnan(values[bad.argmax()]) else "but a signal is −1 to 1"
-        raise table.bad_cell(bad.argmax(), column, cause)
-    timeline.check_no_time_twice(values, needed)
+    values = table.numbers(column, 100)[:count] / (100 if "%" in table.names[column] else 1)
+    table.refuse_beyond(values, -_LARGEST, _LARGEST, column, "but a signal is −1 to 1")
+    series = timeline.subset(slice(count)).series(values)
     longest_s = max(_GAP_S, _GAP_STEPS * step_s)
-    held_s = np.diff(np.minimum(time_s[: needed.stop + 1], duration_s))
-    if (long := held_s > longest_s).any():
-        raise timeline.gap_error(long.argmax() + 1, f"{longest_s:g} s")
-    if (beyond := np.abs(values[needed]) > 1.001).any():
+    timeline.check_gaps(longest_s, f"{longest_s:g} s", until_s=first_s + duration_s)
+    if (beyond := np.abs(values) > 1.001).any():
         table.warn(f"clipped to ±1 ({beyond.sum()} such samples)", beyond.argmax())
     warn_of_unread(table, {*timeline.columns, column})
-    last = np.diff(time_s[needed], append=np.inf) > 0
-    return Series(time_s[needed][last], values[needed][last].clip(-1, 1))
+    return Series(series.time_s - first_s, series.values.clip(-1, 1))

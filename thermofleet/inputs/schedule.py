@@ -1,7 +1,6 @@
 """Schedules: the fleet's power, each value held until the next row or its own end."""
 
 import calendar
-import contextlib
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,23 +14,16 @@ from thermofleet.common.messages import MAX_FLEET_KW
 from thermofleet.common.series import Floats, Series
 from thermofleet.common.timing import DAY_S, HOUR_S
 from thermofleet.inputs.hints import NO_HINTS, Hints
-from thermofleet.inputs.series import zones
+from thermofleet.inputs.series.read import read_timeline
 from thermofleet.inputs.series.time_columns import END_WORDS
-from thermofleet.inputs.series.timeline import Timeline, in_zone, read_timeline
+from thermofleet.inputs.series.timeline import Timeline, usual_step_s, wall_time
+from thermofleet.inputs.series.zones import in_zone
 from thermofleet.inputs.start import Start
-from thermofleet.inputs.table.cells import Table
-from thermofleet.inputs.table.columns import (
-    choose_target,
-    find_unit,
-    lift_unit,
-    settle_unit,
-    warn_of_unread,
-)
+from thermofleet.inputs.table.columns import choose_target, warn_of_unread
 from thermofleet.inputs.table.delimited import read_table
-from thermofleet.inputs.table.layout import words
+from thermofleet.inputs.table.units import converted, find_unit
 
-KW_PER = {"W": 0.001, "kW": 1.0, "MW": 1000.0, "GW": 1e6}
-POWER_UNITS = {
+_UNITS = {
     stem + word: unit
     for unit, name in (("W", "watt"), ("kW", "kilowatt"), ("MW", "megawatt"), ("GW", "gigawatt"))
     for word in (unit.lower(), name, f"{name}s")
@@ -72,10 +64,9 @@ def schedule_for_run(
 
 def _rows_in_run(schedule: _Schedule, start: Start, duration_s: float) -> Series:
     timeline, column, hold_s = schedule
-    start_s = None
-    with contextlib.suppress(InputError):
+    try:
         start_s = timeline.locate(start, duration_s, hold_s)
-    if start_s is None:
+    except InputError:
         timeline = _on_run_day(schedule, start)
         start_s = timeline.locate(start, duration_s, hold_s)
     end_s = _ends_s(timeline, hold_s)
@@ -145,11 +136,11 @@ def _schedule(timeline: Timeline, start: Start) -> _Schedule:
     if count < len(cells):
         if timeline.time_s[count] == timeline.time_s[count - 1]:
             raise timeline.table.bad_cell(count, column, "")
-        return _Schedule(timeline.subset(np.arange(count + 1)), column, 0.0)
+        return _Schedule(timeline.subset(slice(count + 1)), column, 0.0)
     if timeline.length_s is not None and timeline.length_s[-1] > 0:
         return _Schedule(timeline, column, float(timeline.length_s[-1]))
     steps_s = np.diff(timeline.time_s)
-    step_s = zones.usual_step_s(timeline.time_s)
+    step_s = usual_step_s(timeline.time_s)
     if step_s and (steps_s == step_s).sum() >= max(_EVEN_STEPS, len(steps_s) / 2):
         return _Schedule(timeline, column, step_s)
     to_midnight_s = -float(timeline.wall_s[-1]) % DAY_S
@@ -158,23 +149,23 @@ def _schedule(timeline: Timeline, start: Start) -> _Schedule:
 
 def _rank(said: set[str]) -> int:
     """A target beats any other power, and that beats a column with a name we do not know."""
-    is_power = bool(said & (_NAMES | POWER_UNITS.keys()))
+    is_power = bool(said & (_NAMES | _UNITS.keys()))
     return is_power + bool(said & {"target", "setpoint"})
 
 
 def _from_interval_starts(timeline: Timeline) -> Timeline:
     """Markets label an hour by its end, from 1 to 24."""
     table = timeline.table
-    said = {word for column in timeline.columns for word in words(table.names[column])}
+    said = {word for column in timeline.columns for word in table.words(column)}
     if timeline.length_s is not None:
         return timeline
     if said & END_WORDS:
-        step_s = zones.usual_step_s(timeline.time_s) or HOUR_S
+        step_s = usual_step_s(timeline.time_s) or HOUR_S
         time_s = np.append(timeline.time_s[0] - step_s, timeline.time_s[:-1])
         offset_s = np.append(timeline.offset_s[0], timeline.offset_s[:-1])
         return replace(timeline, wall_s=time_s + offset_s, offset_s=offset_s)
     for column in timeline.columns:
-        if words(table.names[column]) in (["hour"], ["hr"]):
+        if table.words(column) in (["hour"], ["hr"]):
             hours = table.numbers(column, 24)
             if (hours.min(), hours.max()) == (1, 24):
                 raise table.error(
@@ -189,7 +180,7 @@ def _on_run_day(schedule: _Schedule, start: Start) -> Timeline:
     timeline = schedule.timeline
     if timeline.kind in ("clock", "elapsed") or np.ptp(timeline.wall_s) > DAY_S:
         return timeline
-    first, last = (zones.wall_time(timeline.wall_s[i]) for i in (0, -1))
+    first, last = (wall_time(timeline.wall_s[i]) for i in (0, -1))
     ends_later = timeline.wall_s[-1] % DAY_S > 0 and start.falls_on(None, last.month, last.day)
     if start.falls_on(None, first.month, first.day) or ends_later:
         return replace(timeline, kind="typical")
@@ -199,41 +190,26 @@ def _on_run_day(schedule: _Schedule, start: Start) -> Timeline:
 
 
 def _series(timeline: Timeline, column: int, needed: slice) -> Series:
-    table = timeline.table
-    power_kw = _power_kw(table, column)
-    if (bad := ~((power_kw[needed] >= 0) & (power_kw[needed] <= MAX_FLEET_KW))).any():
-        index = needed.start + bad.argmax()
-        beyond = f"but a fleet's power is 0 to {MAX_FLEET_KW:,.0f} kW"
-        raise table.bad_cell(index, column, "not a number" if np.isnan(power_kw[index]) else beyond)
-    timeline.check_no_time_twice(power_kw, needed)
+    table, run = timeline.table, timeline.subset(needed)
+    unit = find_unit(table, column, _UNITS, table.hints.schedule_unit)
+    if unit is None and set(table.words(column)) & (_ENERGY | _UNITS.keys()):
+        cause = "does not name one unit of power; give --schedule-unit"
+        raise table.error(f"{table.label(column)} {cause}")
+    power_kw = converted(table.numbers(column)[needed], unit or "kW")
+    beyond = f"but a fleet's power is 0 to {MAX_FLEET_KW:,.0f} kW"
+    run.table.refuse_beyond(power_kw, 0, MAX_FLEET_KW, column, beyond)
+    series = run.series(power_kw)
     if timeline.length_s is None:
         _check_holes(timeline, needed)
     warn_of_unread(table, {*timeline.columns, *timeline.end_columns, column})
-    last = np.diff(timeline.time_s[needed], append=np.inf) > 0
-    return Series(timeline.time_s[needed][last], power_kw[needed][last])
+    return series
 
 
 def _check_holes(timeline: Timeline, needed: slice) -> None:
-    table = timeline.table
-    held_s = np.diff(timeline.time_s[needed.start : needed.stop + 1])
-    step_s = zones.usual_step_s(timeline.time_s)
-    if (long := held_s > DAY_S + HOUR_S).any():
-        raise timeline.gap_error(needed.start + long.argmax() + 1, "a day")
-    if (np.diff(timeline.time_s) == step_s).sum() >= 0.8 * len(table) and (held_s > step_s).any():
-        index = needed.start + (held_s > step_s).argmax()
-        table.warn(
-            f"rows seem to be missing; this one holds until {timeline.when(index + 1)}", index
-        )
-
-
-def _power_kw(table: Table, column: int) -> Floats:
-    lift_unit(table, column)
-    said = set(words(table.names[column]))
-    found = find_unit(table, column, POWER_UNITS)
-    unit = settle_unit(table, column, found, table.hints.schedule_unit)
-    if unit is None and said & (_ENERGY | POWER_UNITS.keys()):
-        raise table.error(
-            f"{table.label(column)} does not name one unit of power; give --schedule-unit"
-        )
-    with np.errstate(over="ignore"):
-        return table.numbers(column) * KW_PER[unit or "kW"]
+    run = timeline.subset(slice(needed.start, needed.stop + 1))
+    run.check_gaps(DAY_S + HOUR_S, "a day")
+    step_s = usual_step_s(timeline.time_s)
+    is_even = (np.diff(timeline.time_s) == step_s).sum() >= 0.8 * len(timeline.table)
+    if is_even and (long := np.diff(run.time_s) > step_s).any():
+        remark = f"rows seem to be missing; this one holds until {run.when(long.argmax() + 1)}"
+        run.table.warn(remark, long.argmax())

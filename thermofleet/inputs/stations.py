@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from thermofleet.common.timing import HOUR_S
+from thermofleet.inputs.series.dates import on_calendar
 from thermofleet.inputs.series.time_columns import find_time_columns, read_times
-from thermofleet.inputs.series.timeline import Timeline, on_calendar, without_footer
-from thermofleet.inputs.table.cells import Table
-from thermofleet.inputs.table.layout import EPW_LAST_TITLE, words
+from thermofleet.inputs.series.timeline import Timeline
+from thermofleet.inputs.table.cells import Table, words
+from thermofleet.inputs.table.layout import EPW_LAST_TITLE, without_footer
 from thermofleet.inputs.table.numbers import read_number
 
 EPW_MISSING_C = 99.9
@@ -32,7 +33,7 @@ class Station(NamedTuple):
 
 def read_station(table: Table) -> Station | None:
     """None if the table has none of these layouts."""
-    columns = {"".join(words(name)): column for column, name in enumerate(table.names)}
+    columns = {"".join(table.words(column)): column for column in table.columns}
     if table.titles and table.titles[-1][0].upper() == EPW_LAST_TITLE:
         return _epw(table)
     if {"date", "hourlydrybulbtemperature"} <= columns.keys():

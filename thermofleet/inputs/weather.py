@@ -1,6 +1,5 @@
 """Outdoor temperature, from an EPW file or any table of times and temperatures."""
 
-import math
 from pathlib import Path
 
 import numpy as np
@@ -8,23 +7,18 @@ import numpy as np
 from thermofleet.common.series import Bools, Floats, Series
 from thermofleet.common.timing import DAY_S, HOUR_S
 from thermofleet.inputs.hints import NO_HINTS, Hints
-from thermofleet.inputs.series import zones
-from thermofleet.inputs.series.timeline import Timeline, read_timeline
+from thermofleet.inputs.series.read import read_timeline
+from thermofleet.inputs.series.timeline import Timeline, wall_time
 from thermofleet.inputs.start import DEFAULT_START, Start
 from thermofleet.inputs.stations import EPW_MISSING_C, Station, read_station
-from thermofleet.inputs.table.columns import (
-    choose_column,
-    find_unit,
-    lift_unit,
-    settle_unit,
-    warn_of_unread,
-)
+from thermofleet.inputs.table.columns import choose_column, warn_of_unread
 from thermofleet.inputs.table.delimited import read_table
+from thermofleet.inputs.table.units import converted, find_unit
 
 MIN_OUTDOOR_C, MAX_OUTDOOR_C = -70.0, 70.0
-MAX_GAP_S = 3 * HOUR_S
+_MAX_GAP_S = 3 * HOUR_S
 
-TEMPERATURE_UNITS = {
+_UNITS = {
     **dict.fromkeys(("c", "degc", "celsius", "centigrade", "tmpc", "tempc"), "C"),
     **dict.fromkeys(("f", "degf", "fahrenheit", "tmpf", "tempf"), "F"),
     **dict.fromkeys(("k", "kelvin"), "K"),
@@ -36,10 +30,6 @@ _OTHER = {
     "soil", "ground", "water", "min", "max", "humidity", "rh", "pressure", "wind", "source",
     "uncert", "flag", "quality", "kw", "mw",
 }  # fmt: skip
-
-
-def to_celsius(values: Floats, unit: str) -> Floats:
-    return {"C": values, "F": (values - 32) / 1.8, "K": values - 273.15}[unit]
 
 
 def weather_for_run(
@@ -63,27 +53,25 @@ def weather_for_run(
         table.warn("found times of day but no dates; its first day is taken as the run's")
     start = start or _beginning(timeline)
     start_s, needed = _span(timeline, start, duration_s)
-    values = _celsius(station, timeline, column, needed)
-    time_s = timeline.time_s[needed] - start_s
-    _check_gaps(timeline, needed)
-    # Some weather stations report twice in a minute; the later report corrects the earlier.
-    if not station.is_lcd:
-        timeline.check_no_time_twice(values, needed)
-        all_s = station.timeline.time_s - start_s
-        if (bridged := skipped & (all_s > time_s[0]) & (all_s < time_s[-1])).any():
-            remark = f"no temperature here ({bridged.sum()} such rows in the run); interpolated"
-            station.timeline.table.warn(remark, bridged.argmax())
+    values, run = _celsius(station, timeline, column, needed), timeline.subset(needed)
+    run.check_gaps(_MAX_GAP_S, f"{_MAX_GAP_S / HOUR_S:g} h")
+    # Some weather stations report twice in a minute.
+    series = run.series(values, later_corrects=station.is_lcd)
+    all_s = station.timeline.time_s
+    bridged = skipped & (all_s > series.time_s[0]) & (all_s < series.time_s[-1])
+    if bridged.any() and not station.is_lcd:
+        remark = f"no temperature here ({bridged.sum()} such rows in the run); interpolated"
+        station.timeline.table.warn(remark, bridged.argmax())
     if not published:
         warn_of_unread(timeline.table, {*timeline.columns, column})
-    last = np.diff(time_s, append=np.inf) > 0
-    return Series(time_s[last], values[needed][last]), start
+    return series.shifted(-start_s), start
 
 
 def _rank(said: set[str]) -> int:
     if said & _OTHER:
         return -1
     named = any(word.startswith(("temp", "tmp")) or word.endswith("temp") for word in said)
-    is_temperature = named or bool(said & {"t", "bulb", "drybulb", "t2m", *TEMPERATURE_UNITS})
+    is_temperature = named or bool(said & {"t", "bulb", "drybulb", "t2m", *_UNITS})
     return 2 * is_temperature + bool(said & _OUTDOOR)
 
 
@@ -99,7 +87,7 @@ def _readings(station: Station, column: int) -> tuple[Timeline, Bools]:
 def _beginning(timeline: Timeline) -> Start:
     if timeline.kind == "elapsed":
         return DEFAULT_START
-    first = zones.wall_time(timeline.wall_s[0])
+    first = wall_time(timeline.wall_s[0])
     of_day_s = float(timeline.wall_s[0] % DAY_S)
     if timeline.kind == "clock":
         return DEFAULT_START._replace(of_day_s=of_day_s)
@@ -113,8 +101,7 @@ def _span(timeline: Timeline, start: Start, duration_s: float) -> tuple[float, s
     before_s, after_s = (edge_s if edge_s <= HOUR_S else 0.0 for edge_s in (before_s, after_s))
     start_s = timeline.locate(start, before_s, after_s)
     time_s = timeline.time_s
-    if math.isfinite(duration_s):
-        timeline.check_reaches(time_s[-1] + after_s - start_s, duration_s)
+    timeline.check_reaches(time_s[-1] + after_s - start_s, duration_s)
     latest = max(int(np.searchsorted(time_s, start_s, "right")) - 1, 0)
     first = int(np.searchsorted(time_s, time_s[latest]))
     last = min(int(np.searchsorted(time_s, start_s + duration_s)), len(time_s) - 1)
@@ -123,27 +110,13 @@ def _span(timeline: Timeline, start: Start, duration_s: float) -> tuple[float, s
 
 def _celsius(station: Station, timeline: Timeline, column: int, needed: slice) -> Floats:
     table = timeline.table
-    lift_unit(table, column)
-    found = station.unit or find_unit(table, column, TEMPERATURE_UNITS)
-    unit = settle_unit(table, column, found, table.hints.weather_unit)
+    unit = find_unit(table, column, _UNITS, table.hints.weather_unit, station.unit)
     if unit is None:
         raise table.error(f"{table.label(column)} names no unit; give --weather-unit C or F")
-    written = table.numbers(column, 999)
-    values = to_celsius(written, unit)
-    bad = ~((values[needed] >= MIN_OUTDOOR_C) & (values[needed] <= MAX_OUTDOOR_C))
-    if not bad.any():
-        return values
-    index = needed.start + bad.argmax()
-    if np.isnan(written[index]):
-        cause = "not a number"
-    elif station.is_epw and written[index] >= EPW_MISSING_C:
+    written = table.numbers(column, 999)[needed]
+    values = converted(written, unit)
+    cause = f"which in {unit} is no outdoor temperature (--weather-unit sets the unit)"
+    if station.is_epw and (written[abs(values) > MAX_OUTDOOR_C][:1] >= EPW_MISSING_C).any():
         cause = "EPW's code for a missing value"
-    else:
-        cause = f"which in {unit} is no outdoor temperature (--weather-unit sets the unit)"
-    raise table.bad_cell(index, column, cause)
-
-
-def _check_gaps(timeline: Timeline, needed: slice) -> None:
-    gaps_s = np.diff(timeline.time_s[needed])
-    if (long := gaps_s > MAX_GAP_S).any():
-        raise timeline.gap_error(needed.start + long.argmax() + 1, f"{MAX_GAP_S / HOUR_S:g} h")
+    table.subset(needed).refuse_beyond(values, MIN_OUTDOOR_C, MAX_OUTDOOR_C, column, cause)
+    return values

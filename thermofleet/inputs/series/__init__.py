@@ -1,1 +1,1 @@
-"""From a table to a series in time: which columns tell the time, and on which clock."""
+"""From a table to a series in time. `read.read_timeline` is the way in."""

@@ -1,12 +1,38 @@
-"""What only all of a file's dates together can tell: their order, and whether years count."""
+"""Puts rows on the calendar. Only all dates together tell their order, and whether years count."""
 
-import calendar
 import itertools
 import re
 
+import numpy as np
+
+from thermofleet.common.timing import DAY_S
 from thermofleet.inputs.series.time_columns import Written
+from thermofleet.inputs.series.timeline import Kind, Timeline
 from thermofleet.inputs.table.cells import Table, quoted
 from thermofleet.inputs.table.stamps import Day, Order
+
+
+def on_calendar(table: Table, written: Written, *, typical: bool = False) -> Timeline:
+    """Without any change of the clocks but those that the rows' own offsets give."""
+    wall_s = written.clock_s
+    kind: Kind = "elapsed" if written.elapsed else "clock"
+    if written.days:
+        days = _settle(table, written)
+        typical = typical or _is_typical(days)
+        kind = "typical" if typical else "dated"
+        days = _in_one_year(days) if typical else days
+        midnights_s = {day: day.midnight_s for day in set(days)}
+        wall_s = wall_s + [midnights_s[day] for day in days]
+    elif kind == "clock":
+        wall_s = wall_s + DAY_S * np.cumsum(np.diff(wall_s, prepend=0) <= -DAY_S / 2)
+    return Timeline(
+        table=table,
+        columns=written.columns,
+        kind=kind,
+        wall_s=wall_s,
+        offset_s=np.zeros(len(table)) if written.offset_s is None else written.offset_s,
+        in_utc=written.offset_s is not None,
+    )
 
 
 def date_order(table: Table, days: list[Day]) -> Order | None:
@@ -23,7 +49,7 @@ def date_order(table: Table, days: list[Day]) -> Order | None:
     return table.hints.date_order
 
 
-def settle(table: Table, written: Written) -> list[Day]:
+def _settle(table: Table, written: Written) -> list[Day]:
     days = written.days or []
     order = date_order(table, days)
     if table.hints.date_order not in (None, order) and not all(
@@ -44,7 +70,7 @@ def settle(table: Table, written: Written) -> list[Day]:
     return [settled[day] for day in days]
 
 
-def is_typical(days: list[Day]) -> bool:
+def _is_typical(days: list[Day]) -> bool:
     """A typical year takes each month from another year. NSRDB turns its months in UTC."""
     distinct = dict.fromkeys(days)
     for one, two in itertools.pairwise(distinct):
@@ -55,7 +81,7 @@ def is_typical(days: list[Day]) -> bool:
     return days[0].year is None
 
 
-def in_one_year(days: list[Day]) -> list[Day]:
+def _in_one_year(days: list[Day]) -> list[Day]:
     """In a stand-in year, or in the next after December. It is a leap year if need be."""
     distinct = list(dict.fromkeys(days))
     pairs = itertools.pairwise([distinct[0], *distinct])
@@ -64,7 +90,3 @@ def in_one_year(days: list[Day]) -> list[Day]:
     base = 2004 - leap[0] if leap else 2001
     moved = {day: day._replace(year=base + n) for n, day in zip(later, distinct, strict=True)}
     return [moved[day] for day in days]
-
-
-def midnight_s(day: Day) -> float:
-    return float(calendar.timegm((day.year or 0, day.month, day.day, 0, 0, 0)))

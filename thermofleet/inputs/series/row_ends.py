@@ -7,28 +7,24 @@ import numpy as np
 
 from thermofleet.common.series import Floats
 from thermofleet.common.timing import DAY_S
-from thermofleet.inputs.series import dates, zones
 from thermofleet.inputs.series.time_columns import (
     Written,
     find_end_columns,
     read_times,
     unit_of_numbers_s,
 )
+from thermofleet.inputs.series.timeline import Timeline, wall_time
 from thermofleet.inputs.table.cells import Table
-from thermofleet.inputs.table.columns import lift_unit
-from thermofleet.inputs.table.layout import words
-from thermofleet.inputs.table.stamps import SPAN, Day, Order, read_stamp
+from thermofleet.inputs.table.stamps import ORDERS, SPAN, Day, read_stamp
+from thermofleet.inputs.table.units import lift_unit
 
 _DURATION = re.compile(r"(duration|length|dauer|duree|duracion)( in)?( [a-z]+)?")
 
 
-def read_lengths(
-    table: Table, roles: dict[str, int], starts: Written, wall_s: Floats
-) -> tuple[Floats, tuple[int, ...]] | None:
-    """Seconds on the file's clock, NaN for a row that does not say, and the columns that said."""
-    durations = [
-        c for c, name in enumerate(table.names) if _DURATION.fullmatch(" ".join(words(name)))
-    ]
+def with_lengths(timeline: Timeline, roles: dict[str, int], starts: Written) -> Timeline:
+    """Lengths are seconds on the file's clock, and NaN for a row that does not say."""
+    table, wall_s = timeline.table, timeline.wall_s
+    durations = [c for c in table.columns if _DURATION.fullmatch(" ".join(table.words(c)))]
     if end_roles := find_end_columns(table, roles):
         column = max(end_roles.values(), key=lambda c: c != end_roles.get("date"))
     elif durations:
@@ -38,7 +34,7 @@ def read_lengths(
         cells[:, column] = [m[2] if m else "" for m in map(SPAN.fullmatch, table.texts(column))]
         table, end_roles = replace(table, cells=cells), {"clock": column}
     else:
-        return None
+        return timeline
     said = np.flatnonzero(table.cells[:, column] != "")
     length_s = np.full(len(table), np.nan)
     if len(said) and end_roles:
@@ -48,9 +44,25 @@ def read_lengths(
         length_s[said] = _durations_s(table.subset(said), column)
     # Where the clocks go back, a row may end "before" it starts, just as the next one begins.
     meets_next = length_s == np.diff(wall_s, append=np.nan)
-    if (bad := (length_s <= 0) & ~(meets_next & bool(starts.days))).any():
-        raise table.bad_cell(bad.argmax(), column, "so the row does not end after it starts")
-    return length_s, tuple(end_roles.values()) or (column,)
+    bad = (length_s <= 0) & ~(meets_next & bool(starts.days))
+    table.refuse(bad, column, "so the row does not end after it starts")
+    return replace(timeline, length_s=length_s, end_columns=tuple(end_roles.values()) or (column,))
+
+
+def without_overlaps(timeline: Timeline) -> Timeline:
+    """A row that ends as the next begins needs no end, which spares it any change of the clocks."""
+    if timeline.length_s is None:
+        return timeline
+    steps_s = np.diff(timeline.time_s, append=np.inf)
+    length_s = np.where(np.abs(timeline.length_s - steps_s) < 1e-6, np.nan, timeline.length_s)
+    # Dated rows at one time may be the hour that comes twice; their values are compared later.
+    twice = (steps_s == 0) & (length_s == np.append(length_s[1:], np.nan))
+    twice |= (steps_s == 0) & np.isnan(np.append(length_s[1:], 0))
+    if (overlaps := (length_s > steps_s) & (steps_s >= 0) & ~twice).any():
+        index = overlaps.argmax()
+        cause = f"overlaps row {timeline.table.rows[index + 1]}, which starts at"
+        raise timeline.table.error(f"{cause} {timeline.when(index + 1)}", index)
+    return replace(timeline, length_s=length_s)
 
 
 def _between_s(
@@ -75,16 +87,15 @@ def _between_s(
 
 def _days_apart_s(start: Day, end: Day, start_wall_s: float) -> float:
     """An ambiguous end is read in the order that its start was, or else as the sooner one."""
-    year, month = zones.wall_time(start_wall_s).timetuple()[:2]
-    orders: list[Order] = ["mdy", "dmy"]
+    year, month = wall_time(start_wall_s).timetuple()[:2]
     apart_s = []
-    for order in [o for o in orders if start.in_order(o).month == month] or orders:
+    for order in [o for o in ORDERS if start.in_order(o).month == month] or ORDERS:
         first, last = start.in_order(order), end.in_order(order)
         if first.year is None or last.year is None:
             turns = (first.month, last.month) == (12, 1)
             first, last = first._replace(year=year), last._replace(year=year + turns)
         if first.exists and last.exists:
-            apart_s.append(dates.midnight_s(last) - dates.midnight_s(first))
+            apart_s.append(last.midnight_s - first.midnight_s)
     return min(apart_s, key=lambda s: (s < 0, s), default=-DAY_S)
 
 
@@ -95,8 +106,7 @@ def _durations_s(table: Table, column: int) -> Floats:
     table = replace(table, names=list(table.names))
     lift_unit(table, column)
     values = table.numbers(column, 999)
-    if (bad := ~(values < 1e9)).any():
-        raise table.bad_cell(bad.argmax(), column, "not a duration like 90 min or 1:30")
+    table.refuse(~(values < 1e9), column, "not a duration like 90 min or 1:30")
     if (unit_s := unit_of_numbers_s(table, column)) is None:
         raise table.error(f"{table.label(column)} names no unit; give --time-unit s, min or h")
     return values * unit_s

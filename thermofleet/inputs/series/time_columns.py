@@ -11,8 +11,7 @@ import numpy as np
 
 from thermofleet.common.series import Floats
 from thermofleet.common.timing import DAY_S, HOUR_S
-from thermofleet.inputs.table.cells import Table
-from thermofleet.inputs.table.layout import SAMPLE_ROWS, words
+from thermofleet.inputs.table.cells import SAMPLE_ROWS, Table
 from thermofleet.inputs.table.numbers import read_number
 from thermofleet.inputs.table.stamps import Day, Stamp, read_stamp
 
@@ -50,10 +49,10 @@ def find_time_columns(table: Table) -> dict[str, int]:
     """By role: "stamp", "date" and "clock" hold text; "number" and the parts hold numbers."""
     parts: dict[str, int] = {}
     found: dict[str, list[int]] = {"stamp": [], "date": [], "clock": [], "number": []}
-    for column, name in enumerate(table.names):
+    for column in table.columns:
         if role := _role(table, column):
             found[role].append(column)
-        if role in (None, "number") and (part := _PARTS.get("".join(words(name)))):
+        if role in (None, "number") and (part := _PARTS.get("".join(table.words(column)))):
             parts.setdefault(part, column)
     if {"month", "day"} <= parts.keys() and ("hour" in parts or found["clock"]):
         return parts if "hour" in parts else parts | {"clock": _best(table, found["clock"])}
@@ -78,10 +77,10 @@ def find_end_columns(table: Table, roles: dict[str, int]) -> dict[str, int]:
     if any(_names_an_end(table, column) for column in roles.values()):
         return {}
     found: dict[str, list[int]] = {}
-    for column, name in enumerate(table.names):
+    for column in table.columns:
         if not _names_an_end(table, column):
             continue
-        said, role = set(words(name)), _role(table, column)
+        said, role = set(table.words(column)), _role(table, column)
         if "he" in said or {"hour", "ending"} <= said:
             # Beside finer times, it is only the market's label for the hour.
             role = "hour" if "hour" in roles and "minute" not in roles else None
@@ -97,7 +96,7 @@ def find_end_columns(table: Table, roles: dict[str, int]) -> dict[str, int]:
 
 
 def _names_an_end(table: Table, column: int) -> bool:
-    return any(w in END_WORDS or _ALSO_END.fullmatch(w) for w in words(table.names[column]))
+    return any(w in END_WORDS or _ALSO_END.fullmatch(w) for w in table.words(column))
 
 
 def read_times(table: Table, roles: dict[str, int]) -> Written:
@@ -125,7 +124,7 @@ def read_times(table: Table, roles: dict[str, int]) -> Written:
 def _role(table: Table, column: int) -> str | None:
     cells = [cell for cell in table.texts(column, SAMPLE_ROWS) if cell]
     cells = cells[:: len(cells) // 10 + 1]
-    said = words(table.names[column])
+    said = table.words(column)
     timely = [word for word in said if _TIME_WORDS.fullmatch(word) or word in _UNITS_S]
     numbers = sum(read_number(cell).is_number for cell in cells)
     # 20240801 is a date only under a name that says so.
@@ -144,7 +143,7 @@ def _role(table: Table, column: int) -> str | None:
 
 
 def _is_named_date(table: Table, column: int) -> bool:
-    return words(table.names[column]) in (["date"], ["datum"], ["fecha"])
+    return table.words(column) in (["date"], ["datum"], ["fecha"])
 
 
 def _reader(table: Table, column: int) -> Callable[[str], Stamp | None]:
@@ -165,7 +164,7 @@ def _best(table: Table, columns: list[int]) -> int:
     """Prefer one that is filled and moves, an interval's start to its end, and local to UTC."""
 
     def faults(column: int) -> tuple[bool, ...]:
-        cells, said = table.texts(column, SAMPLE_ROWS), set(words(table.names[column]))
+        cells, said = table.texts(column, SAMPLE_ROWS), set(table.words(column))
         legible = any(read_stamp(cell) or read_number(cell).is_number for cell in cells[:3])
         return (
             not legible,
@@ -196,23 +195,21 @@ def _offsets_s(table: Table, column: int, stamps: list[Stamp]) -> Floats | None:
     offset_s = np.array([stamp.offset_s for stamp in stamps], float)
     bare = np.isnan(offset_s)
     if bare.all():
-        in_utc = {"utc", "gmt"} & set(words(table.names[column]))
+        in_utc = {"utc", "gmt"} & set(table.words(column))
         if not in_utc:
             return None
         shifted = re.search(r"(?:utc|gmt) ?([-+][\d:]+)", table.names[column].lower())
         zone = read_stamp(f"0:00 utc{shifted[1]}") if shifted else None
         return np.full(len(stamps), (zone and zone.offset_s) or 0.0)
-    if bare.any():
-        raise table.bad_cell(
-            bare.argmax(), column, "with no UTC offset, though other rows have one"
-        )
+    table.refuse(bare, column, "with no UTC offset, though other rows have one")
     return offset_s
 
 
 def _bounded(table: Table, column: int, most: float, least: float = 0) -> Floats:
     values = table.numbers(column, most)
-    if (bad := ~((values >= least) & (values <= min(most, 1e13)))).any():
-        raise table.bad_cell(bad.argmax(), column, "which is not a possible time")
+    table.refuse(
+        ~((values >= least) & (values <= min(most, 1e13))), column, "which is not a possible time"
+    )
     return values
 
 
@@ -232,7 +229,7 @@ def _days_from_parts(table: Table, roles: dict[str, int]) -> list[Day]:
 
 def unit_of_numbers_s(table: Table, column: int) -> float | None:
     """The column's name beats --time-unit, which may be meant for another column or file."""
-    named = [_UNITS_S[word] for word in words(table.names[column]) if word in _UNITS_S]
+    named = [_UNITS_S[word] for word in table.words(column) if word in _UNITS_S]
     asked_s = _UNITS_S.get(table.hints.time_unit or "")
     if named and asked_s not in (None, named[0]):
         table.warn(f"{table.label(column)} names its unit, so --time-unit does not apply to it")

@@ -1,1 +1,4 @@
-"""From text to a table: named columns of cells, which may hold numbers, dates or times."""
+"""From text to named columns of cells. `delimited.read_table` is the way in.
+
+The layers above know only `cells.Table`, and not where it came from.
+"""

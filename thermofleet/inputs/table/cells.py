@@ -3,6 +3,9 @@
 import contextlib
 import logging
 import math
+import re
+import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,9 +13,10 @@ from numpy.dtypes import StringDType
 
 from thermofleet.common.errors import InputError
 from thermofleet.common.series import Bools, Floats, Ints
-from thermofleet.inputs.hints import Hints
-from thermofleet.inputs.table.layout import SAMPLE_ROWS
+from thermofleet.inputs.hints import NO_HINTS, Hints
 from thermofleet.inputs.table.numbers import Mark, Readings, read_number
+
+SAMPLE_ROWS = 150
 
 Cells = np.ndarray[tuple[int, ...], StringDType]
 
@@ -22,20 +26,24 @@ _log = logging.getLogger(__name__)
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Table:
     name: str
-    hints: Hints
-    guessed_code_page: bool
-    delimiter: str
-    titles: list[list[str]]
-    """The rows above the header."""
     names: list[str]
     """One a column; blank where the file gives none."""
     cells: Cells
     """Rows by columns, trimmed, without the blank rows."""
     rows: Ints
     """Where each of them is in the file, counted from 1."""
+    titles: Sequence[list[str]] = ()
+    """The rows above the header."""
+    hints: Hints = NO_HINTS
+    delimiter: str = ","
+    guessed_code_page: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def columns(self) -> range:
+        return range(len(self.names))
 
     def error(self, cause: str, index: int | np.integer | None = None) -> InputError:
         return InputError(self._about(cause, index))
@@ -49,17 +57,31 @@ class Table:
     def label(self, column: int) -> str:
         return quoted(self.names[column]) if self.names[column] else f"column {column + 1}"
 
+    def words(self, column: int) -> list[str]:
+        return words(self.names[column])
+
     def texts(self, column: int, first: int | None = None) -> list[str]:
         texts: list[str] = self.cells[:first, column].tolist()
         return texts
 
-    def subset(self, index: Ints | Bools) -> "Table":
+    def subset(self, index: Ints | Bools | slice) -> "Table":
         return replace(self, cells=self.cells[index], rows=self.rows[index])
 
     def bad_cell(self, index: int | np.integer, column: int, cause: str) -> InputError:
         cell = str(self.cells[index, column])
         said = f"is {quoted(cell)}, {cause}" if cell else "is empty"
         return self.error(f"{self.label(column)} {said}", index)
+
+    def refuse(self, bad: Bools, column: int, cause: str) -> None:
+        """Stop at the first cell that is `bad`, if there is one."""
+        if bad.any():
+            raise self.bad_cell(bad.argmax(), column, cause)
+
+    def refuse_beyond(
+        self, values: Floats, least: float, most: float, column: int, cause: str
+    ) -> None:
+        bad = ~((values >= least) & (values <= most))
+        self.refuse(bad, column, "not a number" if np.isnan(values[bad][:1]).any() else cause)
 
     def numbers(self, column: int, largest: float = math.inf) -> Floats:
         """NaN where a cell is no number. Below a `largest` of 1,000, 1.234 cannot mean 1234."""
@@ -98,6 +120,13 @@ class Table:
         if "," in cell:
             self.warn(f"read {cell!r} as {point:g}; --decimal comma makes it {comma:g}", index)
         return "point"
+
+
+def words(name: str) -> list[str]:
+    """A column's name in plain lower-case words: "DryBulb (°F)" is dry, bulb, f."""
+    name = unicodedata.normalize("NFKD", re.sub("[°º˚Â]", " ", name))
+    name = re.sub("[\u0300-\u036f]", "", name).replace("kW", "Kw")
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
 def quoted(text: str) -> str:

@@ -1,34 +1,30 @@
-"""Which column holds the values, and in which unit."""
+"""Which column holds the values."""
 
-import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable
 
 from thermofleet.inputs.start import Start
-from thermofleet.inputs.table.cells import Table, quoted
-from thermofleet.inputs.table.layout import SAMPLE_ROWS, words
+from thermofleet.inputs.table.cells import SAMPLE_ROWS, Table, quoted, words
 from thermofleet.inputs.table.numbers import read_number
-from thermofleet.inputs.table.stamps import read_stamp
+from thermofleet.inputs.table.stamps import ORDERS, read_stamp
+from thermofleet.inputs.table.units import WITH_UNIT
 
 Rank = Callable[[set[str]], int]
 """How well a column's words fit: the highest wins, and below 0 is never taken unasked."""
 
 _MOST_LISTED = 6
-_WITH_UNIT = re.compile(r"(.*\d)\s?([°º]\s?[CF]|[CFK℃℉%]|[kKMG]?W|kw|s|min)")
 
 
 def choose_column(
     table: Table, taken: Collection[int], asked: str | None, flag: str, rank: Rank
 ) -> int:
     """The column that the flag names, or else the single best fit among those not `taken`."""
-    free = [c for c in range(len(table.names)) if c not in taken and _is_used(table, c)]
+    free = [c for c in table.columns if c not in taken and _is_used(table, c)]
     if not free:
         raise table.error("has times but no column of values")
     if asked is not None:
         return _asked_column(table, free, asked, flag)
     ranks = {
-        column: rank(set(words(table.names[column])))
-        for column in free
-        if not _counts_rows(table, column)
+        column: rank(set(table.words(column))) for column in free if not _counts_rows(table, column)
     }
     # An unknown name counts only if there are numbers under it.
     ranks = {c: r for c, r in ranks.items() if r > 0 or (r == 0 and _has_numbers(table, c))}
@@ -53,12 +49,11 @@ def choose_target(table: Table, taken: Collection[int], start: Start | None, ran
     days = {column: stamp.day for column, stamp in stamps.items() if stamp and stamp.day}
     if asked is not None or len(days) < 2:
         return choose_column(table, taken, asked, "--target-column", rank)
-    orders = [table.hints.date_order] if table.hints.date_order else ["mdy", "dmy"]
     named = set()
-    for order in orders if start else ():
-        settled = {c: day.in_order("dmy" if order == "dmy" else "mdy") for c, day in days.items()}
-        if all(day.exists for day in settled.values()):
-            named |= {c for c, day in settled.items() if start and start.falls_on(*day[:3])}
+    for order in [table.hints.date_order] if table.hints.date_order else ORDERS:
+        settled = {column: day.in_order(order) for column, day in days.items()}
+        if start and all(day.exists for day in settled.values()):
+            named |= {column for column, day in settled.items() if start.falls_on(*day[:3])}
     if len(named) != 1:
         raise table.error(
             "has a column for each date; name one with --target-column, or let --start fall on "
@@ -80,44 +75,9 @@ def warn_of_unread(table: Table, read: Collection[int]) -> None:
         table.warn(f"ignored {_listed(table, unread)}; read only {_listed(table, sorted(read))}")
 
 
-def lift_unit(table: Table, column: int) -> None:
-    """Where every number in a column has the same unit after it, move that into the name."""
-    if not any(map(_WITH_UNIT.fullmatch, table.texts(column, 10))):
-        return
-    cells = table.texts(column)
-    matches = [_WITH_UNIT.fullmatch(cell) for cell in cells]
-    units = {match[2] for match in matches if match}
-    if len(units) == 1 and not any(read_number(cell).is_number for cell in set(cells)):
-        table.cells[:, column] = [m[1] if m else c for m, c in zip(matches, cells, strict=True)]
-        table.names[column] += f" ({units.pop()})"
-
-
-def find_unit(table: Table, column: int, units: Mapping[str, str]) -> str | None:
-    """The unit that the column's name gives, or else the rows above the header."""
-    named = {units[word] for word in words(table.names[column]) if word in units}
-    if len(named) > 1:
-        return None
-    if not named and table.titles and column < len(table.titles[-1]):
-        above = words(table.titles[-1][column])
-        named = {units[above[0]]} if len(above) == 1 and above[0] in units else set()
-    if not named:
-        # "Values in MW" and "Load (MW)" give a unit; "Plan for the 5 MW fleet" does not.
-        text = " ; ".join(" ".join(row) for row in table.titles)
-        said = re.findall(r"(?:\bunits?\b|\bin |[(\[°])\W*(?:deg\w* ?)?(\w+)", text, re.IGNORECASE)
-        named = {units[word.lower()] for word in said if word.lower() in units}
-    return named.pop() if len(named) == 1 else None
-
-
-def settle_unit(table: Table, column: int, found: str | None, asked: str | None) -> str | None:
-    """A flag beats the file, but not in silence."""
-    if asked and found and asked != found:
-        table.warn(f"{table.label(column)} is marked as {found}; read as {asked}, as asked")
-    return asked or found
-
-
 def _asked_column(table: Table, free: list[int], asked: str, flag: str) -> int:
     wanted = words(asked)
-    names = {column: words(table.names[column]) for column in free}
+    names = {column: table.words(column) for column in free}
     for matches in (
         [c for c in free if table.names[c] == asked],
         [c for c in free if wanted and names[c] == wanted],
@@ -138,7 +98,7 @@ def _is_used(table: Table, column: int) -> bool:
 
 def _has_numbers(table: Table, column: int) -> bool:
     cells = table.texts(column, SAMPLE_ROWS)
-    return any(read_number(cell).is_number or _WITH_UNIT.fullmatch(cell) for cell in cells)
+    return any(read_number(cell).is_number or WITH_UNIT.fullmatch(cell) for cell in cells)
 
 
 def _counts_rows(table: Table, column: int) -> bool:

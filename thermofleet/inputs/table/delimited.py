@@ -12,35 +12,36 @@ from thermofleet.common.errors import InputError
 from thermofleet.common.series import Ints
 from thermofleet.inputs.hints import Hints
 from thermofleet.inputs.source import Source, load
-from thermofleet.inputs.table.cells import Cells, Table
-from thermofleet.inputs.table.layout import SAMPLE_ROWS, find_delimiter, find_layout
+from thermofleet.inputs.table.cells import SAMPLE_ROWS, Cells, Table
+from thermofleet.inputs.table.layout import data_columns, find_layout
 
 MAX_CELLS = 50_000_000
 
+_DELIMITERS = "\t;|,"
 _CHUNK_CELLS = 5000
 _END = "\0"
 
 
-def read_table(file: Path | bytes, hints: Hints, name: str = "") -> Table:
+def read_table(
+    file: Path | bytes, hints: Hints, name: str = "", *, rows_needed: bool = True
+) -> Table:
     source = load(file, name, hints.encoding)
     filled = (line for line in source.lines() if line.strip(' \t\r\n,;"'))
-    delimiter = find_delimiter(list(itertools.islice(filled, SAMPLE_ROWS)))
+    delimiter = _find_delimiter(list(itertools.islice(filled, SAMPLE_ROWS)))
     records = _records(source, delimiter)
     head = list(itertools.islice(records, SAMPLE_ROWS))
     if not head:
         raise InputError(f"{source.name} is empty")
     sample = [[cell.strip() for cell in cells] for _, cells in head]
     layout = find_layout(sample)
-    if layout.body == len(head):
-        raise InputError(f"{source.name} has no rows of data")
-    width = len(layout.names) or max(map(len, sample[layout.body :]))
+    width = len(layout.names) or max(map(len, sample[layout.body :]), default=1)
     if width * source.line_count > MAX_CELLS:
         raise InputError(f"{source.name} has more than the limit of {MAX_CELLS:,} cells")
     # Files that were joined end to end repeat their header.
     headers = [cells for _, cells in head[len(layout.titles) : layout.body]]
     body = (row for row in itertools.chain(head[layout.body :], records) if row[1] not in headers)
     cells, rows = _gather(source, body, width)
-    if not len(rows):
+    if rows_needed and not len(rows):
         raise InputError(f"{source.name} has no rows of data")
     return Table(
         name=source.name,
@@ -52,6 +53,21 @@ def read_table(file: Path | bytes, hints: Hints, name: str = "") -> Table:
         cells=cells,
         rows=rows,
     )
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """The one that cuts out most numbers and times. So "0:30;12,5" is cut at its semicolon."""
+
+    def score(delimiter: str) -> tuple[int, int]:
+        held = [line for line in lines if delimiter in line]
+        rows = [
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in held
+        ]
+        cut = [row for row in rows if len(row) > 1]
+        return sum(len(data_columns(row)) for row in cut), len(cut)
+
+    best = max(_DELIMITERS, key=score)
+    return " " if score(best)[0] == 0 and score(" ")[0] > len(lines) else best
 
 
 def _records(source: Source, delimiter: str) -> Iterator[tuple[int, list[str]]]:

@@ -1,19 +1,20 @@
-"""Finds a table's delimiter and its header, from the first rows of the file."""
+"""Finds where a table's data begins and ends, among titles, a header, totals and notes."""
 
-import csv
 import re
-import unicodedata
 from collections import Counter
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
+from thermofleet.inputs.table.cells import Table, words
 from thermofleet.inputs.table.numbers import read_number
 from thermofleet.inputs.table.stamps import read_stamp
 
-SAMPLE_ROWS = 150
 EPW_LAST_TITLE = "DATA PERIODS"
+SUMMARY = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|avg|mean|max|min|count")
+MOST_FOOTERS = 20
 
-_DELIMITERS = "\t;|,"
 _SAMPLE_COLUMNS = 60
 _UNIT = re.compile(
     r"[(\[].*[)\]]|\W*|(°|deg\w*\.? ?)?[cfk]|celsius|fahrenheit|[kmg]?wh?|s|sec|min|h|p\.?u\.?"
@@ -29,34 +30,12 @@ class Layout(NamedTuple):
     """How many rows come before the data."""
 
 
-def words(name: str) -> list[str]:
-    """A column's name in plain lower-case words: "DryBulb (°F)" is dry, bulb, f."""
-    name = unicodedata.normalize("NFKD", re.sub("[°º˚Â]", " ", name))
-    name = re.sub("[\u0300-\u036f]", "", name).replace("kW", "Kw")
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-
-
-def find_delimiter(lines: list[str]) -> str:
-    """The one that cuts out most numbers and times. So "0:30;12,5" is cut at its semicolon."""
-
-    def score(delimiter: str) -> tuple[int, int]:
-        held = [line for line in lines if delimiter in line]
-        rows = [
-            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in held
-        ]
-        cut = [row for row in rows if len(row) > 1]
-        return sum(len(_data_columns(row)) for row in cut), len(cut)
-
-    best = max(_DELIMITERS, key=score)
-    return " " if score(best)[0] == 0 and score(" ")[0] > len(lines) else best
-
-
 def find_layout(rows: list[list[str]]) -> Layout:
     """The header is the nearest row of text above the first row that is shaped like most."""
     for index, row in enumerate(rows):
         if row[0].upper() == EPW_LAST_TITLE and "LOCATION" in (r[0].upper() for r in rows[:index]):
             return Layout(rows[: index + 1], [], index + 1)
-    shapes = [() if _is_text(row) else _data_columns(row) for row in rows]
+    shapes = [() if _is_text(row) else data_columns(row) for row in rows]
     counts = Counter(shape for shape in reversed(shapes) if shape)
     usual = max(counts, key=lambda shape: (len(shape) > 1, counts[shape]), default=None)
     body = shapes.index(usual) if usual else min(len(rows), 1)
@@ -83,27 +62,43 @@ def find_layout(rows: list[list[str]]) -> Layout:
     return Layout(rows[:header], names, body)
 
 
+def without_footer(table: Table, time_columns: list[int]) -> Table:
+    """Drop totals and notes below the data, and comments within it."""
+    keep = ~np.strings.startswith(table.cells[:, 0], "# ")
+    for index in range(len(table) - 1, max(len(table) - MOST_FOOTERS, 0), -1):
+        row = table.cells[index].tolist()
+        filled = [cell for cell in row if cell]
+        timeless = not any(
+            row[column][:1].isdigit() or _is_data(row[column]) for column in time_columns
+        )
+        is_summary = any(SUMMARY.fullmatch(cell.lower().rstrip(":")) for cell in filled)
+        if not (timeless and (is_summary or not any(map(_is_data, filled)))):
+            break
+        keep[index] = False
+    return table if keep.all() or not keep.any() else table.subset(keep)
+
+
 @lru_cache(maxsize=4096)
-def is_data(cell: str) -> bool:
+def _is_data(cell: str) -> bool:
     if not any(map(str.isdigit, cell)):
         return False
     return read_number(cell).is_number or read_stamp(cell) is not None
 
 
-def _data_columns(row: list[str]) -> tuple[int, ...]:
-    return tuple(i for i, cell in enumerate(row[:_SAMPLE_COLUMNS]) if cell and is_data(cell))
+def data_columns(row: list[str]) -> tuple[int, ...]:
+    return tuple(i for i, cell in enumerate(row[:_SAMPLE_COLUMNS]) if cell and _is_data(cell))
 
 
 def _is_text(row: list[str]) -> bool:
     """Or PJM's header, which has a date over each column of values."""
-    stamps = (read_stamp(row[index]) for index in _data_columns(row))
+    stamps = (read_stamp(row[index]) for index in data_columns(row))
     dates = [bool(stamp and stamp.clock_s is None) for stamp in stamps]
-    return not dates or (all(dates) and (len(dates) > 1 or not is_data(row[0])))
+    return not dates or (all(dates) and (len(dates) > 1 or not _is_data(row[0])))
 
 
 def _is_damaged(row: list[str]) -> bool:
     wrecks = (re.fullmatch(r"(\d\S*|#\S+|n/?a|nan|null)?", cell.lower()) for cell in row)
-    return all(wrecks) and not _data_columns(row)
+    return all(wrecks) and not data_columns(row)
 
 
 def _is_units(row: list[str]) -> bool:

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 from thermofleet.common.timing import DAY_S, HOUR_S
 
 Order = Literal["dmy", "mdy"]
+ORDERS: tuple[Order, ...] = ("mdy", "dmy")
 
 
 class Day(NamedTuple):
@@ -30,6 +31,10 @@ class Day(NamedTuple):
         if not (1800 <= year <= 2300 and 1 <= self.month <= 12):
             return False
         return 1 <= self.day <= calendar.monthrange(year, self.month)[1]
+
+    @property
+    def midnight_s(self) -> float:
+        return float(calendar.timegm((self.year or 0, self.month, self.day, 0, 0, 0)))
 
 
 class Stamp(NamedTuple):
