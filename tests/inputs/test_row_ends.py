@@ -52,6 +52,10 @@ def kw_at(request, saved):
         "2024-08-01T17:00Z,2024-08-01T18:00Z,60\n",
         "start date,start time,end date,end time,kw\n2024-08-01,13:00,2024-08-01,13:10,50\n"
         "2024-08-01,17:00,2024-08-01,18:00,60\n",
+        "start,end,kw\n45505.541667,45505.548611,50\n45505.708333,45505.75,60\n",
+        "From;To;kW\n45505,541667;45505,548611;50\n45505,708333;45505,75;60\nTotal\n",
+        "start date,start time,end date,end time,kw\n45505,13:00,45505,13:10,50\n"
+        "45505,17:00,45505,18:00,60\n",
         "start,duration_min,value\n13:00,10,50\n17:00,60,60\n",
         "start,duration,kw\n13:00,0:10,50\n17:00,1:00,60\n",
         "start,duration,kw\n13:00,10 min,50\n17:00,60 min,60\n",
@@ -68,6 +72,22 @@ def test_each_row_ends_when_it_says(kw_at, content, caplog):
 @pytest.mark.parametrize("end", ["01:00", "25:00"])
 def test_a_row_may_pass_midnight(kw_at, end):
     assert kw_at(f"start,end,kw\n23:00,{end},5\n", 659, 660, 779, 780) == [BASELINE, 5, 5, BASELINE]
+
+
+@pytest.mark.parametrize("header", ["start,end", "start_date,end_date"])
+def test_a_whole_serial_date_ends_a_row_at_midnight(kw_at, header):
+    content = f"{header},kw\n45505.75,45506,5\n"
+    assert kw_at(content, 359, 360, 719, 720) == [BASELINE, 5, 5, BASELINE]
+
+
+def test_seconds_of_the_day_are_not_taken_for_serial_dates(kw_at):
+    with pytest.raises(InputError, match="named like time_s"):
+        kw_at("start,end,kw\n46800,47400,5\n")
+
+
+def test_an_hour_beyond_any_calendar_is_refused(kw_at):
+    with pytest.raises(InputError, match="row 3: 'hour' is '1e12', which is not a possible time"):
+        kw_at("hour,kw\n0,5\n1e12,6\n")
 
 
 def test_a_row_with_no_end_holds_until_the_next(kw_at):

@@ -44,6 +44,7 @@ class Options(ClockOptions, OperatorOptions, OpenAdrOptions):
 
     def without_effect(self) -> Iterator[tuple[str, str]]:
         files = {name: bool(getattr(self, name)) for name in ("weather", "schedule", "regulation")}
+        files["fleet"] = bool(self.ratings)
         yield from (pair for pair in self.unneeded(**files) if pair[0] != "time_zone")
         if self.random_targets:
             yield "capacity", "with --random-targets"
@@ -70,7 +71,7 @@ def run(options: Options) -> None:
     )
     service = Service(link, topics, clock, settings)
     if options.ratings:
-        service.core.roster.rate(read_ratings(options.ratings))
+        service.core.roster.rate(read_ratings(options.ratings, options))
 
     async def serve() -> None:
         async with link:
@@ -82,7 +83,8 @@ def run(options: Options) -> None:
                     if ven:
                         tasks.create_task(run_ven(ven, operations))
                     if options.ratings:
-                        tasks.create_task(follow_ratings(options.ratings, service.core.roster.rate))
+                        rate = service.core.roster.rate
+                        tasks.create_task(follow_ratings(options.ratings, options, rate))
 
     run_role(serve())
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from thermofleet.common.errors import InputError
+from thermofleet.inputs.hints import Hints
 from thermofleet.inputs.ratings import read_ratings
 
 _log = logging.getLogger(__name__)
@@ -13,7 +14,9 @@ _log = logging.getLogger(__name__)
 _LOOK_EVERY_S = 5.0
 
 
-async def follow_ratings(path: Path, take: Callable[[dict[str, float]], None]) -> None:
+async def follow_ratings(
+    path: Path, hints: Hints, take: Callable[[dict[str, float]], None]
+) -> None:
     """Read the file again whenever it changes, so that enrolling needs no restart."""
     seen: object = None
     while True:
@@ -21,7 +24,7 @@ async def follow_ratings(path: Path, take: Callable[[dict[str, float]], None]) -
         if (version := _version(path)) != seen:
             seen = version
             try:
-                take(await asyncio.to_thread(read_ratings, path))
+                take(await asyncio.to_thread(read_ratings, path, hints))
             except InputError as error:
                 _log.warning("kept the ratings as they were: %s", error)
 

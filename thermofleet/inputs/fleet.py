@@ -4,7 +4,6 @@ import math
 import re
 import unicodedata
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -33,7 +32,7 @@ _POSSIBLE = {
     "max_c": (-30.0, 50.0),
     "start_c": (-70.0, 70.0),
 }
-_OTHER_UNITS = {
+_NAMES = {name.replace("_", ""): (name, "") for name in COLUMNS} | {
     "ratedw": ("rated_kw", "W"),
     "ratedmw": ("rated_kw", "MW"),
     "lockmin": ("lock_s", "min"),
@@ -52,11 +51,6 @@ _MEAN = {"average", "avg", "mean"}
 _NOT_WESTERN = re.compile(r"[^\0-\x7f]{3}|[ÂÃ][^\0-\x7f]|[^\0-\x7fÀ-ÿŠšŒœŽžŸ°ªº’–—]")
 
 
-class _Place(NamedTuple):
-    column: int
-    unit: str
-
-
 def read_fleet(path: Path, seed: int, outdoor_c: float, hints: Hints = NO_HINTS) -> Homes:
     """Where the table gives no start state, it is drawn as for a generated fleet."""
     table = read_table(path, hints)
@@ -64,39 +58,42 @@ def read_fleet(path: Path, seed: int, outdoor_c: float, hints: Hints = NO_HINTS)
         raise table.error(f"has more than the limit of {MAX_DEVICES:,} devices")
     places = _find_columns(table)
     table = _without_totals(table, places)
-    ids = _ids(table, places["id"].column)
+    ids = _ids(table, places["id"])
     values = {name: _values(table, name, places.get(name)) for name in _POSSIBLE}
-    cause = f"which is not below {table.label(places['max_c'].column)}"
-    table.refuse(values["min_c"] >= values["max_c"], places["min_c"].column, cause)
+    cause = f"which is not below {table.label(places['max_c'])}"
+    table.refuse(values["min_c"] >= values["max_c"], places["min_c"], cause)
     start_c, start_on = values.pop("start_c"), _states(table, places.get("start_on"))
     if np.isnan(start_c).any() or np.isnan(start_on).any():
         drop_c = values["r_c_per_kw"] * values["cop"] * values["rated_kw"]
         drawn_c, drawn_on = draw_start(values["min_c"], values["max_c"], drop_c, seed, outdoor_c)
         start_c = np.where(np.isnan(start_c), drawn_c, start_c)
         start_on = np.where(np.isnan(start_on), drawn_on, start_on)
-    warn_of_unread(table, {place.column for place in places.values()})
+    warn_of_unread(table, places.values())
     return Homes(id=ids, start_c=start_c, start_on=start_on == 1, **values)
 
 
-def read_columns(path: Path, name: str) -> tuple[list[str], Floats]:
-    """The ids and one other column, of a table that need have no more."""
-    table = read_table(path, NO_HINTS)
-    places = _find_columns(table, ("id", name))
-    return _ids(table, places["id"].column), _values(table, name, places[name])
+def rated_kw_by_id(table: Table) -> dict[str, float]:
+    """Of a table that need have no other columns."""
+    places = _find_columns(table, ("id", "rated_kw"))
+    # An enrolled device may be called Total, so totals are sought only behind an impossible power.
+    try:
+        _values(table, "rated_kw", places["rated_kw"])
+    except InputError:
+        table = _without_totals(table, places)
+    ids, rated_kw = _ids(table, places["id"]), _values(table, "rated_kw", places["rated_kw"])
+    return dict(zip(ids, rated_kw.tolist(), strict=True))
 
 
-def _find_columns(table: Table, wanted: tuple[str, ...] = COLUMNS) -> dict[str, _Place]:
-    known = {name.replace("_", ""): (name, "") for name in COLUMNS} | _OTHER_UNITS
-    places: dict[str, _Place] = {}
+def _find_columns(table: Table, wanted: tuple[str, ...] = COLUMNS) -> dict[str, int]:
+    places: dict[str, int] = {}
     for column, header in enumerate(table.names):
         if _key(header) != "id":
             lift_unit(table, column)
-        if found := known.get(_key(table.names[column])):
-            name, unit = found
-            if name in places:
-                both = f"{table.label(places[name].column)} and {table.label(column)}"
+        if found := _NAMES.get(_key(table.names[column])):
+            if (name := found[0]) in places:
+                both = f"{table.label(places[name])} and {table.label(column)}"
                 raise table.error(f"{both} both give {name}; remove one")
-            places[name] = _Place(column, unit)
+            places[name] = column
         elif re.fullmatch("start([cf].*|temp.*|state)?", _key(header)):
             table.warn(f"{table.label(column)} is no start state, which is start_c and start_on")
     if missing := [name for name in wanted if name not in places and "start" not in name]:
@@ -104,10 +101,10 @@ def _find_columns(table: Table, wanted: tuple[str, ...] = COLUMNS) -> dict[str, 
     return places
 
 
-def _without_totals(table: Table, places: dict[str, _Place]) -> Table:
+def _without_totals(table: Table, places: dict[str, int]) -> Table:
     """A home may be called Max, or even Total, so a label alone does not make a row of totals."""
-    needed = [place.column for name, place in places.items() if "start" not in name]
-    ids = table.texts(places["id"].column)
+    needed = [column for name, column in places.items() if "start" not in name]
+    ids = table.texts(places["id"])
     first = len(table)
     while first > max(len(table) - MOST_FOOTERS, 1) and (
         _is_label(ids[first - 1]) or not _count_numbers(table, first - 1, needed)
@@ -119,16 +116,16 @@ def _without_totals(table: Table, places: dict[str, _Place]) -> Table:
     return table
 
 
-def _sums_up(table: Table, index: int, needed: list[int], places: dict[str, _Place]) -> bool:
+def _sums_up(table: Table, index: int, needed: list[int], places: dict[str, int]) -> bool:
     labels = {word for cell in table.cells[index].tolist() for word in words(cell)}
     if _count_numbers(table, index, needed) < len(needed) - 2 and any(map(_is_label, labels)):
         return True
     is_total = bool(labels & _TOTAL)
     if index == 1:
-        others = [column for column in needed if column != places["id"].column]
+        others = [column for column in needed if column != places["id"]]
         return is_total and bool((table.cells[0, others] == table.cells[1, others]).all())
-    *above, own = table.subset(slice(index + 1)).numbers(places["rated_kw"].column).tolist()
-    is_nameless = not table.cells[index, places["id"].column]
+    *above, own = table.subset(slice(index + 1)).numbers(places["rated_kw"]).tolist()
+    is_nameless = not table.cells[index, places["id"]]
     if (is_total or is_nameless) and math.isclose(own, sum(above), rel_tol=0.02):
         return True
     if is_total:
@@ -181,23 +178,24 @@ def _check_code_page(table: Table, ids: list[str]) -> None:
         table.warn(remark, accented[0])
 
 
-def _values(table: Table, name: str, place: _Place | None) -> Floats:
-    if place is None:
+def _values(table: Table, name: str, column: int | None) -> Floats:
+    if column is None:
         return np.full(len(table), np.nan)
     least, most = _POSSIBLE[name]
-    written = table.numbers(place.column, most / SCALES.get(place.unit, 1.0))
-    values = converted(written, place.unit)
-    blank = (table.cells[:, place.column] == "") & (name == "start_c")
+    _, unit = _NAMES[_key(table.names[column])]
+    written = table.numbers(column, most / SCALES.get(unit, 1.0))
+    values = converted(written, unit)
+    blank = (table.cells[:, column] == "") & (name == "start_c")
     beyond = f"but {name} must be {least:g} to {most:g}"
-    table.refuse_beyond(np.where(blank, least, values), least, most, place.column, beyond)
+    table.refuse_beyond(np.where(blank, least, values), least, most, column, beyond)
     return values
 
 
-def _states(table: Table, place: _Place | None) -> Floats:
-    if place is None:
+def _states(table: Table, column: int | None) -> Floats:
+    if column is None:
         return np.full(len(table), np.nan)
-    states = np.array([_STATES.get(cell.lower(), -1.0) for cell in table.texts(place.column)])
+    states = np.array([_STATES.get(cell.lower(), -1.0) for cell in table.texts(column)])
     if (bad := states < 0).any():
-        states[bad] = table.numbers(place.column, 1)[bad]
-    table.refuse((states != 0) & (states != 1) & bad, place.column, "not 1 or 0")
+        states[bad] = table.numbers(column, 1)[bad]
+    table.refuse((states != 0) & (states != 1) & bad, column, "not 1 or 0")
     return states

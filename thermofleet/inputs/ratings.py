@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from thermofleet.common.text import to_cell
-from thermofleet.inputs.fleet import read_columns
+from thermofleet.inputs.fleet import rated_kw_by_id
+from thermofleet.inputs.hints import NO_HINTS, Hints
+from thermofleet.inputs.table.delimited import read_table
 
 
 def ratings_text(ratings_kw: Mapping[str, float]) -> str:
@@ -16,9 +18,5 @@ def ratings_text(ratings_kw: Mapping[str, float]) -> str:
     return text.getvalue()
 
 
-def read_ratings(path: Path) -> dict[str, float]:
-    empty = ratings_text({}).encode()
-    if path.is_file() and path.stat().st_size == len(empty) and path.read_bytes() == empty:
-        return {}
-    ids, rated_kw = read_columns(path, "rated_kw")
-    return dict(zip(ids, rated_kw.tolist(), strict=True))
+def read_ratings(path: Path, hints: Hints = NO_HINTS) -> dict[str, float]:
+    return rated_kw_by_id(read_table(path, hints, key="id"))

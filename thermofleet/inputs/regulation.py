@@ -20,9 +20,9 @@ _GAP_S, _GAP_STEPS = 60.0, 3
 _NAMES = {"signal", "reg", "regd", "rega", "regulation", "agc"}
 
 
-def read_regulation(source: Path | bytes, hints: Hints = NO_HINTS, *, name: str = "") -> Series:
+def read_regulation(source: Path | bytes, hints: Hints = NO_HINTS) -> Series:
     """The whole signal, in seconds since its first row."""
-    return regulation_for_run(source, None, math.inf, hints, name=name)
+    return regulation_for_run(source, None, math.inf, hints)
 
 
 def repeated_for_run(source: Path, start: Start | None, duration_s: float, hints: Hints) -> Series:
@@ -36,22 +36,15 @@ def repeated_for_run(source: Path, start: Start | None, duration_s: float, hints
 
 
 def regulation_for_run(
-    source: Path | bytes,
-    start: Start | None,
-    duration_s: float,
-    hints: Hints = NO_HINTS,
-    *,
-    name: str = "",
+    source: Path | bytes, start: Start | None, duration_s: float, hints: Hints = NO_HINTS
 ) -> Series:
     """The samples that the run plays. `start` serves only to pick among a column for each date."""
-    timeline = read_timeline(read_table(source, hints, name), one_date_suffices=True)
+    timeline = read_timeline(read_table(source, hints), one_date_suffices=True)
     column = choose_target(
         timeline.table, timeline.columns, start, lambda said: bool(said & _NAMES)
     )
     # Beside longer columns, a short one ends in blanks.
-    filled = np.flatnonzero(timeline.table.cells[:, column] != "")
-    if len(filled):
-        timeline = timeline.subset(slice(filled[-1] + 1))
+    timeline = timeline.subset(slice(timeline.table.filled(column)))
     table, first_s, step_s = timeline.table, timeline.time_s[0], usual_step_s(timeline.time_s)
     timeline.check_reaches(timeline.time_s[-1] - first_s + step_s, duration_s)
     count = int(np.searchsorted(timeline.time_s - first_s, duration_s))

@@ -4,7 +4,6 @@ import calendar
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -34,13 +33,6 @@ _NAMES = {"target", "schedule", "scheduled", "setpoint", "power", "load", "deman
 _EVEN_STEPS = 3
 
 
-class _Schedule(NamedTuple):
-    timeline: Timeline
-    column: int
-    hold_s: float
-    """How long the last row holds."""
-
-
 def schedule_for_run(
     path: Path, start: Start, duration_s: float, hints: Hints = NO_HINTS
 ) -> Series:
@@ -50,35 +42,35 @@ def schedule_for_run(
     """
     timeline = read_timeline(read_table(path, hints), one_date_suffices=True, ends=True)
     timeline.warn_about_zone()
-    schedule = _schedule(timeline, start)
+    timeline, column, hold_s = _rows(timeline, start)
     if timeline.length_s is not None:
-        return _rows_in_run(schedule, start, duration_s)
-    timeline = _on_run_day(schedule, start)
-    start_s = timeline.locate(start, 0.0, schedule.hold_s)
+        return _rows_in_run(timeline, column, hold_s, start, duration_s)
+    timeline = _on_run_day(timeline, start)
+    start_s = timeline.locate(start, 0.0, hold_s)
     time_s = timeline.time_s - start_s
-    timeline.check_reaches(time_s[-1] + schedule.hold_s, duration_s)
+    timeline.check_reaches(time_s[-1] + hold_s, duration_s)
     first = np.searchsorted(time_s, time_s[np.searchsorted(time_s, 0.0, "right") - 1])
     needed = slice(int(first), int(np.searchsorted(time_s, duration_s)))
-    return _series(timeline, schedule.column, needed).shifted(-start_s)
+    return _series(timeline, column, needed).shifted(-start_s)
 
 
-def _rows_in_run(schedule: _Schedule, start: Start, duration_s: float) -> Series:
-    timeline, column, hold_s = schedule
+def _rows_in_run(
+    timeline: Timeline, column: int, hold_s: float, start: Start, duration_s: float
+) -> Series:
     try:
         start_s = timeline.locate(start, duration_s, hold_s)
     except InputError:
-        timeline = _on_run_day(schedule, start)
+        timeline = _on_run_day(timeline, start)
         start_s = timeline.locate(start, duration_s, hold_s)
     end_s = _ends_s(timeline, hold_s)
-    starts_s = timeline.time_s
-    inside = np.flatnonzero((end_s > start_s) & (starts_s < start_s + duration_s))
+    inside = np.flatnonzero((end_s > start_s) & (timeline.time_s < start_s + duration_s))
     if not len(inside := inside[inside < len(end_s) - (hold_s == 0)]):
         raise timeline.table.error(
             f"none of its rows lies in the run, which starts at {start} and lasts "
             f"{duration_s / HOUR_S:g} h; change --start or --hours"
         )
     series = _series(timeline, column, slice(inside[0], inside[-1] + 1))
-    return _with_gaps(series, starts_s, end_s).shifted(-start_s)
+    return _with_gaps(series, timeline.time_s, end_s).shifted(-start_s)
 
 
 def _ends_s(timeline: Timeline, hold_s: float) -> Floats:
@@ -109,7 +101,7 @@ def read_schedule(
     day = day.astimezone(zone)
     today = Start(day.year, day.month, day.day, 0.0)
     timeline = read_timeline(read_table(source, hints, name), zone=zone, ends=True)
-    timeline, column, hold_s = _schedule(timeline, today)
+    timeline, column, hold_s = _rows(timeline, today)
     if timeline.kind == "elapsed":
         timeline = replace(timeline, offset_s=timeline.offset_s - day.timestamp())
     elif timeline.kind != "dated":
@@ -127,24 +119,23 @@ def read_schedule(
     return _with_gaps(series, timeline.time_s, end_s)
 
 
-def _schedule(timeline: Timeline, start: Start) -> _Schedule:
+def _rows(timeline: Timeline, start: Start) -> tuple[Timeline, int, float]:
+    """The rows that count, their column of power, and how long the last of them holds."""
     column = choose_target(timeline.table, timeline.columns + timeline.end_columns, start, _rank)
     timeline = _from_interval_starts(timeline)
-    cells = timeline.table.texts(column)
     # Blanks at the end close the schedule.
-    count = max((index + 1 for index, cell in enumerate(cells) if cell), default=len(cells))
-    if count < len(cells):
+    if (count := timeline.table.filled(column)) < len(timeline.table):
         if timeline.time_s[count] == timeline.time_s[count - 1]:
             raise timeline.table.bad_cell(count, column, "")
-        return _Schedule(timeline.subset(slice(count + 1)), column, 0.0)
+        return timeline.subset(slice(count + 1)), column, 0.0
     if timeline.length_s is not None and timeline.length_s[-1] > 0:
-        return _Schedule(timeline, column, float(timeline.length_s[-1]))
+        return timeline, column, float(timeline.length_s[-1])
     steps_s = np.diff(timeline.time_s)
     step_s = usual_step_s(timeline.time_s)
     if step_s and (steps_s == step_s).sum() >= max(_EVEN_STEPS, len(steps_s) / 2):
-        return _Schedule(timeline, column, step_s)
+        return timeline, column, step_s
     to_midnight_s = -float(timeline.wall_s[-1]) % DAY_S
-    return _Schedule(timeline, column, to_midnight_s or (0.0 if step_s else DAY_S))
+    return timeline, column, to_midnight_s or (0.0 if step_s else DAY_S)
 
 
 def _rank(said: set[str]) -> int:
@@ -175,9 +166,8 @@ def _from_interval_starts(timeline: Timeline) -> Timeline:
     return timeline
 
 
-def _on_run_day(schedule: _Schedule, start: Start) -> Timeline:
+def _on_run_day(timeline: Timeline, start: Start) -> Timeline:
     """One day's schedule serves any day. A longer one must hold the run's date."""
-    timeline = schedule.timeline
     if timeline.kind in ("clock", "elapsed") or np.ptp(timeline.wall_s) > DAY_S:
         return timeline
     first, last = (wall_time(timeline.wall_s[i]) for i in (0, -1))

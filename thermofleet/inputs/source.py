@@ -48,7 +48,7 @@ def load(source: Path | bytes, name: str, encoding: str | None) -> Source:
     name = name or ("the file" if isinstance(source, bytes) else str(source))
     data = source if isinstance(source, bytes) else _read(source, name)
     if len(data) > MAX_BYTES:
-        raise _too_large(name)
+        raise InputError(f"{name} is larger than the limit of {MAX_BYTES // 10**6} MB")
     for magic, what in _NOT_TEXT.items():
         if data.startswith(magic):
             raise InputError(f"{name} is {what}")
@@ -64,17 +64,11 @@ def load(source: Path | bytes, name: str, encoding: str | None) -> Source:
 
 def _read(path: Path, name: str) -> bytes:
     try:
-        if path.stat().st_size > MAX_BYTES:
-            raise _too_large(name)
         with path.open("rb") as file:
             # A pipe has no size, and may have no end.
             return file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror}") from None
-
-
-def _too_large(name: str) -> InputError:
-    return InputError(f"{name} is larger than the limit of {MAX_BYTES // 10**6} MB")
 
 
 def _to_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, bool]:

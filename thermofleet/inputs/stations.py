@@ -5,13 +5,14 @@ All three keep local standard time the year round.
 
 import re
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from thermofleet.common.timing import HOUR_S
 from thermofleet.inputs.series.dates import on_calendar
-from thermofleet.inputs.series.time_columns import find_time_columns, read_times
+from thermofleet.inputs.series.read import read_timeline
+from thermofleet.inputs.series.time_columns import find_time_columns, read_times, spell_serials
 from thermofleet.inputs.series.timeline import Timeline
 from thermofleet.inputs.table.cells import Table, words
 from thermofleet.inputs.table.layout import EPW_LAST_TITLE, without_footer
@@ -24,15 +25,14 @@ _EPW_DRY_BULB = _EPW_NAMES.index("dry bulb")
 
 class Station(NamedTuple):
     timeline: Timeline
+    service: Literal["epw", "lcd", "nsrdb"] | None = None
     column: int | None = None
     """The temperature's, where the layout fixes it."""
     unit: str | None = None
-    is_epw: bool = False
-    is_lcd: bool = False
 
 
-def read_station(table: Table) -> Station | None:
-    """None if the table has none of these layouts."""
+def read_station(table: Table) -> Station:
+    """Any other table is read as a plain series in time."""
     columns = {"".join(table.words(column)): column for column in table.columns}
     if table.titles and table.titles[-1][0].upper() == EPW_LAST_TITLE:
         return _epw(table)
@@ -43,7 +43,7 @@ def read_station(table: Table) -> Station | None:
         facts = dict(zip(keys, table.titles[-1], strict=False))
         if "timezone" in facts:
             return _nsrdb(table, facts)
-    return None
+    return Station(read_timeline(table))
 
 
 def _epw(table: Table) -> Station:
@@ -59,7 +59,7 @@ def _epw(table: Table) -> Station:
     if timeline.kind == "dated" and np.ptp(timeline.wall_s) < 366 * 24 * HOUR_S:
         timeline = on_calendar(table, written, typical=True)
     timeline.check_order()
-    return Station(timeline, _EPW_DRY_BULB, "C", is_epw=True)
+    return Station(timeline, "epw", _EPW_DRY_BULB, "C")
 
 
 def _lcd(table: Table, columns: dict[str, int]) -> Station:
@@ -70,9 +70,10 @@ def _lcd(table: Table, columns: dict[str, int]) -> Station:
         raise table.error("a second station begins here; keep one in a file", others[0])
     # A value may be marked as suspect (s) or variable (V); * stands for a missing one.
     table.cells[:, column] = [cell.rstrip("sV*") for cell in table.texts(column)]
+    spell_serials(table, [columns["date"]])
     timeline = on_calendar(table, read_times(table, {"stamp": columns["date"]}))
     timeline = timeline.subset(np.argsort(timeline.time_s, kind="stable"))
-    return Station(timeline, column, _lcd_unit(table, columns, stations[0]), is_lcd=True)
+    return Station(timeline, "lcd", column, _lcd_unit(table, columns, stations[0]))
 
 
 def _lcd_unit(table: Table, columns: dict[str, int], station: str) -> str | None:
@@ -98,4 +99,4 @@ def _nsrdb(table: Table, facts: dict[str, str]) -> Station:
     if given_h is not None and local_h is not None and abs(local_h - given_h) <= 24:
         timeline = replace(timeline, wall_s=timeline.wall_s + (local_h - given_h) * HOUR_S)
     unit = facts.get("temperatureunits", "").upper().removeprefix("°")
-    return Station(timeline, unit=unit if unit in ("C", "F", "K") else None)
+    return Station(timeline, "nsrdb", unit=unit if unit in ("C", "F", "K") else None)

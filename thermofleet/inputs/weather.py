@@ -4,10 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from thermofleet.common.series import Bools, Floats, Series
+from thermofleet.common.series import Floats, Series
 from thermofleet.common.timing import DAY_S, HOUR_S
 from thermofleet.inputs.hints import NO_HINTS, Hints
-from thermofleet.inputs.series.read import read_timeline
 from thermofleet.inputs.series.timeline import Timeline, wall_time
 from thermofleet.inputs.start import DEFAULT_START, Start
 from thermofleet.inputs.stations import EPW_MISSING_C, Station, read_station
@@ -39,15 +38,14 @@ def weather_for_run(
 
     An infinite duration takes the file to its end.
     """
-    table = read_table(path, hints)
-    published = read_station(table)
-    station = published or Station(read_timeline(table))
-    column = station.column
+    station = read_station(read_table(path, hints))
+    table, taken, column = station.timeline.table, station.timeline.columns, station.column
     if column is None or hints.weather_column is not None:
-        taken = station.timeline.columns
-        table = station.timeline.table
         column = choose_column(table, taken, hints.weather_column, "--weather-column", _rank)
-    timeline, skipped = _readings(station, column)
+    skipped = np.array([cell.lower() in _NO_READING for cell in table.texts(column)])
+    if skipped.all():
+        raise table.error(f"{table.label(column)} holds no temperature")
+    timeline = station.timeline.subset(~skipped) if skipped.any() else station.timeline
     timeline.warn_about_zone()
     if timeline.kind == "clock" and timeline.wall_s[-1] > DAY_S + HOUR_S:
         table.warn("found times of day but no dates; its first day is taken as the run's")
@@ -56,14 +54,14 @@ def weather_for_run(
     values, run = _celsius(station, timeline, column, needed), timeline.subset(needed)
     run.check_gaps(_MAX_GAP_S, f"{_MAX_GAP_S / HOUR_S:g} h")
     # Some weather stations report twice in a minute.
-    series = run.series(values, later_corrects=station.is_lcd)
+    series = run.series(values, later_corrects=station.service == "lcd")
     all_s = station.timeline.time_s
     bridged = skipped & (all_s > series.time_s[0]) & (all_s < series.time_s[-1])
-    if bridged.any() and not station.is_lcd:
+    if bridged.any() and station.service != "lcd":
         remark = f"no temperature here ({bridged.sum()} such rows in the run); interpolated"
-        station.timeline.table.warn(remark, bridged.argmax())
-    if not published:
-        warn_of_unread(timeline.table, {*timeline.columns, column})
+        table.warn(remark, bridged.argmax())
+    if not station.service:
+        warn_of_unread(timeline.table, {*taken, column})
     return series.shifted(-start_s), start
 
 
@@ -73,15 +71,6 @@ def _rank(said: set[str]) -> int:
     named = any(word.startswith(("temp", "tmp")) or word.endswith("temp") for word in said)
     is_temperature = named or bool(said & {"t", "bulb", "drybulb", "t2m", *_UNITS})
     return 2 * is_temperature + bool(said & _OUTDOOR)
-
-
-def _readings(station: Station, column: int) -> tuple[Timeline, Bools]:
-    """The rows that claim to hold a temperature, and which were left out."""
-    table = station.timeline.table
-    skipped = np.array([cell.lower() in _NO_READING for cell in table.texts(column)])
-    if skipped.all():
-        raise table.error(f"{table.label(column)} holds no temperature")
-    return station.timeline.subset(~skipped) if skipped.any() else station.timeline, skipped
 
 
 def _beginning(timeline: Timeline) -> Start:
@@ -116,7 +105,8 @@ def _celsius(station: Station, timeline: Timeline, column: int, needed: slice) -
     written = table.numbers(column, 999)[needed]
     values = converted(written, unit)
     cause = f"which in {unit} is no outdoor temperature (--weather-unit sets the unit)"
-    if station.is_epw and (written[abs(values) > MAX_OUTDOOR_C][:1] >= EPW_MISSING_C).any():
+    first_bad = written[abs(values) > MAX_OUTDOOR_C][:1]
+    if station.service == "epw" and (first_bad >= EPW_MISSING_C).any():
         cause = "EPW's code for a missing value"
     table.subset(needed).refuse_beyond(values, MIN_OUTDOOR_C, MAX_OUTDOOR_C, column, cause)
     return values

@@ -1,9 +1,6 @@
 """Finds the columns that tell the time, and reads them as they are written."""
 
-import math
 import re
-from collections.abc import Callable
-from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,6 +8,7 @@ import numpy as np
 
 from thermofleet.common.series import Floats
 from thermofleet.common.timing import DAY_S, HOUR_S
+from thermofleet.inputs.series.timeline import wall_time
 from thermofleet.inputs.table.cells import SAMPLE_ROWS, Table
 from thermofleet.inputs.table.numbers import read_number
 from thermofleet.inputs.table.stamps import Day, Stamp, read_stamp
@@ -30,8 +28,11 @@ _TIME_WORDS = re.compile(
 )
 END_WORDS = frozenset({"end", "ending", "he", "to", "until", "stop"})
 _ALSO_END = re.compile(r"(end|stop)(s|e|time|date|zeit)|finish|till|through|thru|bis|fin|hasta")
+_EDGE_WORDS = {"start", "starts", "begin", "beginning", "from", "von", "period", "interval"}
+_DATE_NAMES = (["date"], ["datum"], ["fecha"])
 _ABOUT_TIME = {"time", *_UNITS_S}
-_EXCEL_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
+_LEAST_SERIAL, _MOST_SERIAL, _SERIAL_1970_S = 20_000, 80_000, 25_569 * DAY_S
+_MOST_HOURS = 1e6
 
 
 class Written(NamedTuple):
@@ -47,6 +48,7 @@ class Written(NamedTuple):
 
 def find_time_columns(table: Table) -> dict[str, int]:
     """By role: "stamp", "date" and "clock" hold text; "number" and the parts hold numbers."""
+    spell_serials(table, [c for c in table.columns if _core_name(table, c) in _DATE_NAMES])
     parts: dict[str, int] = {}
     found: dict[str, list[int]] = {"stamp": [], "date": [], "clock": [], "number": []}
     for column in table.columns:
@@ -65,11 +67,33 @@ def find_time_columns(table: Table) -> dict[str, int]:
         return roles | {part: parts[part] for part in ("hour", "minute", "second") if part in parts}
     if found["number"]:
         return {"number": _best(table, found["number"])}
-    if not roles and len(table.names) > 1 and not table.names[0]:
+    if roles:
+        return roles
+    bare = [c for c in table.columns if table.words(c) and not _core_name(table, c)]
+    if spell_serials(table, bare, or_seconds=True):
+        return find_time_columns(table)
+    if len(table.names) > 1 and not table.names[0]:
         return {"number": 0}
-    if not roles:
-        raise table.error("no column holds dates, times of day, or is named like time_s")
-    return roles
+    raise table.error("no column holds dates, times of day, or is named like time_s")
+
+
+def spell_serials(table: Table, columns: list[int], *, or_seconds: bool = False) -> bool:
+    """Write out the dates that a spreadsheet left as counts of days. True if there were any.
+
+    With `or_seconds`, numbers that are all whole minutes in seconds, such as 46800, are left.
+    """
+    cells = table.cells[:, columns]
+    numbers = ((cell, value) for cell in set(cells.flat) for value in read_number(cell) if value)
+    serials = {cell: value for cell, value in numbers if _LEAST_SERIAL <= value < _MOST_SERIAL}
+    if not any(serial % 60 or not or_seconds for serial in serials.values()):
+        return False
+    form = "%Y-%m-%d %H:%M:%S" if any(serial % 1 for serial in serials.values()) else "%Y-%m-%d"
+    dates = {
+        cell: wall_time(round(days * DAY_S) - _SERIAL_1970_S).strftime(form)
+        for cell, days in serials.items()
+    }
+    table.cells[:, columns] = [[dates.get(cell, cell) for cell in row] for row in cells.tolist()]
+    return True
 
 
 def find_end_columns(table: Table, roles: dict[str, int]) -> dict[str, int]:
@@ -95,8 +119,17 @@ def find_end_columns(table: Table, roles: dict[str, int]) -> dict[str, int]:
     return {}
 
 
+def _is_end(word: str) -> bool:
+    return word in END_WORDS or bool(_ALSO_END.fullmatch(word))
+
+
 def _names_an_end(table: Table, column: int) -> bool:
-    return any(w in END_WORDS or _ALSO_END.fullmatch(w) for w in table.words(column))
+    return any(map(_is_end, table.words(column)))
+
+
+def _core_name(table: Table, column: int) -> list[str]:
+    """Without the words that say which edge of an interval it is."""
+    return [w for w in table.words(column) if w not in _EDGE_WORDS and not _is_end(w)]
 
 
 def read_times(table: Table, roles: dict[str, int]) -> Written:
@@ -115,7 +148,7 @@ def read_times(table: Table, roles: dict[str, int]) -> Written:
     for part, most, unit_s in (("hour", 24, HOUR_S), ("minute", 60, 60), ("second", 60, 1)):
         if part in roles:
             alone = len(roles) == 1
-            clock_s += _bounded(table, roles[part], math.inf if alone else most) * unit_s
+            clock_s += _bounded(table, roles[part], _MOST_HOURS if alone else most) * unit_s
     if "month" in roles:
         days = _days_from_parts(table, roles)
     return Written(tuple(roles.values()), days, clock_s, offset_s)
@@ -128,36 +161,18 @@ def _role(table: Table, column: int) -> str | None:
     timely = [word for word in said if _TIME_WORDS.fullmatch(word) or word in _UNITS_S]
     numbers = sum(read_number(cell).is_number for cell in cells)
     # 20240801 is a date only under a name that says so.
-    stamps = [s for s in map(_reader(table, column), cells if timely or not numbers else ()) if s]
+    stamps = [s for s in map(read_stamp, cells if timely or not numbers else ()) if s]
     if 2 * len(stamps) >= len(cells) > 0:
         if all(stamp.clock_s is None for stamp in stamps):
             return "date"
         return "stamp" if any(stamp.day for stamp in stamps) else "clock"
-    if _is_named_date(table, column) and cells and len(cells[0]) < 10:
+    if table.words(column) in _DATE_NAMES and cells and len(cells[0]) < 10:
         return "stamp"
     # Not "temp_min", "wind_m_s" or "t_out".
     strong = any(len(word) > 3 and word not in _UNITS_S for word in timely)
     if timely and (strong or len(timely) == len(said)) and cells:
         return "number" if 2 * numbers >= len(cells) else "stamp" if strong else None
     return None
-
-
-def _is_named_date(table: Table, column: int) -> bool:
-    return table.words(column) in (["date"], ["datum"], ["fecha"])
-
-
-def _reader(table: Table, column: int) -> Callable[[str], Stamp | None]:
-    return _read_serial if _is_named_date(table, column) else read_stamp
-
-
-def _read_serial(cell: str) -> Stamp | None:
-    """A date that a spreadsheet may have left as its count of days."""
-    serial = next((value for value in read_number(cell) if value and 2e4 <= value < 8e4), None)
-    if serial is None:
-        return read_stamp(cell)
-    count, clock_s = divmod(round(serial * DAY_S), int(DAY_S))
-    day = _EXCEL_EPOCH + timedelta(count)
-    return Stamp(Day(day.year, day.month, day.day), clock_s or None, None)
 
 
 def _best(table: Table, columns: list[int]) -> int:
@@ -183,7 +198,7 @@ def _best(table: Table, columns: list[int]) -> int:
 
 def _stamps(table: Table, column: int, role: str) -> list[Stamp]:
     stamps = []
-    for index, stamp in enumerate(map(lru_cache(_reader(table, column)), table.texts(column))):
+    for index, stamp in enumerate(map(lru_cache(read_stamp), table.texts(column))):
         if stamp is None or (stamp.day is None) != (role == "clock"):
             like = {"clock": "13:30", "date": "2024-08-01"}.get(role, "2024-08-01 13:30")
             raise table.bad_cell(index, column, f"not a time like {like}")
@@ -207,9 +222,7 @@ def _offsets_s(table: Table, column: int, stamps: list[Stamp]) -> Floats | None:
 
 def _bounded(table: Table, column: int, most: float, least: float = 0) -> Floats:
     values = table.numbers(column, most)
-    table.refuse(
-        ~((values >= least) & (values <= min(most, 1e13))), column, "which is not a possible time"
-    )
+    table.refuse(~((values >= least) & (values <= most)), column, "which is not a possible time")
     return values
 
 
@@ -238,30 +251,23 @@ def unit_of_numbers_s(table: Table, column: int) -> float | None:
 
 def _from_numbers(table: Table, column: int) -> Written:
     """Elapsed time, Unix time or a spreadsheet's serial days."""
-    values = _bounded(table, column, math.inf, -1e9)
-    unit_s = unit_of_numbers_s(table, column)
-    steps = np.abs(np.diff(values))
-    if unit_s in (None, 1.0, 0.001) and values.min() >= (1e11 if unit_s == 0.001 else 3e8):
-        unix_s = values / 1000 if values.min() >= 1e11 else values
-        return _from_epoch(table, column, _UNIX_EPOCH, unix_s, np.zeros(len(values)))
-    if unit_s is None and values.min() >= 20_000 and values.max() < 80_000 and (values % 1).any():
-        return _from_epoch(table, column, _EXCEL_EPOCH, np.round(values * DAY_S), None)
-    if unit_s is None and len(steps) and (steps == 2).all():
-        table.warn(f"read {table.label(column)} as seconds; --time-unit says otherwise")
-        unit_s = 1.0
+    values = _bounded(table, column, 1e13, -1e9)
+    unit_s, least, label = unit_of_numbers_s(table, column), values.min(), table.label(column)
+    if unit_s in (None, 1.0, 0.001) and least >= (1e11 if unit_s == 0.001 else 3e8):
+        unix_s = values / 1000 if least >= 1e11 else values
+        if unix_s.max() > 1e10:
+            raise table.bad_cell(unix_s.argmax(), column, "which is not a possible time")
+        return _since_1970(column, unix_s, np.zeros(len(values)))
     if unit_s is None:
-        raise table.error(
-            f"{table.label(column)} holds times with no unit; give --time-unit s, min or h"
-        )
-    return Written((column,), None, values * unit_s, elapsed=True)
+        if least >= _LEAST_SERIAL and values.max() < _MOST_SERIAL and (values % 1).any():
+            return _since_1970(column, np.round(values * DAY_S) - _SERIAL_1970_S, None)
+        if set(np.abs(np.diff(values)).tolist()) != {2}:
+            raise table.error(f"{label} holds times with no unit; give --time-unit s, min or h")
+        table.warn(f"read {label} as seconds; --time-unit says otherwise")
+    return Written((column,), None, values * (unit_s or 1.0), elapsed=True)
 
 
-def _from_epoch(
-    table: Table, column: int, epoch: date, time_s: Floats, offset_s: Floats | None
-) -> Written:
-    if time_s.max() > 1e10:
-        raise table.bad_cell(time_s.argmax(), column, "which is not a possible time")
+def _since_1970(column: int, time_s: Floats, offset_s: Floats | None) -> Written:
     counts, clock_s = np.divmod(time_s, DAY_S)
-    dates = {count: epoch + timedelta(count) for count in set(counts.tolist())}
-    days = {count: Day(day.year, day.month, day.day) for count, day in dates.items()}
+    days = {n: Day(*wall_time(n * DAY_S).timetuple()[:3]) for n in set(counts.tolist())}
     return Written((column,), [days[count] for count in counts.tolist()], clock_s, offset_s)

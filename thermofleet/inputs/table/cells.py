@@ -64,6 +64,10 @@ class Table:
         texts: list[str] = self.cells[:first, column].tolist()
         return texts
 
+    def filled(self, column: int) -> int:
+        """How many rows come before the blanks at the column's end; all if it is only blanks."""
+        return len(self) - int((self.cells[::-1, column] != "").argmax())
+
     def subset(self, index: Ints | Bools | slice) -> "Table":
         return replace(self, cells=self.cells[index], rows=self.rows[index])
 

@@ -18,14 +18,13 @@ def choose_column(
     table: Table, taken: Collection[int], asked: str | None, flag: str, rank: Rank
 ) -> int:
     """The column that the flag names, or else the single best fit among those not `taken`."""
-    free = [c for c in table.columns if c not in taken and _is_used(table, c)]
+    used = (c for c in table.columns if table.names[c] or any(table.texts(c, SAMPLE_ROWS)))
+    free = [column for column in used if column not in taken]
     if not free:
         raise table.error("has times but no column of values")
     if asked is not None:
         return _asked_column(table, free, asked, flag)
-    ranks = {
-        column: rank(set(table.words(column))) for column in free if not _counts_rows(table, column)
-    }
+    ranks = {c: rank(set(table.words(c))) for c in free if not _counts_rows(table, c)}
     # An unknown name counts only if there are numbers under it.
     ranks = {c: r for c, r in ranks.items() if r > 0 or (r == 0 and _has_numbers(table, c))}
     best = [column for column in ranks if ranks[column] == max(ranks.values())]
@@ -90,10 +89,6 @@ def _asked_column(table: Table, free: list[int], asked: str, flag: str) -> int:
             numbers = " or ".join(str(column + 1) for column in matches)
             raise table.error(f"{flag} {quoted(asked)} fits several columns; give {numbers}")
     raise table.error(f"{flag} {quoted(asked)} is none of its columns: {_listed(table, free)}")
-
-
-def _is_used(table: Table, column: int) -> bool:
-    return bool(table.names[column]) or any(table.texts(column, SAMPLE_ROWS))
 
 
 def _has_numbers(table: Table, column: int) -> bool:

@@ -22,9 +22,8 @@ _CHUNK_CELLS = 5000
 _END = "\0"
 
 
-def read_table(
-    file: Path | bytes, hints: Hints, name: str = "", *, rows_needed: bool = True
-) -> Table:
+def read_table(file: Path | bytes, hints: Hints, name: str = "", *, key: str = "") -> Table:
+    """With `key`, it is a list: the row with that word is its header, and it may have no rows."""
     source = load(file, name, hints.encoding)
     filled = (line for line in source.lines() if line.strip(' \t\r\n,;"'))
     delimiter = _find_delimiter(list(itertools.islice(filled, SAMPLE_ROWS)))
@@ -33,7 +32,7 @@ def read_table(
     if not head:
         raise InputError(f"{source.name} is empty")
     sample = [[cell.strip() for cell in cells] for _, cells in head]
-    layout = find_layout(sample)
+    layout = find_layout(sample, key)
     width = len(layout.names) or max(map(len, sample[layout.body :]), default=1)
     if width * source.line_count > MAX_CELLS:
         raise InputError(f"{source.name} has more than the limit of {MAX_CELLS:,} cells")
@@ -41,7 +40,7 @@ def read_table(
     headers = [cells for _, cells in head[len(layout.titles) : layout.body]]
     body = (row for row in itertools.chain(head[layout.body :], records) if row[1] not in headers)
     cells, rows = _gather(source, body, width)
-    if rows_needed and not len(rows):
+    if not (len(rows) or key):
         raise InputError(f"{source.name} has no rows of data")
     return Table(
         name=source.name,

@@ -30,7 +30,16 @@ class Layout(NamedTuple):
     """How many rows come before the data."""
 
 
-def find_layout(rows: list[list[str]]) -> Layout:
+def find_layout(rows: list[list[str]], key: str = "") -> Layout:
+    """In a list of names and one number, shapes say little, so a header must hold the `key`."""
+    layout = _by_shape(rows)
+    keyed = (index for index, row in enumerate(rows) if [key] in map(words, row))
+    if key and [key] not in map(words, layout.names) and (header := next(keyed, -1)) >= 0:
+        return Layout(rows[:header], rows[header], header + 1)
+    return layout
+
+
+def _by_shape(rows: list[list[str]]) -> Layout:
     """The header is the nearest row of text above the first row that is shaped like most."""
     for index, row in enumerate(rows):
         if row[0].upper() == EPW_LAST_TITLE and "LOCATION" in (r[0].upper() for r in rows[:index]):
