@@ -44,6 +44,9 @@ class Delay(NamedTuple):
     ups: Floats
     """ups[k] is the sum of the positive trims among the last k."""
     downs: Floats
+    asks_up: Floats
+    """Scratch: the ask that lands in this step, by each guess."""
+    asks_down: Floats
 
 
 def new_delay() -> Delay:
@@ -54,12 +57,13 @@ def new_delay() -> Delay:
     first, last = np.array(windows).T.copy()
     prior = 1.0 / last**2
     prior /= prior.sum()
-    return Delay(first, last, prior, prior.copy(), *np.zeros((3, LAGS + 1)))
+    by_lag, by_guess = np.zeros((3, LAGS + 1)), np.zeros((2, len(prior)))
+    return Delay(first, last, prior, prior.copy(), *by_lag, *by_guess)
 
 
 def note_trim(delay: Delay, trim: float) -> None:
     """Move on by a step, in which `trim` was sent."""
-    first, _, prior, weight, stalls, ups, downs = delay
+    first, _, prior, weight, stalls, ups, downs, _, _ = delay
     up, down = max(trim, 0.0), min(trim, 0.0)
     afresh = _DOUBT + stalls[LAGS]
     for lag in range(LAGS, 0, -1):
@@ -85,19 +89,24 @@ def weigh(
     off, on = float(off_kw / unit_kw), float(on_kw / unit_kw)
     impatience = _IMPATIENCE / min(max(min(response.gain_up, response.gain_down), 0.1), 1.0)
     silence = likelihood(response, net, 0.0, 0.0)
-    total, sum_up, sum_down, sum_effect2 = float(stalls.sum()), 0.0, 0.0, 0.0
+    # Three passes, so that the compiler can weigh several guesses at once in the second.
+    asks_up, asks_down = delay.asks_up, delay.asks_down
     for guess in range(len(weight)):
         before, last = int(delay.first[guess]) - 1, int(delay.last[guess])
-        up = off * float(ups[last] - ups[before]) / (last - before)
-        down = on * float(downs[last] - downs[before]) / (last - before)
-        chance = float(weight[guess]) * (1 - impatience * last)
+        asks_up[guess] = off * float(ups[last] - ups[before]) / (last - before)
+        asks_down[guess] = on * float(downs[last] - downs[before]) / (last - before)
+        weight[guess] *= 1 - impatience * last
+    for guess in range(len(weight)):
+        up, down = float(asks_up[guess]), float(asks_down[guess])
         if up or down:
-            chance *= likelihood(response, net, up, down) / silence
-            sum_up += chance * up
-            sum_down += chance * down
-            sum_effect2 += chance * (response.gain_up * up + response.gain_down * down) ** 2
-        weight[guess] = chance
+            weight[guess] *= likelihood(response, net, up, down) / silence
+    total, sum_up, sum_down, sum_effect2 = float(stalls.sum()), 0.0, 0.0, 0.0
+    for guess in range(len(weight)):
+        chance, up, down = float(weight[guess]), float(asks_up[guess]), float(asks_down[guess])
         total += chance
+        sum_up += chance * up
+        sum_down += chance * down
+        sum_effect2 += chance * (response.gain_up * up + response.gain_down * down) ** 2
     for guess in range(len(weight)):
         weight[guess] /= total
     for lag in range(LAGS + 1):
