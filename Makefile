@@ -29,7 +29,7 @@ test-docker: .venv/.installed-dev
 test-vtn: .venv/.installed-dev
 	$(BIN)/pytest -m vtn tests/openadr
 
-# One missed goal must not hide the other tables.
+# One figure beyond its limit must not hide the other tables.
 bench: .venv/.installed-dev
 	@status=0; for name in $(BENCHMARKS); do \
 		$(BIN)/python -m benchmarks.$$name || status=1; echo; \

@@ -12,8 +12,8 @@ import tempfile
 import time
 from pathlib import Path
 
-import psutil
-
+from benchmarks.tables import Checks, print_table
+from benchmarks.usage import cpu_s, peak_mb
 from tests.pi.fake_pi import SENSOR_ID, Board, w1_reply, write_w1
 from tests.pi.fake_plugs import FakeTasmota
 from tests.pi.processes import HEAVY, NAMEPLATE, thermofleet
@@ -26,7 +26,8 @@ from thermofleet.common.topics import Topics
 from thermofleet.demo.local_broker import LocalBroker
 from thermofleet.demo.processes import spawn, stop
 
-MOST_MB, MOST_PERCENT = 60.0, 1.0
+# 0.08% is published, which is five ticks of the kernel's clock in WATCH_S, on a shared machine.
+MOST_MB, MOST_PERCENT = 53.0, 0.15
 WATCH_S = 60.0
 BARE = f"import time\nwhile True: time.sleep({STEP_S})"
 
@@ -47,16 +48,6 @@ async def surround(home, fleet, w1_dir):
             send(topics.period, messages.Period, period=1, duration_s=1800.0)
             send(topics.weather, messages.Weather, outdoor_c=35.0)
         await asyncio.sleep(STEP_S)
-
-
-def cpu_s(process):
-    times = psutil.Process(process.pid).cpu_times()
-    return times.user + times.system
-
-
-def peak_mb(process):
-    status = Path(f"/proc/{process.pid}/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
 async def measure(stack, folder):
@@ -81,13 +72,13 @@ async def measure(stack, folder):
 
     processes = {"Python that wakes every 2 s": bare}
     processes |= {name: agent.process for name, agent in agents.items()}
-    before_s = {name: cpu_s(process) for name, process in processes.items()}
+    before_s = {name: cpu_s(process.pid) for name, process in processes.items()}
     await asyncio.sleep(WATCH_S)
     return [
         (
             name,
-            peak_mb(process),
-            100 * (cpu_s(process) - before_s[name]) / WATCH_S,
+            peak_mb(process.pid),
+            100 * (cpu_s(process.pid) - before_s[name]) / WATCH_S,
             agents[name].imported & HEAVY if name in agents else set(),
         )
         for name, process in processes.items()
@@ -97,13 +88,16 @@ async def measure(stack, folder):
 async def main():
     async with contextlib.AsyncExitStack() as stack:
         rows = await measure(stack, Path(stack.enter_context(tempfile.TemporaryDirectory())))
-    print("| Process | Peak memory | Against bare Python | Share of a core | Heavy imports |")
-    print("|---|---|---|---|---|")
+    checks, table = Checks(), []
     for name, mb, percent, heavy in rows:
         imports = ", ".join(sorted(heavy)) or "none"
-        print(f"| {name} | {mb:.1f} MB | {mb / rows[0][1]:.1f}× | {percent:.2f}% | {imports} |")
-    print(f"| Goal | under {MOST_MB:g} MB | | under {MOST_PERCENT:g}% | none |")
-    return int(any(mb >= MOST_MB or cpu >= MOST_PERCENT or heavy for _, mb, cpu, heavy in rows))
+        table.append([name, f"{mb:.1f} MB", f"{mb / rows[0][1]:.1f}×", f"{percent:.2f}%", imports])
+        checks.at_most(f"{name}: peak MB", mb, MOST_MB)
+        checks.at_most(f"{name}: % of a core", percent, MOST_PERCENT)
+        checks.at_most(f"{name}: heavy imports", len(heavy), 0)
+    header = "Process | Peak memory | Against bare Python | Share of a core | Heavy imports"
+    print_table(header, table)
+    return checks.report()
 
 
 if __name__ == "__main__":

@@ -1,41 +1,53 @@
 """The four controllers side by side, and `managed` under strain. Each figure is a mean of seeds."""
 
-import operator
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
-from benchmarks.tables import NO_DATA, data_dir, print_table, verdict
+from benchmarks.inputs import NO_DATA, data_dir
+from benchmarks.tables import Checks, print_table
 from thermofleet import Figures, Scenario, simulate
 
 SEEDS = range(1, 6)
 CONTROLLERS = ("thermostat", "paper", "managed", "priority-stack")
-MOST_EXCURSION_C = 0.05
+MOST_EXCURSION_C = 0.005
+"""What is published as 0.00 °C."""
+SLACK = 1.15
+"""How much further from its ideal than the published figure a result may be."""
 MEAN, RATED, SETTLED = "error_pct_of_mean", "error_pct_of_rated", "settled_error_pct_of_rated"
 PRECISION, STARTS = "precision", "starts_per_hour"
 _ERROR_NAMES = {MEAN: "of mean", RATED: "of rated", SETTLED: "of rated, settled"}
-_MORE_IS_BETTER = (PRECISION, "shed_pct")
+_IDEALS = {PRECISION: 1, "shed_pct": 100}
+_CAPS = {"precool_peak_pct": 150, "rebound_peak_pct": 120}
 
 
 class Case(NamedTuple):
     name: str
     flags: dict
-    goals: dict[str, float]
-    """What `managed` must reach."""
-    error: str = MEAN
+    published: dict[str, float]
+    """What docs/ says of `managed`, with the error first."""
 
 
-def compared(data: Path | None) -> list[Case]:
-    cases = [
-        Case("Independent random targets", {"random_targets": "independent"},
-             {RATED: 0.25, STARTS: 1.7}, RATED),
-        Case("Common random targets", {"random_targets": "common"},
-             {SETTLED: 0.9, STARTS: 1.7}, SETTLED),
-    ]  # fmt: skip
-    if data is None:
-        return cases
+def _tracking(name: str, flags: dict, *figures: float, error: str = MEAN) -> Case:
+    return Case(name, flags, dict(zip((error, PRECISION, STARTS), figures, strict=True)))
+
+
+GENERATED = [
+    _tracking("Independent random targets", {"random_targets": "independent"},
+              0.09, 0.963, 0.37, error=RATED),
+    _tracking("Common random targets", {"random_targets": "common"},
+              0.14, 0.989, 0.61, error=SETTLED),
+]  # fmt: skip
+SHED = Case(
+    "Shed",
+    {"start": "08-01T10:00", "hours": 12, "shed": "14:00-16:00"},
+    {"shed_pct": 95.9, STARTS: 0.57},
+)
+
+
+def measured(data: Path) -> list[Case]:
     regd = {"regulation": data / "pjm/regd_day.csv"}
     houston = {
         "weather": data / "weather/houston.epw",
@@ -43,12 +55,12 @@ def compared(data: Path | None) -> list[Case]:
         "start": "08-01T10:00",
         "hours": 10,
     }
+    late, later = regd | {"delay_s": 4, "loss": 0.05}, regd | {"delay_s": 18, "loss": 0.1}
     return [
-        *cases,
-        Case("Houston schedule", houston, {MEAN: 0.7, STARTS: 1.5}),
-        Case("RegD", regd, {MEAN: 0.7, PRECISION: 0.96, STARTS: 2.4}),
-        Case("RegD, 4 s delay, 5% loss", regd | {"delay_s": 4, "loss": 0.05}, {MEAN: 1.0}),
-        Case("RegD, 18 s delay, 10% loss", regd | {"delay_s": 18, "loss": 0.1}, {PRECISION: 0.75}),
+        _tracking("Houston schedule", houston, 0.19, 0.992, 0.37),
+        _tracking("RegD", regd, 0.57, 0.967, 1.55),
+        _tracking("RegD, 4 s delay, 5% loss", late, 0.84, 0.951, 1.62),
+        _tracking("RegD, 18 s delay, 10% loss", later, 3.49, 0.794, 2.29),
     ]
 
 
@@ -56,21 +68,14 @@ def strained(data: Path) -> list[Case]:
     regd = {"regulation": data / "pjm/regd_day.csv"}
     phoenix = {"weather": data / "weather/phoenix.epw", "start": "07-16T00:00"}
     return [
-        Case("20 ACs", regd | {"devices": 20}, {}),
-        Case("100 ACs", regd | {"devices": 100}, {}),
-        Case("10,000 ACs, 6 h", regd | {"devices": 10_000, "hours": 6}, {}),
-        Case("100,000 ACs, 2 h", regd | {"devices": 100_000, "hours": 2}, {}),
-        Case("Phoenix, 16 July", regd | phoenix, {}),
-        Case("At most 2 starts an hour", regd | {"max_starts_per_hour": 2}, {STARTS: 2}),
-        Case("No meter", regd | {"meter": False}, {}),
+        _tracking("20 ACs", regd | {"devices": 20}, 4.50, 0.712, 1.69),
+        _tracking("100 ACs", regd | {"devices": 100}, 1.56, 0.907, 1.72),
+        _tracking("10,000 ACs, 6 h", regd | {"devices": 10_000, "hours": 6}, 0.43, 0.976, 1.37),
+        _tracking("100,000 ACs, 2 h", regd | {"devices": 100_000, "hours": 2}, 0.48, 0.985, 1.14),
+        _tracking("Phoenix, 16 July", regd | phoenix, 4.68, 0.877, 1.81),
+        _tracking("At most 2 starts an hour", regd | {"max_starts_per_hour": 2}, 2.11, 0.941, 1.53),
+        _tracking("No meter", regd | {"meter": False}, 12.49, 0.195, 2.45),
     ]
-
-
-SHED = Case(
-    "Shed",
-    {"start": "08-01T10:00", "hours": 12, "shed": "14:00-16:00"},
-    {"shed_pct": 90, "precool_peak_pct": 150, "rebound_peak_pct": 120},
-)
 
 
 def play(case: Case, controller: str) -> list[Figures]:
@@ -86,48 +91,51 @@ def mean(runs: list[Figures], figure: str) -> float:
     return fmean(getattr(run, figure) for run in runs)
 
 
-def safety(case: Case, controller: str, runs: list[Figures]) -> list[str]:
-    """Starts, the worst excursion of any seed, all lockout breaks, and the verdict."""
+def hold(checks: Checks, case: Case, runs: list[Figures]) -> None:
+    """Hold `managed` to what is published of it."""
+    for figure, published in case.published.items():
+        ideal = _IDEALS.get(figure, 0)
+        check = checks.at_least if ideal else checks.at_most
+        check(f"{case.name}: {figure}", mean(runs, figure), ideal + SLACK * (published - ideal))
+    for figure, cap in _CAPS.items() if case is SHED else ():
+        checks.at_most(f"{case.name}: {figure}", mean(runs, figure), cap)
+    worst_c = max(run.avoidable_excursion_c for run in runs)
+    checks.at_most(f"{case.name}: avoidable_excursion_c", worst_c, MOST_EXCURSION_C)
+
+
+def row(checks: Checks, case: Case, controller: str) -> list[str]:
+    """Means, then the worst excursion of any seed and all lockout breaks."""
+    runs = play(case, controller)
     worst_c = max(run.avoidable_excursion_c for run in runs)
     breaks = sum(run.lockout_breaks for run in runs)
-    met = worst_c <= MOST_EXCURSION_C and all(
-        (operator.ge if figure in _MORE_IS_BETTER else operator.le)(mean(runs, figure), goal)
-        for figure, goal in case.goals.items()
-    )
-    judged = verdict(met and not breaks) if controller == "managed" or breaks else ""
-    return [f"{mean(runs, STARTS):.2f}", f"{worst_c:.2f} °C", str(breaks), judged]
-
-
-def tracking_row(case: Case, controller: str) -> list[str]:
-    runs = play(case, controller)
-    error = f"{mean(runs, case.error):.2f}% {_ERROR_NAMES[case.error]}"
-    precision = f"{mean(runs, PRECISION):.3f}".replace("-", "−")
-    return [error, precision, *safety(case, controller, runs)]
-
-
-def shed_row(controller: str) -> list[str]:
-    runs = play(SHED, controller)
-    shares = (f"{mean(runs, figure):.1f}%".replace("-", "−") for figure in SHED.goals)
-    return [f"`{controller}`", *shares, *safety(SHED, controller, runs)]
+    checks.at_most(f"{case.name}: lockout_breaks of {controller}", breaks, 0)
+    if controller == "managed":
+        hold(checks, case, runs)
+    if case is SHED:
+        cells = [f"{mean(runs, figure):.1f}%" for figure in ("shed_pct", *_CAPS)]
+    else:
+        error = next(iter(case.published))
+        cells = [f"{mean(runs, error):.2f}% {_ERROR_NAMES[error]}", f"{mean(runs, PRECISION):.3f}"]
+    cells += [f"{mean(runs, STARTS):.2f}", f"{worst_c:.2f} °C", str(breaks)]
+    return [cell.replace("-", "−") for cell in cells]
 
 
 def main() -> int:
-    data, safe = data_dir(), "Starts/h | Excursion | Breaks | Goals"
+    data, checks, safe = data_dir(), Checks(), "Starts/h | Excursion | Breaks"
     rows = [
-        [case.name * (name == CONTROLLERS[0]), f"`{name}`", *tracking_row(case, name)]
-        for case in compared(data)
+        [case.name * (name == CONTROLLERS[0]), f"`{name}`", *row(checks, case, name)]
+        for case in GENERATED + (measured(data) if data else [])
         for name in CONTROLLERS
     ]
     print_table(f"Case | Controller | RMS error | Precision | {safe}", rows)
-    sheds = [shed_row(controller) for controller in CONTROLLERS]
+    sheds = [[f"`{name}`", *row(checks, SHED, name)] for name in CONTROLLERS]
     print_table(f"Controller | Shed | Peak before | Peak after | {safe}", sheds)
     if data is None:
         print(f"Skipped the cases on real weather and signals: {NO_DATA}.")
     else:
-        strains = [[case.name, *tracking_row(case, "managed")] for case in strained(data)]
+        strains = [[case.name, *row(checks, case, "managed")] for case in strained(data)]
         print_table(f"`managed` on RegD | RMS error | Precision | {safe}", strains)
-        rows += strains
-    return int(any(row[-1] == verdict(False) for row in rows + sheds))
+    return checks.report()
 
 
 if __name__ == "__main__":

@@ -7,7 +7,8 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks.tables import NO_DATA, data_dir, print_table, verdict
+from benchmarks.inputs import NO_DATA, data_dir
+from benchmarks.tables import Checks, print_table
 from thermofleet import Scenario
 from thermofleet.common.series import Floats
 from thermofleet.common.timing import HOUR_S
@@ -15,7 +16,13 @@ from thermofleet.scenario import prepare
 from thermofleet.sim import runner
 from thermofleet.sim.dispatch import steps_in
 
-SIZES = (100, 1000, 10_000)
+# For each size and target, the mean of the published row's worst ten minutes.
+PUBLISHED_PCT = {
+    100: {"Flat": 4.74, "Schedule": 4.3, "RegD": 7.62},
+    1000: {"Flat": 0.88, "Schedule": 3.16, "RegD": 6.0},
+    10_000: {"Flat": 0.26, "Schedule": 2.64, "RegD": 5.71},
+}
+SLACK = 1.25
 SEEDS = range(1, 5)
 DELAYS_S = [(delay_s, delay_s) for delay_s in (30, 45, 60, 90, 120)]
 DELAYS_S += [(2, 18), (2, 60), (2, 120), (18, 60), (18, 2), (60, 2), (120, 30)]
@@ -58,33 +65,38 @@ def targets(data: Path | None, devices: int, folder: Path) -> dict[str, dict]:
     }
 
 
-def compare(flags: dict) -> tuple[list[str], list[str]]:
+def compare(
+    checks: Checks, what: str, flags: dict, published_pct: float
+) -> tuple[list[str], list[str]]:
     """A row of the worst ten minutes, and a row of the shares in which thermostats were closer."""
     runs = [flags | {"hours": HOURS, "seed": seed, "loss": 0.1 * (seed % 2)} for seed in SEEDS]
     plain = np.array([errors_pct(Scenario(**run | _PLAIN)) for run in runs])
-    worst, shares, met = [f"{plain.max():.1f}"], [], True
+    worsts, shares = [], []
     for first_s, later_s in DELAYS_S:
         ours = np.array([errors_pct(Scenario(**run, delay_s=first_s), later_s) for run in runs])
-        worst.append(f"{ours.max():.1f}")
+        worsts.append(ours.max())
         shares.append(f"{(ours > plain).mean():.0%}")
-        met &= bool((ours.max(axis=1) <= plain.max(axis=1)).all())
-    return [*worst, verdict(met)], shares
+        ratio = (ours.max(axis=1) / plain.max(axis=1)).max()
+        checks.at_most(f"{what}, {first_s}→{later_s} s: the error against thermostats'", ratio, 1)
+    checks.at_most(f"{what}: the row's mean", np.mean(worsts), SLACK * published_pct)
+    return [what, *(f"{pct:.1f}" for pct in (plain.max(), *worsts))], [what, *shares]
 
 
 def main() -> int:
-    data, worsts, shares = data_dir(), [], []
+    data, checks = data_dir(), Checks()
     with tempfile.TemporaryDirectory() as folder:
-        for devices in SIZES:
-            for name, flags in targets(data, devices, Path(folder)).items():
-                worst, share = compare(flags | {"devices": devices})
-                worsts.append([f"{name}, {devices:,}", *worst])
-                shares.append([f"{name}, {devices:,}", *share])
+        rows = [
+            compare(checks, f"{name}, {devices:,}", flags | {"devices": devices}, published[name])
+            for devices, published in PUBLISHED_PCT.items()
+            for name, flags in targets(data, devices, Path(folder)).items()
+        ]
+    worsts, shares = map(list, zip(*rows, strict=True))
     delays = " | ".join(f"{a} s" if a == b else f"{a}→{b} s" for a, b in DELAYS_S)
-    print_table(f"Worst ten minutes, % of rated | Thermostats | {delays} | Goal", worsts)
+    print_table(f"Worst ten minutes, % of rated | Thermostats | {delays}", worsts)
     print_table(f"Windows in which thermostats were closer | {delays}", shares)
     if data is None:
         print(f"Skipped the schedule and RegD: {NO_DATA}.")
-    return int(any(row[-1] == verdict(False) for row in worsts))
+    return checks.report()
 
 
 if __name__ == "__main__":

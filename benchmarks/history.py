@@ -16,6 +16,7 @@ from pathlib import Path
 
 from playwright.async_api import async_playwright
 
+from benchmarks.tables import Checks, print_table
 from tests.operator.rig import NOON_S, at, open_rig
 from thermofleet.aggregator.control.roster import Roster
 from thermofleet.aggregator.history import power
@@ -26,14 +27,14 @@ SIZES = ((100, 1), (10_000, 31))
 ROUNDS = 15
 # The most that each may slow down, for 100 times the devices and 31 times the history.
 REQUESTS = {
-    "/api/status": 2,
-    "/api/power": 2,
-    f"/api/power?duration_s={DAY_S}": 2,
-    f"/api/power?duration_s={30 * DAY_S}": 5,
-    "/api/events?limit=21": 3,
-    "/api/periods?limit=21": 2,
-    "/api/events.csv": 5,
-    "/api/devices?limit=21": 15,
+    "/api/status": 1.3,
+    "/api/power": 1.4,
+    f"/api/power?duration_s={DAY_S}": 1.3,
+    f"/api/power?duration_s={30 * DAY_S}": 4.7,
+    "/api/events?limit=21": 1.9,
+    "/api/periods?limit=21": 1.3,
+    "/api/events.csv": 2.3,
+    "/api/devices?limit=21": 14,
 }
 
 
@@ -111,28 +112,25 @@ async def main():
             (f"`GET {path}`", functools.partial(request, path), most, ROUNDS)
             for path, most in REQUESTS.items()
         ]
-        jobs.append(("Record and store a minute", record_a_minute, 2, ROUNDS))
+        jobs.append(("Record and store a minute", record_a_minute, 1.3, ROUNDS))
         if chromium := shutil.which("chromium") or shutil.which("chromium-browser"):
             playwright = await stack.enter_async_context(async_playwright())
             browser = await playwright.chromium.launch(executable_path=chromium)
             job = functools.partial(open_a_month, browser)
-            jobs.append(("Open the page, 30 days and the devices, in Chromium", job, 2, 5))
-        print("| What | 100 devices, 1 day | 10,000 devices, 31 days | Ratio | Goal | |")
-        print("|---|---|---|---|---|---|")
-        missed = False
+            jobs.append(("Open the page, 30 days and the devices, in Chromium", job, 1.7, 5))
+        checks, rows = Checks(), []
         for what, job, most, rounds in jobs:
             small_ms, large_ms = await medians_ms(job, rigs, rounds)
             ratio = large_ms / small_ms
-            missed |= ratio > most
-            verdict = "MISSED" if ratio > most else "met"
-            times = f"{small_ms:.1f} ms | {large_ms:.1f} ms"
-            print(f"| {what} | {times} | {ratio:.1f} | ≤ {most} | {verdict} |")
+            rows.append([what, f"{small_ms:.1f} ms", f"{large_ms:.1f} ms", f"{ratio:.1f}"])
+            checks.at_most(f"{what}: the ratio", ratio, most)
+        print_table("What | 100 devices, 1 day | 10,000 devices, 31 days | Ratio", rows)
         size_mb = rigs[-1].operations.database.path.stat().st_size / 1e6
-        print(f"\nA tick costs the control loop {tick_cost_us(rigs[-1]):.0f} µs.")
+        print(f"A tick costs the control loop {tick_cost_us(rigs[-1]):.0f} µs.")
         print(f"The history takes {size_mb / SIZES[-1][1]:.1f} MB a day.")
         if not chromium:
             print("Chromium is not on PATH, so the page itself was not timed.")
-    return int(missed)
+    return checks.report()
 
 
 if __name__ == "__main__":

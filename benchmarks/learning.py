@@ -6,29 +6,21 @@ Every run plays PJM's RegD at capacity 0.25 for three days, and is scored on the
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.inputs import NO_DATA, data_dir, write_mixed_fleet
 from benchmarks.measured_home import forecast_errors
-from benchmarks.tables import NO_DATA, data_dir, print_table
-from thermofleet import Result, Scenario, simulate
+from benchmarks.tables import Checks, print_table
+from thermofleet import Figures, Result, Scenario, simulate
 
 DEVICES, LEARNING_H, RUN_H = 500, 48, 72
-WITHIN_10_PCT, ERROR_RATIO, EXCURSION_C = 95.0, 1.25, 0.2
-TWO_MASS_PRECISION, TWO_MASS_EXCURSION_C = 0.9, 0.3
-
-
-def write_mixed_fleet(path: Path) -> Path:
-    """Time constants of 1 to 40 h, units too small and too large, and many bands and locks."""
-    rng = np.random.default_rng(1)
-    low, high = np.log([(1.5, 0.8, 2.0, 2.2, 120, 21, 2), (5.0, 8.0, 5.0, 4.0, 300, 24, 5)])
-    table = np.exp(rng.uniform(low, high, (DEVICES, len(low))))
-    table[:, -1] += table[:, -2]
-    header = "id,r_c_per_kw,c_kwh_per_c,rated_kw,cop,lock_s,min_c,max_c"
-    numbered = np.column_stack([np.arange(DEVICES), table])
-    np.savetxt(path, numbered, "%.4g", ",", header=header, comments="")
-    return path
+LEAST_WITHIN_10_PCT, MOST_ERROR_RATIO = 99.0, 1.05
+MOST_EXCURSION_C = {"first-order": 0.005, "two-mass": 0.045}
+# Against a central controller in the same houses, since on some days neither can follow well.
+MOST_PRECISION_GAP, LEAST_PRECISION = 0.018, 0.926
 
 
 def play(data: Path, case: dict, **flags) -> Result:
@@ -43,44 +35,45 @@ def play(data: Path, case: dict, **flags) -> Result:
     return simulate(Scenario(**usual | case | flags), keep_switches=False)
 
 
-def first_order_row(data: Path, case: dict) -> list[str]:
+def _hold_safety(checks: Checks, name: str, house: str, figures: Figures) -> None:
+    what = f"{name}, {house}"
+    checks.at_most(f"{what}: excursion", figures.avoidable_excursion_c, MOST_EXCURSION_C[house])
+    checks.at_most(f"{what}: lockout breaks", figures.lockout_breaks, 0)
+
+
+def first_order_row(checks: Checks, data: Path, name: str, case: dict) -> list[str]:
     known = play(data, case, hours=LEARNING_H, score_from_h=0).learning
     learnt, told = play(data, case).figures, play(data, case, learn=False).figures
     ratio = learnt.error_pct_of_mean / told.error_pct_of_mean
-    met = (
-        known["within_10_pct"] >= WITHIN_10_PCT
-        and ratio <= ERROR_RATIO
-        and learnt.avoidable_excursion_c <= EXCURSION_C
-        and learnt.lockout_breaks == 0
-    )
+    checks.at_least(f"{name}: homes within 10%", known["within_10_pct"], LEAST_WITHIN_10_PCT)
+    checks.at_most(f"{name}: the error, learnt over told", ratio, MOST_ERROR_RATIO)
+    _hold_safety(checks, name, "first-order", learnt)
     return [
+        name,
         f"{known['within_10_pct']:.1f}%",
         f"{known['time_constant_p95_error_pct']:.1f}%, {known['cooling_rate_p95_error_pct']:.1f}%",
         f"{learnt.error_pct_of_mean:.2f}%",
         f"{told.error_pct_of_mean:.2f}%",
         f"{ratio:.2f}",
         f"{learnt.avoidable_excursion_c:.3f} °C",
-        "met" if met else "MISSED",
     ]
 
 
-def two_mass_row(data: Path, case: dict) -> list[str]:
+def two_mass_row(checks: Checks, data: Path, name: str, case: dict) -> list[str]:
     result = play(data, case, house="two-mass")
     figures = result.figures
     central = play(data, case, house="two-mass", controller="priority-stack").figures
-    if figures.avoidable_excursion_c > TWO_MASS_EXCURSION_C or figures.lockout_breaks:
-        verdict = "MISSED"
-    elif figures.precision >= TWO_MASS_PRECISION:
-        verdict = "met"
-    else:
-        verdict = "MISSED" if central.precision >= TWO_MASS_PRECISION else "missed by both"
+    checks.at_least(f"{name}: precision", figures.precision, central.precision - MOST_PRECISION_GAP)
+    if central.precision >= LEAST_PRECISION:
+        checks.at_least(f"{name}: precision", figures.precision, LEAST_PRECISION)
+    _hold_safety(checks, name, "two-mass", figures)
     return [
+        name,
         f"{result.learning['trusted_pct']:.1f}%",
         f"{figures.precision:.3f}",
         f"{central.precision:.3f}",
         f"{figures.starts_per_hour:.2f}",
         f"{figures.avoidable_excursion_c:.3f} °C",
-        verdict,
     ]
 
 
@@ -101,6 +94,7 @@ def main() -> int:
     if (data := data_dir()) is None:
         print(f"Skipped the learning figures: {NO_DATA}.")
         return 0
+    checks = Checks()
     houston, phoenix = data / "weather/houston.epw", data / "weather/phoenix.epw"
     cases = {
         "35 °C, seed 1": {"seed": 1},
@@ -113,24 +107,22 @@ def main() -> int:
         "Houston, to its hottest day": {"seed": 6, "weather": houston, "start": "07-30T00:00"},
     }
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
-        cases["35 °C, mixed fleet"] = {"fleet": write_mixed_fleet(Path(folder, "fleet.csv"))}
+        cases["35 °C, mixed fleet"] = {"fleet": write_mixed_fleet(Path(folder, "f.csv"), DEVICES)}
         first_order, two_mass = (
-            list(pool.map(lambda name, row=row, of=of: [name, *row(data, of[name])], of))
+            list(pool.map(partial(row, checks, data), of, of.values()))
             for row, of in ((first_order_row, cases), (two_mass_row, two_mass_cases))
         )
     print_table(
-        f"First-order homes | Within 10% (≥ {WITHIN_10_PCT:g}%) | 95th percentile: time constant, "
-        f"cooling rate | Error, learnt | Error, told | Ratio (≤ {ERROR_RATIO}) | "
-        f"Excursion (≤ {EXCURSION_C} °C) | Goals",
+        "First-order homes | Within 10% | 95th percentile: time constant, cooling rate | "
+        "Error, learnt | Error, told | Ratio | Excursion",
         first_order,
     )
     print_table(
-        f"Two-mass homes | Trusted | Precision (≥ {TWO_MASS_PRECISION}) | `priority-stack` | "
-        f"Starts an hour | Excursion (≤ {TWO_MASS_EXCURSION_C} °C) | Goals",
+        "Two-mass homes | Trusted | Precision | `priority-stack` | Starts an hour | Excursion",
         two_mass,
     )
     print_table("A measured home, 30 minutes ahead | RMS error | Mean error", measured_rows(data))
-    return int(any(row[-1] == "MISSED" for row in first_order + two_mass))
+    return checks.report()
 
 
 if __name__ == "__main__":

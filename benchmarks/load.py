@@ -6,7 +6,6 @@
 import asyncio
 import contextlib
 import os
-import re
 import resource
 import secrets
 import statistics
@@ -17,10 +16,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import httpx
-import psutil
 
 from benchmarks import bare
 from benchmarks.crowd import TOPICS, crowd
+from benchmarks.tables import TIMING_SLACK, Checks, print_table
+from benchmarks.usage import cpu_s, peak_mb
 from thermofleet.common import messages
 from thermofleet.common.broker import Broker
 from thermofleet.common.link import Link
@@ -30,7 +30,8 @@ from thermofleet.demo.processes import spawn, stop
 
 DEVICES = 10_000
 MOST_ROUND_S = 5.0
-MOST_AGGREGATOR_MB = 300
+MOST_AGGREGATOR_MB = 115
+MOST_TRIM_S, LEAST_TRIMS_PER_S = 0.93 * TIMING_SLACK, 1.2 / TIMING_SLACK
 # Each opens a period. They are shares of the power that the fleet began with.
 SETPOINTS = (0.9, 1.1, 1.0)
 _TRIMS = 10
@@ -86,7 +87,7 @@ class Bench:
 
     def cpu_s(self):
         return {
-            name: sum(sum(psutil.Process(process.pid).cpu_times()[:2]) for process in group)
+            name: sum(cpu_s(process.pid) for process in group)
             for name, group in self.processes.items()
         }
 
@@ -97,10 +98,10 @@ class Bench:
         await until(lambda: (log["ranges"] > before).any(), 30)
         began_cpu_s = self.cpu_s()
         await until(lambda: ((log["ranges"] > before) & (log["served_s"] > 0)).all(), 30)
-        cpu_s = {name: used_s - began_cpu_s[name] for name, used_s in self.cpu_s().items()}
+        spent_s = {name: used_s - began_cpu_s[name] for name, used_s in self.cpu_s().items()}
         opened_s = min(log["asked_s"].min(), *self._opened_s.values())
         lost = (log["ranges"] != before + 1) | (log["served_s"] == 0)
-        return Round(log["served_s"].max() - opened_s, int(lost.sum()), cpu_s)
+        return Round(log["served_s"].max() - opened_s, int(lost.sum()), spent_s)
 
     async def trim(self):
         """The time until the last agent has it, and how many never did."""
@@ -150,10 +151,6 @@ async def run_periods(bench, url, folder, power_kw):
         del bench.processes["aggregator"]
 
 
-def peak_mb(pid):
-    return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) * 1.024e-3
-
-
 async def run_trims(bench):
     """At the loop's own pace, then each as soon as the last agent has the one before."""
     paced = []
@@ -189,37 +186,37 @@ def report(devices, alone, fleet):
     losses = sum(r.lost for r in fleet.rounds), fleet.trims_lost, fleet.reconnections
     rate, bare_rate = fleet.trims_per_s, 1 / alone.broadcast_s
 
+    checks = Checks()
+    checks.at_most("Lost targets, trims and connections", sum(losses), 0)
+    checks.at_most("The aggregator's peak MB", fleet.aggregator_mb, MOST_AGGREGATOR_MB)
+    checks.at_least("Trims a second", rate, LEAST_TRIMS_PER_S)
+
     def timed(what, taken_s, bare_s, most_s):
-        figures = f"{taken_s:.2f} s | {bare_s:.2f} s | {taken_s / bare_s:.1f}"
-        return what, figures, f"≤ {most_s:g} s", taken_s <= most_s
+        checks.at_most(f"{what}: seconds", taken_s, most_s)
+        return [what, f"{taken_s:.2f} s", f"{bare_s:.2f} s", f"{taken_s / bare_s:.1f}"]
 
     rows = [
         timed(f"Opening to last target, worst of {len(later)}",
               worst_s, alone.round_s, MOST_ROUND_S),
         timed("The same, just after the aggregator starts",
               first.taken_s, alone.round_s, MOST_ROUND_S),
-        ("Lost targets, trims and connections", f"{', '.join(map(str, losses))} | |",
-         "0", not any(losses)),
-        ("The aggregator's peak memory", f"{fleet.aggregator_mb:.0f} MB | |",
-         f"< {MOST_AGGREGATOR_MB} MB", fleet.aggregator_mb < MOST_AGGREGATOR_MB),
-        timed(f"A trim to the last agent, median of {_TRIMS}", delay_s, alone.broadcast_s, STEP_S),
-        ("Trims a second, sustained", f"{rate:.1f} | {bare_rate:.1f} | {rate / bare_rate:.2f}",
-         f"≥ {1 / STEP_S:g}", rate >= 1 / STEP_S),
+        ["Lost targets, trims and connections", ", ".join(map(str, losses)), "", ""],
+        ["The aggregator's peak memory", f"{fleet.aggregator_mb:.0f} MB", "", ""],
+        timed(f"A trim to the last agent, median of {_TRIMS}",
+              delay_s, alone.broadcast_s, MOST_TRIM_S),
+        ["Trims a second, sustained", f"{rate:.1f}", f"{bare_rate:.1f}", f"{rate / bare_rate:.2f}"],
     ]  # fmt: skip
-    print(f"| {devices:,} agents | Thermofleet | Bare broker | Ratio | Goal | |")
-    print("|---|---|---|---|---|---|")
-    for what, figures, goal, met in rows:
-        print(f"| {what} | {figures} | {goal} | {'met' if met else 'MISSED'} |")
+    print_table(f"{devices:,} agents | Thermofleet | Bare broker | Ratio", rows)
     cpu = (f"{name} {statistics.median(r.cpu_s[name] for r in later):.2f}" for name in first.cpu_s)
     print(
-        f"\nCPU seconds in a round: {', '.join(cpu)}.",
+        f"CPU seconds in a round: {', '.join(cpu)}.",
         f"The slowest trim took {max(fleet.trim_delays_s):.2f} s.",
         f"The bare broker delivers {devices * bare_rate:,.0f} messages a second in a broadcast.",
         f"The fleet connects in {fleet.joining_s:.0f} s, which costs the broker"
         f" {fleet.joining_broker_cpu_s:.1f} CPU seconds. It peaks at {fleet.broker_mb:.0f} MB.",
         sep="\n",
     )
-    return int(not all(met for *_, met in rows))
+    return checks.report()
 
 
 def main(devices=DEVICES):

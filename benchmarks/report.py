@@ -7,11 +7,10 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks.tables import TIMING_SLACK, Checks, print_table
 from thermofleet.results.scoring import score
 from thermofleet.scenario import Scenario, prepare
 from thermofleet.sim.runner import run
-
-PAGE_GOAL_S, PAPER_GOAL_S = 0.5, 60.0
 
 
 def command_s(cache: Path, *args: str) -> float:
@@ -45,17 +44,19 @@ def main() -> int:
             command_s(folder / "cache", "paper", "--out", str(folder / out)) for out in "ab"
         )
         plain_s = command_s(folder / "cache", "simulate")
-        rows = [
-            ("`paper`, compiling from nothing", cold_s, PAPER_GOAL_S),
-            ("`paper`, already compiled", warm_s, PAPER_GOAL_S),
-            ("Writing a day's report.html", page_s(folder / "report.html"), PAGE_GOAL_S),
+        rows = [  # With each, its published time.
+            ("`paper`, compiling from nothing", cold_s, 24.0),
+            ("`paper`, already compiled", warm_s, 5.4),
+            ("Writing a day's report.html", page_s(folder / "report.html"), 0.26),
         ]
-    print(
-        f"| Task | Time | Against a plain `simulate` ({plain_s:.1f} s) | Goal |\n|---|---|---|---|"
+    print_table(
+        f"Task | Time | Against a plain `simulate` ({plain_s:.1f} s)",
+        [[task, f"{took_s:.2f} s", f"{took_s / plain_s:.2f}×"] for task, took_s, _ in rows],
     )
-    for task, took_s, goal_s in rows:
-        print(f"| {task} | {took_s:.2f} s | {took_s / plain_s:.2f}× | under {goal_s:g} s |")
-    return int(any(took_s >= goal_s for _, took_s, goal_s in rows))
+    checks = Checks()
+    for task, took_s, published_s in rows:
+        checks.at_most(f"{task}: seconds", took_s, TIMING_SLACK * published_s)
+    return checks.report()
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from hypothesis import HealthCheck, seed, settings
 from hypothesis.stateful import run_state_machine_as_test
 
-from benchmarks.tables import print_table, verdict
+from benchmarks.tables import Checks, print_table
 from tests.pi.schedules import KINDS, STEPS, Schedule
 
 SCHEDULES, BATCH = 10_000, 250
@@ -37,13 +37,14 @@ def run_batch(number: int) -> Counter[str]:
 def main() -> int:
     with ProcessPoolExecutor(2) as pool:
         batches = list(pool.map(run_batch, range(SCHEDULES // BATCH)))
-    rows = []
+    rows, checks = [], Checks()
     for position, kind in enumerate(KINDS):
         tally = sum(batches[position :: len(KINDS)], Counter[str]())
-        counts = (f"{tally[key]:,}" for key in ("schedules", "starts", "unknowable"))
-        rows.append([kind.__name__.removeprefix("Fake"), *counts, verdict(not tally["failed"])])
-    print_table("Plug | Schedules | Our starts | Too soon after an unheard stop | Invariants", rows)
-    return any(batch["failed"] for batch in batches)
+        name, keys = kind.__name__.removeprefix("Fake"), ("schedules", "starts", "unknowable")
+        rows.append([name, *(f"{tally[key]:,}" for key in keys)])
+        checks.at_most(f"{name}: batches that broke an invariant", tally["failed"], 0)
+    print_table("Plug | Schedules | Our starts | Too soon after an unheard stop", rows)
+    return checks.report()
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks import soak_roles
+from benchmarks.tables import Checks, print_table
 from tests.waiting import until
 from thermofleet.common import link as link_module
 from thermofleet.common.broker import Broker
@@ -93,22 +94,20 @@ def main(days=DAYS):
     parts = {"Roles": soak_roles.days, "Links": link_days}
     with ProcessPoolExecutor(len(parts), multiprocessing.get_context("spawn")) as pool:
         results = dict(zip(parts, pool.map(live, parts.values(), [days] * 2), strict=True))
-    print(f"| Soak | Day {SETTLED_DAYS} | Day {days} | Growth | Goal | |")
-    print("|---|---|---|---|---|---|")
-    missed = results["Roles"][1]["lockout breaks"] > 0
+    checks, rows = Checks(), []
+    checks.at_most("Roles: lockout breaks", results["Roles"][1]["lockout breaks"], 0)
     for part, (figures, _) in results.items():
         for what, most in FIGURES.items():
             if any(by_day := figures[what]):
                 first, last = by_day[SETTLED_DAYS - 1], by_day[-1]
-                missed |= (grown := last - first) > most
-                digits = int("MB" in what)
-                shown = f"{first:,.{digits}f} | {last:,.{digits}f} | {grown:+,.{digits}f}"
-                verdict = "MISSED" if grown > most else "met"
-                print(f"| {part}: {what} | {shown} | ≤ {most:,} | {verdict} |")
-    print()
+                checks.at_most(f"{part}: the growth in {what}", last - first, most)
+                form = ",.1f" if "MB" in what else ",.0f"
+                cells = f"{first:{form}}", f"{last:{form}}", f"{last - first:+{form}}"
+                rows.append([f"{part}: {what}", *cells])
+    print_table(f"Soak | Day {SETTLED_DAYS} | Day {days} | Growth", rows)
     for part, (_, done) in results.items():
         print(f"{part}: {', '.join(f'{count:,} {what}' for what, count in done.items())}.")
-    return int(missed)
+    return checks.report()
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from dataclasses import replace
 import httpx
 from paho.mqtt.client import topic_matches_sub
 
+from tests.roles.memory import FakeClock
 from thermofleet.aggregator.control.steering import Settings
 from thermofleet.aggregator.meter import SummingMeter
 from thermofleet.aggregator.service import Service
@@ -31,18 +32,9 @@ DEVICES = 4
 TICK_S = 10.0
 METERED_HOURS = range(12, 18)
 RETENTION_DAYS = 3
+_MIDNIGHT_S = 1_785_542_400.0
 _TOPICS = Topics("soak")
 _ROUTES = ("/api/status", "/api/devices", "/api/events", "/api/power", "/metrics")
-
-
-class _Clock:
-    started, speed, origin_s, time_s = True, 1.0, 1_785_542_400.0, 0.0
-
-    def now_s(self):
-        return self.time_s
-
-    def utc_s(self):
-        return self.origin_s + self.time_s
 
 
 class _Wire:
@@ -70,7 +62,8 @@ class _Wire:
 
 class Fleet:
     def __init__(self):
-        self.clock, self.delivered = _Clock(), 0
+        self.clock, self.delivered = FakeClock(), 0
+        self.clock.origin_s = _MIDNIGHT_S
         self._wires, self._queue, self._routes = [], deque(), {}
         self._homes = homes = draw_homes(DEVICES, 0, 30.0)
         # Lighter rooms go as far in one of the plant's steps as real ones do in a tick.

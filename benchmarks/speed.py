@@ -10,24 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.inputs import write_signal
 from benchmarks.numpy_stepper import NumpyFleet
-from benchmarks.tables import print_table, verdict
+from benchmarks.tables import Checks, print_table
 from thermofleet.aggregator.control.loop import new_loop, next_trim
-from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
+from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.scenario import Scenario, prepare
 from thermofleet.sim.runner import run
 
 DEVICES, CAPACITY, OUTDOOR_C = 100_000, 0.25, 35.0
-LEAST_RATIO, MOST_GROWTH, MOST_MB, SMALL_DAY_S, LARGE_DAY_S = 10, 1.5, 1000, 3, 45
-
-
-def write_signal(path: Path) -> Path:
-    """Waves that move about as fast as RegD, so that the trim is as busy."""
-    time_s = np.arange(0, DAY_S, STEP_S)
-    signal = sum(np.sin(math.tau * time_s / wave_s) for wave_s in (190, 510, 1330)) / 2.5
-    rows = np.column_stack([time_s, signal.clip(-1, 1)])
-    np.savetxt(path, rows, ("%d", "%.4f"), ",", header="seconds,signal", comments="")
-    return path
+LEAST_RATIO, MOST_GROWTH = 10, 1.35
 
 
 def compiled(signal: Path, devices: int, hours: float) -> tuple[float, float, float]:
@@ -69,58 +61,55 @@ def process(*args: object) -> tuple[float, float]:
     return time.perf_counter() - began_s, usage.ru_maxrss * 1.024e-3
 
 
-def stepping_rows(signal: Path) -> list[list[str]]:
+def stepping_rows(checks: Checks, signal: Path) -> list[list[str]]:
     compiled(signal, DEVICES, 0.01)
     compiled(signal, 10, 0.01)
     numpy_figures, ours = plain(signal, DEVICES, 1), compiled(signal, DEVICES, 1)
     large, small = compiled(signal, 10 * DEVICES, 1), compiled(signal, DEVICES // 10, 1)
-    ratio, growth = numpy_figures[0] / ours[0], large[0] / ours[0]
+    checks.at_least("The speed against NumPy", numpy_figures[0] / ours[0], LEAST_RATIO)
+    checks.at_most("A device's cost in ten times the fleet", large[0] / ours[0], MOST_GROWTH)
     return [
-        [name, f"{ns:.2f}", f"{numpy_figures[0] / ns:.1f}×", f"{cores:.1f}", f"{starts:.2f}", *goal]
-        for name, (ns, cores, starts), *goal in (
-            ("NumPy, 100,000", numpy_figures, "", ""),
-            ("Simulator, 10,000", small, "", ""),
-            ("Simulator, 100,000", ours, f"≥ {LEAST_RATIO}×", verdict(ratio >= LEAST_RATIO)),
-            (
-                "Simulator, 1,000,000",
-                large,
-                f"≤ {MOST_GROWTH} times the row above",
-                verdict(growth <= MOST_GROWTH),
-            ),
+        [name, f"{ns:.2f}", f"{numpy_figures[0] / ns:.1f}×", f"{cores:.1f}", f"{starts:.2f}"]
+        for name, (ns, cores, starts) in (
+            ("NumPy, 100,000", numpy_figures),
+            ("Simulator, 10,000", small),
+            ("Simulator, 100,000", ours),
+            ("Simulator, 1,000,000", large),
         )
     ]
 
 
-def process_rows(signal: Path) -> list[list[str]]:
+def process_rows(checks: Checks, signal: Path) -> list[list[str]]:
     day = ("-m", "thermofleet", "simulate", "--regulation", signal)
     process(*day, "--hours", 1)
     process(*day, "--hours", 0.01, "--devices", DEVICES)
     bare_s, bare_mb = min(process("-c", "import numba") for _ in range(3))
-    rows = [["Importing Numba", f"{bare_s:.1f} s", "1.0×", f"{bare_mb:.0f} MB", "", ""]]
-    for name, flags, runs, most_s in (
-        ("1,000 ACs for a day", (), 3, SMALL_DAY_S),
-        ("The same, with `--out`", ("--out",), 3, SMALL_DAY_S),
-        ("100,000 ACs for a day", ("--devices", DEVICES), 1, LARGE_DAY_S),
+    rows = [["Importing Numba", f"{bare_s:.1f} s", "1.0×", f"{bare_mb:.0f} MB"]]
+    # On a shared machine times vary by half, so they have that much room. Memory has a quarter.
+    for name, flags, runs, most_s, most_mb in (
+        ("1,000 ACs for a day", (), 3, 2.9, 205),
+        ("The same, with `--out`", ("--out",), 3, 3, 260),
+        ("100,000 ACs for a day", ("--devices", DEVICES), 1, 32, 240),
     ):
         outs = [[signal.with_name(f"run{n}")] * ("--out" in flags) for n in range(runs)]
         took_s, peak_mb = sorted(process(*day, *flags, *out) for out in outs)[runs // 2]
-        figures = f"{took_s:.1f} s", f"{took_s / bare_s:.1f}×", f"{peak_mb:.0f} MB"
-        met = took_s < most_s and peak_mb < MOST_MB
-        rows.append([name, *figures, f"< {most_s} s, < 1 GB", verdict(met)])
+        rows.append([name, f"{took_s:.1f} s", f"{took_s / bare_s:.1f}×", f"{peak_mb:.0f} MB"])
+        checks.at_most(f"{name}: seconds", took_s, most_s)
+        checks.at_most(f"{name}: peak MB", peak_mb, most_mb)
     return rows
 
 
 def main() -> int:
+    checks = Checks()
     with tempfile.TemporaryDirectory() as folder:
         signal = write_signal(Path(folder, "signal.csv"))
         # First: a child's peak memory counts what its parent held when it was forked.
-        processes, stepping = process_rows(signal), stepping_rows(signal)
+        processes, stepping = process_rows(checks, signal), stepping_rows(checks, signal)
     print_table(
-        "ACs, for an hour | ns a device-step | Against NumPy | Cores used | Starts/h | Goal | ",
-        stepping,
+        "ACs, for an hour | ns a device-step | Against NumPy | Cores used | Starts/h", stepping
     )
-    print_table("A whole process | Time | Against the first | Peak memory | Goal | ", processes)
-    return int(any(row[-1] == "MISSED" for row in stepping + processes))
+    print_table("A whole process | Time | Against the first | Peak memory", processes)
+    return checks.report()
 
 
 if __name__ == "__main__":

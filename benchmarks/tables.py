@@ -1,18 +1,9 @@
-"""What the benchmarks share: Markdown tables, and where the real input files are."""
+"""How a benchmark reports: Markdown tables, and an error for each figure beyond its limit."""
 
-import os
-from pathlib import Path
+import sys
 
-NO_DATA = "THERMOFLEET_TEST_DATA does not name the folder of real input files"
-
-
-def data_dir() -> Path | None:
-    folder = Path(os.environ.get("THERMOFLEET_TEST_DATA", ""))
-    return folder if (folder / "pjm/regd_day.csv").is_file() else None
-
-
-def verdict(met: bool) -> str:
-    return "met" if met else "MISSED"
+TIMING_SLACK = 1.5
+"""A time's limit over its published figure. On a shared machine, times vary by half."""
 
 
 def print_table(header: str, rows: list[list[str]]) -> None:
@@ -20,3 +11,24 @@ def print_table(header: str, rows: list[list[str]]) -> None:
     for row in rows:
         print(f"| {' | '.join(row)} |")
     print(flush=True)
+
+
+class Checks:
+    """Keeps failures to the end, so that none hides a table."""
+
+    def __init__(self) -> None:
+        self.failures: list[str] = []
+
+    def at_most(self, what: str, figure: float, limit: float) -> None:
+        if not figure <= limit:
+            self.failures.append(f"{what} is {figure:.4g}, over its limit of {limit:.4g}")
+
+    def at_least(self, what: str, figure: float, limit: float) -> None:
+        if not figure >= limit:
+            self.failures.append(f"{what} is {figure:.4g}, under its limit of {limit:.4g}")
+
+    def report(self) -> int:
+        """Print the failures, and return the exit status."""
+        for failure in self.failures:
+            print(f"error: {failure}", file=sys.stderr)
+        return int(bool(self.failures))

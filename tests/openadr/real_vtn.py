@@ -7,7 +7,6 @@ import json
 import os
 import secrets
 import shutil
-import socket
 import subprocess
 import tempfile
 import time
@@ -15,6 +14,8 @@ from pathlib import Path
 
 import httpx
 import pytest
+
+from thermofleet.demo.local_broker import free_port
 
 _UTILITY_SCOPES = "read_all write_programs write_events write_vens_bl write_users"
 
@@ -45,7 +46,7 @@ def real_vtn():
             "openleadr-vtn is not on PATH or in THERMOFLEET_TEST_VTN; see docs/architecture.md"
         )
     with tempfile.TemporaryDirectory() as folder, _postgres(Path(folder)) as database:
-        key, port = secrets.token_bytes(32), _free_port()
+        key, port = secrets.token_bytes(32), free_port()
         url = f"http://127.0.0.1:{port}"
         environment = {
             "DATABASE_URL": database,
@@ -74,7 +75,7 @@ def _postgres(folder):
         shutil.chown(folder, "postgres")
     create = [tools / "initdb", "-D", "data", "-U", "vtn", "-A", "trust", "-E", "UTF8", "--no-sync"]
     subprocess.run(create, check=True, stdout=subprocess.DEVNULL, **options)
-    port = str(_free_port())
+    port = str(free_port())
     address = ["-h", "127.0.0.1", "-p", port]
     with _process(
         [tools / "postgres", "-D", "data", *address, "-F", "-k", ""], **options
@@ -101,11 +102,6 @@ def _wait(process, ready):
                 return
         time.sleep(0.1)
     pytest.fail(f"{process.args[0]} did not start")
-
-
-def _free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def _utility_token(key):

@@ -1,35 +1,25 @@
 """A broker in memory, with retained messages, wills and links that can be cut."""
 
 import asyncio
-from collections import deque
 
 from paho.mqtt.matcher import MQTTMatcher
 
+from tests.roles.memory import Bus
 from thermofleet.common.drops import Drops
 from thermofleet.common.link import Packet
 
 
-class Wire:
+class Wire(Bus):
     def __init__(self):
-        self.links, self.log, self.retained = [], [], {}
-        self.loses = lambda packet: False
-        self._queue = deque()
-        self._scheduled = None
+        super().__init__()
+        self.retained, self._scheduled = {}, None
 
     def publish(self, topic, payload, retain=False):
         payload = payload.encode() if isinstance(payload, str) else payload
         if retain:
             self.retained[topic] = payload
-        self._queue.append(Packet(topic, payload))
+        self.queue.append(Packet(topic, payload))
         self._scheduled = self._scheduled or asyncio.get_running_loop().call_soon(self._later)
-
-    def deliver(self):
-        while self._queue:
-            packet = self._queue.popleft()
-            if not self.loses(packet):
-                self.log.append(packet)
-                for link in self.links:
-                    link.receive(packet)
 
     def payloads(self, topic):
         return [packet.payload for packet in self.log if packet.topic == topic]
