@@ -12,7 +12,7 @@ demo: .venv/.installed
 	$(BIN)/thermofleet demo --shed 14:30-15:15 --out run
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -11,6 +12,28 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+# Workers take files in this order, so that none is left alone with a long one at the end. The
+# first compiles the simulator while the other worker is busy with processes that do not need it.
+LONGEST_FIRST = [
+    "tests/sim/test_controllers.py",
+    "tests/live/test_privacy.py",
+    "tests/live/test_demo.py",
+    "tests/operator/test_page.py",
+    "tests/paper/test_paper.py",
+    "tests/sim/test_delay.py",
+    "tests/sim/test_engine.py",
+]
+
+
+def pytest_collection_modifyitems(items):
+    rank = {path: place for place, path in enumerate(LONGEST_FIRST)}
+    items.sort(key=lambda item: rank.get(item.nodeid.partition("::")[0], len(rank)))
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from walking all that the tests import, again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -82,7 +82,7 @@ def test_the_cluster_agrees_with_the_simulator(run, scenario):
     for name in ("settled_error_pct_of_rated", "precision", "starts_per_hour"):
         simulated = [getattr(result.figures, name) for result in results]
         assert live[name] == pytest.approx(np.mean(simulated), abs=5 * np.std(simulated)), name
-    assert live["avoidable_excursion_c"] <= 0.05
+    assert live["avoidable_excursion_c"] <= 0.005
 
 
 def spoiled(payload, rng):
@@ -105,6 +105,7 @@ def spoiled(payload, rng):
     return rng.choice([json.dumps(changed).encode()] * 3 + [payload[:-9], rng.randbytes(40)])
 
 
+@pytest.mark.faults
 @pytest.mark.parametrize("each_broker", ["nats"], indirect=True)
 async def test_bad_messages_change_nothing(run, scenario, each_broker, tmp_path):
     """On the other broker, and with spoiled copies of its traffic, every switch is the same."""

@@ -21,9 +21,9 @@ def is_gone(process):
     ("victim", "how", "status"),
     [
         ("demo", signal.SIGINT, 130),
-        ("demo", signal.SIGKILL, -signal.SIGKILL),
-        ("agent", signal.SIGKILL, 1),
-        ("plant", signal.SIGKILL, 1),
+        pytest.param("demo", signal.SIGKILL, -signal.SIGKILL, marks=pytest.mark.faults),
+        pytest.param("agent", signal.SIGKILL, 1, marks=pytest.mark.faults),
+        pytest.param("plant", signal.SIGKILL, 1, marks=pytest.mark.faults),
     ],
 )
 async def test_everything_stops_and_the_record_is_kept(victim, how, status, tmp_path):

@@ -5,6 +5,7 @@ from tests.openadr.making import event
 from tests.waiting import until
 
 
+@pytest.mark.faults
 async def test_an_event_moves_an_emulated_fleet_and_is_reported(server, local_broker, tmp_path):
     server.held["/events"] = [event("DISPATCH_SETPOINT", **CALL)]
     async with server.listening() as url:

@@ -10,6 +10,8 @@ import pytest
 
 from tests.operator.rig import TOKEN, client_of
 
+pytestmark = pytest.mark.faults
+
 TARGET = {"kind": "setpoint", "power_kw": 5, "duration_s": 3600}
 
 

@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from benchmarks import controllers as published
+from benchmarks import learning
+from benchmarks.tables import Checks
 from thermofleet import Scenario, simulate
 
 
@@ -10,49 +13,65 @@ def play(**flags):
     result = simulate(Scenario(**{"seed": 11, "hours": 6} | flags))
     assert result.figures.lockout_breaks == 0
     if result.scenario.controller != "paper":
-        assert result.figures.avoidable_excursion_c <= (0.2 if result.scenario.learn else 0.05)
+        assert result.figures.avoidable_excursion_c <= published.MOST_EXCURSION_C
     return result
+
+
+@pytest.fixture
+def real_cases(data_dir):
+    return {case.name: case for case in published.measured(data_dir) + published.strained(data_dir)}
+
+
+def assert_as_published(case):
+    """Seeds 11 to 18 lie within a sixth of each figure, but for common targets: 0.06 to 0.25%."""
+    figures, checks = play(**{"hours": 24} | case.flags).figures, Checks()
+    published.hold(checks, case, [figures])
+    assert checks.failures == []
+    return figures
 
 
 def test_the_papers_own_case():
     paper = play(random_targets="independent", hours=24, controller="paper").figures
     assert paper.error_pct_of_rated == pytest.approx(1.4, abs=0.2)
-    assert paper.period_error_pct_of_rated == pytest.approx(0.36, abs=0.12)
+    assert paper.period_error_pct_of_rated == pytest.approx(0.35, rel=0.25)
     assert paper.outside_band_pct == pytest.approx(1.4, abs=0.3)
     assert paper.starts_per_hour == pytest.approx(4.4, abs=0.1)
 
 
-def test_random_targets():
-    apart, together = (play(random_targets=kind).figures for kind in ("independent", "common"))
-    assert apart.error_pct_of_rated <= 0.25
-    assert together.settled_error_pct_of_rated <= 0.9
-    assert max(apart.starts_per_hour, together.starts_per_hour) <= 1.7
+@pytest.mark.parametrize("case", [*published.GENERATED, published.SHED], ids=lambda case: case.name)
+def test_generated_targets(case):
+    assert_as_published(case)
 
 
-def test_a_schedule_in_houston(data_dir):
-    schedule = data_dir / "schedules/houston_08-01_1000_acs.csv"
-    weather = data_dir / "weather/houston.epw"
-    figures = play(weather=weather, schedule=schedule, start="08-01T10:00", hours=10).figures
-    assert figures.error_pct_of_mean <= 0.7
-    assert figures.starts_per_hour <= 1.5
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Houston schedule",
+        "RegD, 4 s delay, 5% loss",
+        "RegD, 18 s delay, 10% loss",
+        "20 ACs",
+        "At most 2 starts an hour",
+        "No meter",
+    ],
+)
+def test_real_targets(name, real_cases):
+    assert_as_published(real_cases[name])
 
 
-def test_regd(data_dir):
-    regd = {"regulation": data_dir / "pjm/regd_day.csv", "hours": 24}
-    figures, stack = play(**regd).figures, play(**regd, controller="priority-stack").figures
+def test_regd_beside_the_yardstick(real_cases):
+    figures = assert_as_published(regd := real_cases["RegD"])
+    stack = play(**regd.flags, hours=24, controller="priority-stack").figures
     assert (stack.error_pct_of_mean, stack.starts_per_hour) == pytest.approx((0.58, 1.5), rel=0.06)
-    assert figures.error_pct_of_mean <= 0.7
-    assert figures.precision >= 0.96
     assert figures.starts_per_hour <= 1.1 * stack.starts_per_hour
-    assert play(**regd, delay_s=4, loss=0.05).figures.error_pct_of_mean <= 1.0
-    assert play(**regd, delay_s=18, loss=0.1).figures.precision >= 0.75
 
 
-@pytest.mark.parametrize(("devices", "hours"), [(20, 6), (200, 6), (100_000, 0.3)])
-def test_the_loop_tunes_itself_to_any_size(devices, hours, signal):
+@pytest.mark.parametrize(
+    ("devices", "hours", "most_pct"), [(20, 6, 2.7), (200, 6, 0.53), (100_000, 0.3, 0.06)]
+)
+def test_the_loop_tunes_itself_to_any_size(devices, hours, most_pct, signal):
+    """The worst of seeds 11 to 18 are 2.34, 0.46 and 0.051."""
     result = play(devices=devices, hours=hours, regulation=signal)
-    one_unit_pct = 100 / devices
-    assert result.figures.settled_error_pct_of_rated <= 0.3 + 0.7 * one_unit_pct
+    assert result.figures.settled_error_pct_of_rated <= most_pct
 
 
 @pytest.mark.parametrize("beyond_kw", [0, 9000])
@@ -65,14 +84,15 @@ def test_the_loop_does_not_wind_up(beyond_kw, tmp_path):
     assert missed_kw[result.time_s > 4 * 3600 + 180].mean() < 0.02 * 1240
 
 
-@pytest.mark.parametrize("targets", ["independent", "common"])
-def test_open_loop_is_guarded_and_no_worse_on_starts_than_the_paper(targets):
+@pytest.mark.parametrize(("targets", "most_pct"), [("independent", 1), ("common", 3)])
+def test_open_loop_is_guarded_and_no_worse_on_starts_than_the_paper(targets, most_pct):
+    """The worst of seeds 11 to 18 are 0.84 and 2.75."""
     blind, paper = (
         play(random_targets=targets, meter=False, controller=name).figures
         for name in ("managed", "paper")
     )
     assert blind.starts_per_hour <= paper.starts_per_hour
-    assert blind.period_error_pct_of_rated < 3
+    assert blind.period_error_pct_of_rated < most_pct
 
 
 def test_an_owners_limit_on_starts(signal):
@@ -80,13 +100,11 @@ def test_an_owners_limit_on_starts(signal):
     assert free.starts.max() > 1.5 * 6 + 1 >= limited.starts.max()
 
 
-@pytest.mark.parametrize(("precool", "recover", "least_pct"), [(1.5, 1.2, 90), (1.2, 1.1, 75)])
-def test_a_peak_event_keeps_to_its_caps(precool, recover, least_pct):
-    event = {"start": "08-01T10:00", "hours": 12, "shed": "14:00-16:00"}
-    figures = play(**event, precool_cap=precool, recover_cap=recover).figures
-    assert figures.shed_pct >= least_pct
-    assert figures.precool_peak_pct <= 100 * precool
-    assert figures.rebound_peak_pct <= 100 * recover
+def test_a_peak_event_keeps_to_lower_caps():
+    figures = play(**published.SHED.flags, precool_cap=1.2, recover_cap=1.1).figures
+    assert figures.shed_pct >= 80
+    assert figures.precool_peak_pct <= 120
+    assert figures.rebound_peak_pct <= 110
 
 
 def test_agents_that_hear_nothing_are_thermostats():
@@ -98,5 +116,6 @@ def test_agents_that_hear_nothing_are_thermostats():
 def test_agents_that_learn_track_as_well_as_those_that_were_told(signal):
     case = {"devices": 100, "regulation": signal, "repeat_regulation": True}
     learnt, told = (play(**case, hours=54, score_from_h=48, learn=on) for on in (True, False))
-    assert learnt.learning["within_10_pct"] >= 95
-    assert learnt.figures.error_pct_of_mean <= 1.25 * told.figures.error_pct_of_mean
+    assert learnt.learning["within_10_pct"] >= learning.LEAST_WITHIN_10_PCT
+    ratio = learnt.figures.error_pct_of_mean / told.figures.error_pct_of_mean
+    assert ratio <= learning.MOST_ERROR_RATIO
