@@ -11,7 +11,7 @@ from thermofleet.device_agent.control import learning
 from thermofleet.device_agent.control.law import outlook_of
 
 
-def assert_learnt(bench, within=0.1):
+def assert_learnt(bench, within=0.023):
     assert learning.trusted(bench.state)
     assert bench.learnt.tau_s == pytest.approx(bench.room.tau_s, rel=within)
     assert cooling_rate(bench.learnt) == pytest.approx(cooling_rate(bench.room), rel=within)
@@ -27,7 +27,7 @@ def test_tells_time_constant_from_gains_in_constant_weather(room):
     bench = BenchRoom(room).run(48)
     assert_learnt(bench)
     assert not bench.trust[0]
-    assert bench.excursion_c < 0.2
+    assert bench.excursion_c < 0.01
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,7 @@ def test_tells_time_constant_from_gains_in_constant_weather(room):
 def test_learns_from_poor_sensors(sensor):
     bench = BenchRoom(mean_outdoor_c=33.0, daily_swing_c=5.0, **sensor).run(48)
     assert_learnt(bench)
-    assert bench.excursion_c < 0.2
+    assert bench.excursion_c < 0.01
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_learns_from_poor_sensors(sensor):
 def test_follows_a_change(taught, changed):
     taught.room = changed
     assert_learnt(taught.run(36))
-    assert taught.excursion_c < 0.2
+    assert taught.excursion_c < 0.01
 
 
 def test_withdraws_trust_from_an_ac_that_no_longer_cools(taught):

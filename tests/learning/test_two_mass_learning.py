@@ -35,4 +35,4 @@ def test_is_trusted_after_two_days_and_keeps_the_band_throughout(outdoor_c, seed
         learning.advance(state, STEP_S, on, outdoor_c)
         excursion_c = max(excursion_c, LIMITS.min_c - temp_c if on else temp_c - LIMITS.max_c)
     assert all(trust[round(48 * HOUR_S / STEP_S) :])
-    assert excursion_c < 0.3
+    assert excursion_c < 0.045

@@ -64,15 +64,17 @@ def test_shares_settle_at_the_known_values(summary):
     }
     for run in runs:
         assert run["theory"] == pytest.approx(known[run["u1"]], abs=5e-5)
+        # Seeds 0 to 5 reach 0.16 over the root of the fleet's size; seed 0 is published, at 0.05.
         assert run["measured"] == pytest.approx(known[run["u1"]], abs=0.2 / run["devices"] ** 0.5)
-        assert 180 < run["converged_s"] < 1800
+        published_s = {1000: 9 * 60, 10_000: 12 * 60}[run["devices"]]
+        assert run["converged_s"] == pytest.approx(published_s, rel=0.15)
 
 
 def test_the_papers_day_and_its_soa_density_agree(summary):
     day = summary["tracking"][0]
     scenario, figures = day["scenario"], day["figures"]
     assert (scenario["controller"], scenario["random_targets"]) == ("paper", "independent")
-    assert figures["error_pct_of_rated"] == pytest.approx(1.4, abs=0.25)
+    assert figures["error_pct_of_rated"] == pytest.approx(1.35, abs=0.2)
     assert figures["starts_per_hour"] == pytest.approx(4.4, abs=0.2)
     edges = np.array(summary["soa_edges"])
     mass = np.diff(edges) * day["soa_density"]
