@@ -14,12 +14,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # Workers take files in this order, so that none is left alone with a long one at the end. The
-# first compiles the simulator while the other worker is busy with processes that do not need it.
+# first compiles the simulator, once, while the other worker runs tests that do not need it.
 LONGEST_FIRST = [
     "tests/sim/test_controllers.py",
-    "tests/live/test_privacy.py",
-    "tests/live/test_demo.py",
     "tests/operator/test_page.py",
+    "tests/live/test_demo.py",
+    "tests/roles/test_aggregator.py",
     "tests/paper/test_paper.py",
     "tests/sim/test_delay.py",
     "tests/sim/test_engine.py",

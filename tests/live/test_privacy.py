@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 
 import numpy as np
+import pytest
 
 from tests.live.cluster import started, table
 from tests.live.tap import publications, tap
@@ -33,6 +34,7 @@ def numbers(messages):
     return {v for _, fields in messages for v in fields.values() if isinstance(v, float)}
 
 
+@pytest.mark.faults
 async def test_nothing_that_the_aggregator_receives_is_private(local_broker, tmp_path):
     write_fleet(tmp_path / "fleet.csv")
     fleet = ("--fleet", tmp_path / "fleet.csv")

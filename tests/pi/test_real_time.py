@@ -6,6 +6,8 @@ import json
 import socket
 import time
 
+import pytest
+
 from tests.pi.fake_pi import SENSOR_ID, Board, w1_reply, write_w1
 from tests.pi.fake_plugs import PLUGS
 from tests.pi.house import HOUSEHOLD, TOPICS
@@ -38,6 +40,7 @@ async def hot_room(link):
             reporting.cancel()
 
 
+@pytest.mark.faults
 async def test_each_plug_is_started_and_sigterm_leaves_none_on(local_broker, broker, tmp_path):
     link = Link(broker)
 
@@ -56,6 +59,7 @@ async def test_each_plug_is_started_and_sigterm_leaves_none_on(local_broker, bro
         await asyncio.gather(*(try_plug(kind, sensor) for kind in PLUGS))
 
 
+@pytest.mark.faults
 async def test_a_killed_process_does_not_leave_the_relay_on(tmp_path, monkeypatch):
     """With no network, as systemd would run it: the watchdog, kill -9, then ExecStopPost."""
     board, never_started = Board(tmp_path / "gpio"), LocalBroker()

@@ -48,7 +48,7 @@ def test_a_target_out_of_reach_is_clipped_and_the_shortfall_reported():
 
 
 def test_periods_open_every_half_hour_and_at_once_for_an_event():
-    fleet = Fleet(5).run(30 + 1000)
+    fleet = Fleet(5, metered=False).run(30 + 1000)
     now_s = fleet.clock.utc_s()
     event = Event(
         id="e",
@@ -66,7 +66,7 @@ def test_periods_open_every_half_hour_and_at_once_for_an_event():
 
 
 def test_a_silent_device_is_not_waited_for_and_is_served_when_it_returns():
-    fleet = scheduled(40.0, groups=3).run(1800)
+    fleet = scheduled(40.0, groups=3, metered=False).run(1800)
     fleet.hosts[0].link.connected = False
     fleet.run(60)
     assert fleet.snapshot.period == ORIGIN_S + 1800
@@ -146,7 +146,7 @@ def test_a_device_counts_for_its_enrolled_rating_at_most_and_a_cap_is_shown():
 
 
 def test_a_unit_that_is_switched_off_leaves_the_baseline_but_one_that_opts_out_does_not():
-    fleet = Fleet(5).run(40)
+    fleet = Fleet(5, metered=False).run(40)
     each_kw, agents = baseline_kw(fleet.homes), list(fleet.agents.values())
     agents[0].opted_out = agents[1].switched_off = True
     assert fleet.run(4).snapshot.baseline_kw == pytest.approx(each_kw.sum() - each_kw[1])
@@ -171,7 +171,7 @@ def test_recovery_takes_what_the_shed_left_owing_up_to_its_cap(precool_cap, valu
 
 
 def test_a_flood_is_shut_out_at_the_broker_and_the_others_are_still_heard():
-    fleet = Fleet().run(1700)
+    fleet = Fleet(metered=False).run(1700)
     for _ in range(2000):
         fleet.feed.publish(TOPICS.range("noisy"), b"{}")
     fleet.run(200)
