@@ -1,7 +1,9 @@
 """Puts the routes, the page and the error answers together."""
 
+import gzip
+import zlib
+from functools import cache
 from http import HTTPStatus
-from pathlib import Path
 
 from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -20,12 +22,12 @@ from thermofleet.aggregator.web import (
     orders,
     status,
 )
+from thermofleet.aggregator.web.assets import STATIC, plotly_script
 from thermofleet.aggregator.web.context import TOKEN, Context
 from thermofleet.aggregator.web.unknown import refuse_unknown
 from thermofleet.aggregator.web.view import View
 from thermofleet.common.version import __version__
 
-_STATIC = Path(__file__).with_name("static")
 _ABOUT = f"""Every change needs the operator's token; beyond loopback, so does reading.
 Times are ISO 8601 with an offset, on the fleet's clock. A JSON body may hold
 {auth.MAX_JSON_BYTES:,} bytes, and a schedule {auth.MAX_SCHEDULE_BYTES:,}."""
@@ -59,18 +61,37 @@ def make_app(context: Context) -> FastAPI:
 
     @app.get("/", include_in_schema=False)
     async def page() -> FileResponse:
-        return FileResponse(_STATIC / "index.html")
+        return FileResponse(STATIC / "index.html")
 
     @app.get("/docs", include_in_schema=False)
     async def docs() -> FileResponse:
-        return FileResponse(_STATIC / "docs.html")
+        return FileResponse(STATIC / "docs.html")
 
+    app.add_route("/static/plotly.min.js", _plotly, include_in_schema=False)
     app.mount("/static/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
-    app.mount("/static", StaticFiles(directory=_STATIC))
+    app.mount("/static", StaticFiles(directory=STATIC))
     for error in (RefusalError, RequestValidationError, StorageError, HTTPException, Exception):
         app.add_exception_handler(error, _answer)
     app.openapi()  # Built now, so that no request holds up the control loop for it.
     return app
+
+
+def _plotly(request: Request) -> Response:
+    """Not async, so that the one compression of its 5 MB holds up no control step."""
+    encoding = "gzip" if "gzip" in request.headers.get("accept-encoding", "") else "identity"
+    script, etag = _encoded_plotly(encoding)
+    headers = {"etag": etag, "vary": "accept-encoding"}
+    if etag in request.headers.get("if-none-match", ""):
+        return Response(None, HTTPStatus.NOT_MODIFIED, headers)
+    if encoding == "gzip":
+        headers["content-encoding"] = encoding
+    return Response(script, headers=headers, media_type="text/javascript")
+
+
+@cache
+def _encoded_plotly(encoding: str) -> tuple[bytes, str]:
+    script = gzip.compress(plotly_script(), mtime=0) if encoding == "gzip" else plotly_script()
+    return script, f'"{zlib.crc32(script):x}"'
 
 
 async def _answer(request: Request, error: Exception) -> Response:

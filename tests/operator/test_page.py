@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import re
 import shutil
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from playwright.async_api import async_playwright, expect
 
 from tests.operator.rig import NOON_S, TOKEN, event, open_rig
 from thermofleet.aggregator.control.snapshot import DeviceView
+from thermofleet.aggregator.web.assets import plotly_script
 from thermofleet.common.messages import Emulator, Stamper
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -31,7 +33,7 @@ async def browser():
 
 
 @contextlib.asynccontextmanager
-async def visiting(browser, url, width=1280):
+async def visiting(browser, url, width=1280, charts=False):
     page = await browser.new_page(
         viewport={"width": width, "height": 800}, timezone_id="Asia/Tokyo"
     )
@@ -40,6 +42,8 @@ async def visiting(browser, url, width=1280):
     page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
     ours = (origin, "blob:", "data:")
     page.on("request", lambda asked: asked.url.startswith(ours) or faults.append(asked.url))
+    if not charts:  # Their library is slow to load, and the rest must work without it.
+        await page.route("**/plotly.min.js", lambda route: route.abort())
     try:
         await page.goto(url)
         yield page
@@ -145,12 +149,11 @@ async def test_on_a_phone_names_stay_text_and_trouble_shows(browser, tmp_path):
         await rig.operations.sync_openadr([event(0, 9000, kind="unsupported", detail=MARKUP)])
         rig.run(600)
         await rig.get("events")
-        async with visiting(browser, rig.url, width=360) as page:
+        async with visiting(browser, rig.url, width=360, charts=True) as page:
             records, rooms = page.locator("#records"), page.locator("#rooms")
             for text in (MARKUP, "100 kWh", "Unsupported"):
                 await expect(records).to_contain_text(text)
-            for drawn in ("#chart .power", "#chart .delivered"):
-                await expect(page.locator(drawn)).to_have_attribute("d", re.compile("^M.+L"))
+            await expect(page.locator("#chart .js-fill[d*=L]")).to_have_count(2)
             await expect(rooms).to_be_hidden()
 
             rig.tick(602, power_kw=None, alerts=("broker_lost", "stale_meter"), emulator=emulator)
@@ -168,6 +171,75 @@ async def test_on_a_phone_names_stay_text_and_trouble_shows(browser, tmp_path):
 
             await server.aclose()
             await expect(page.get_by_role("alert")).to_contain_text("out of date")
+
+
+async def test_the_chart_keeps_names_gaps_and_a_zoom_across_a_clock_change(browser, tmp_path):
+    name = "<b>A</b> &amp; %{x}"
+    # Chicago's clocks go back from 02:00 to 01:00, ten minutes on.
+    start_s = int(datetime(2026, 11, 1, 6, 50, tzinfo=UTC).timestamp() - NOON_S)
+    async with open_rig(tmp_path, start_s=start_s, time_zone="America/Chicago") as rig:
+        await rig.plan(name=name, duration_s=600)
+        rig.run(240)
+        rig.run(120, power_kw=None)
+        rig.run(840)
+        await rig.get("events")
+        async with visiting(browser, rig.url, charts=True) as page:
+            chart, zoomed = page.locator("#chart"), page.locator("#zoomed")
+            ticks, reading = chart.locator(".xtick"), chart.locator(".hoverlayer")
+            await expect(chart.locator(".annotation")).to_have_text(name)
+            await expect(ticks).to_contain_text(["01:501 Nov", "01:58", "01:00", "01:10"])
+            # The meter's gap breaks the power and the energy moved, but not the reach.
+            assert await chart.locator(".trace").last.locator(".js-line").count() == 2
+            fills = await chart.locator(".js-fill").evaluate_all(
+                "all => all.map(it => it.getAttribute('d').match(/M/g).length)"
+            )
+            assert fills == [1, 2]
+
+            await chart.press("ArrowLeft")
+            await chart.press("ArrowLeft")
+            await expect(chart.get_by_role("status")).to_have_text(
+                re.compile(r"^1 Nov 01:09:\d\d, kW: Power 1\d+\.\d, .* Reach 200.0 to 1800.0$")
+            )
+            area = await chart.locator(".nsewdrag").bounding_box()
+
+            async def point_at(minutes):
+                await page.mouse.move(area["x"] + area["width"] * minutes / 20, area["y"] + 99)
+
+            await point_at(5)
+            await expect(reading).to_have_text(re.compile(r"^1 Nov 01:5\d:\d\dTarget"))
+            rig.run(360)
+            await rig.get("events")
+            await expect(reading).to_have_text(re.compile(r"^1 Nov 01:56:\d\dPower"))
+
+            await page.mouse.down()
+            await point_at(8)
+            await page.mouse.up()
+            await expect(zoomed).to_be_visible()
+            await expect(ticks.first).to_contain_text("01:56:30")
+            held = await ticks.all_text_contents()
+            rig.run(120)
+            await rig.get("events")
+            for _ in range(2):
+                async with page.expect_response(re.compile(r"api/power\?end=")):
+                    pass
+            assert await ticks.all_text_contents() == held
+            await page.clock.set_fixed_time(0)  # Or a busy machine would part the clicks.
+            await chart.dblclick()
+            await expect(zoomed).to_be_hidden()
+            await expect(ticks).to_contain_text(["01:501 Nov", "01:15"])
+
+
+async def test_the_chart_library_is_compressed_and_cached_under_a_strict_policy(tmp_path):
+    async with open_rig(tmp_path) as rig:
+        path = "/static/plotly.min.js"
+        packed = await rig.client.get(path)
+        plain = await rig.client.get(path, headers={"accept-encoding": "identity"})
+        assert packed.content == plain.content == plotly_script()
+        assert packed.num_bytes_downloaded < plain.num_bytes_downloaded / 3
+        again = await rig.client.get(path, headers={"if-none-match": packed.headers["etag"]})
+        assert (again.status_code, again.content) == (304, b"")
+        policy = (await rig.client.get("/")).headers["content-security-policy"]
+        assert "script-src 'self'; style-src 'self';" in policy
 
 
 async def test_the_api_reference_needs_no_internet(browser, tmp_path):

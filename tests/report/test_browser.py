@@ -5,7 +5,9 @@ from tests.report.reading import LIVE, offline_tab, page_of, show
 from tests.results.making import record_of, run_of
 
 MARKUP = "<img src=x onerror=window.ran=1><!--<script>{{7*7}}\"'&amp;"
-RANGES = "[...document.querySelectorAll('.chart')].map(it => String(it.layout.xaxis.range))"
+RANGES = (
+    "[...document.querySelectorAll('.js-plotly-plot')].map(it => String(it.layout.xaxis.range))"
+)
 
 
 def test_the_page_draws_offline_and_its_charts_zoom_together(tmp_path):
@@ -24,6 +26,13 @@ def test_the_page_draws_offline_and_its_charts_zoom_together(tmp_path):
         tab.mouse.up()
         tab.wait_for_function(f"() => {RANGES}[4] !== {whole[4]!r}")
         assert len(set(tab.evaluate(RANGES))) == 1
+
+        tab.locator("#power").press("Escape")
+        tab.wait_for_function(f"() => {RANGES}[4] === {whole[4]!r}")
+        tab.locator("#rooms").press("ArrowLeft")
+        assert tab.locator("#rooms").get_by_role("status").text_content() == (
+            "13:00:00, °C: Median 25.1, Middle 90% 25.0 to 25.1, All rooms 25.0 to 25.1"
+        )
 
 
 def test_names_stay_text_on_a_phone_in_a_run_of_one_step(tmp_path):

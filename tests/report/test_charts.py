@@ -69,7 +69,7 @@ def test_rooms_with_different_bands_are_drawn_by_their_place_in_them():
     homes = dataclasses.replace(experiment.homes, max_c=np.array([27.0, 27, 26, 25]))
     chart = run_charts(experiment, record_of(experiment, homes=homes))["rooms"]
     assert chart.unit == "% of each room's band"
-    assert chart.lines[-1].y[0] == pytest.approx(51.25)
+    assert chart.lines[0].y[0] == pytest.approx(51.25)
 
 
 def test_state_shares_keep_their_names():

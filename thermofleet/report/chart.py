@@ -1,7 +1,6 @@
-"""A chart as plain data. `assets/draw.js` hands it to plotly in the reader's colour scheme.
+"""A chart as plain data, for the operator's `plot.js` to draw in the reader's colour scheme.
 
-Colours are the names of the style sheet's variables. Plotly reads markup in its labels, so no
-text from a user's file belongs in a chart; that goes in the template, which escapes it.
+Colours are the names of the style sheet's variables.
 """
 
 from collections.abc import Sequence
@@ -44,6 +43,7 @@ class Chart:
     title: str
     unit: str
     lines: Sequence[Line]
+    """The first is drawn on top."""
     zones: Sequence[Zone] = ()
     note: str = ""
     clock_s: float | None = None

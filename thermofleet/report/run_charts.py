@@ -71,7 +71,7 @@ def tracking_charts(record: Record) -> tuple[Chart, Chart]:
         decimals=1 if unit == "kW" else 3,
         note="Thinned, with every peak kept." if thinned else "",
         lines=[
-            *(reversed(pair) if noisy else pair),
+            *(pair if noisy else reversed(pair)),
             Line("Baseline", time_s, record.baseline_kw[kept] / unit_kw, "soft", "dashed", 1.25),
         ],
     )
@@ -110,9 +110,9 @@ def _rooms(record: Record) -> Chart:
         y_range=(min(low, coolest.min()) - margin, max(high, warmest.max()) + margin),
         zones=[Zone("Comfort band", "y", low, high, "green")],
         lines=[
-            Line("All rooms", time_s, warmest, "violet", "band", 0.16, low=coolest),
-            Line("Middle 90%", time_s, warm, "violet", "band", 0.3, low=cool),
             Line("Median", time_s, median, "violet"),
+            Line("Middle 90%", time_s, warm, "violet", "band", 0.3, low=cool),
+            Line("All rooms", time_s, warmest, "violet", "band", 0.16, low=coolest),
         ],
     )
 
@@ -132,17 +132,12 @@ def _states(record: Record) -> Chart:
     counts = np.add.reduceat(record.state_counts, first)
     shares = 100 * counts / counts.sum(axis=1, keepdims=True)
     time_s = np.append(first * record.sample_s, _end_s(record))
-    lines = [
+    on, off, on_locked, off_locked = (
         Line(name, time_s, _closed(share), colour, "stacked", 0.75)
         for (name, colour), share in zip(STATE_COLOURS.items(), shares.T, strict=True)
-    ]
-    on, off, on_locked, off_locked = lines
-    return Chart(
-        title="States",
-        unit="% of ACs",
-        y_range=(0, 100),
-        lines=[on, on_locked, off_locked, off],
     )
+    lines = [off, off_locked, on_locked, on]
+    return Chart(title="States", unit="% of ACs", y_range=(0, 100), lines=lines)
 
 
 def _starts(record: Record) -> Chart:

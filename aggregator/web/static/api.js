@@ -49,6 +49,13 @@ export async function call(method, path, { query = {}, json, body } = {}) {
 
 export const get = async (path, query) => (await call("GET", path, { query })).json();
 
+/** Gets what `wanted()` names; null if the reader has turned to something else meanwhile. */
+export async function getWanted(wanted) {
+  const asked = wanted();
+  const found = await get(...asked);
+  return JSON.stringify(asked) === JSON.stringify(wanted()) ? found : null;
+}
+
 /** Runs `job` again and again while the tab is visible. The function returned runs it at once. */
 export function poll(job, restMs) {
   let timer, running, again;

@@ -1,6 +1,6 @@
 // What each table shows. A column is its heading, its class, and what goes into a row's cell.
 
-import { el } from "./dom.js";
+import { el, tag } from "./dom.js";
 import * as format from "./format.js";
 
 const { NONE, kw, number } = format;
@@ -14,7 +14,6 @@ const EVENT_STATES = {
   unsupported: ["Unsupported", "warn"],
 };
 
-const tag = ([label, tone]) => el("span", { class: `tag ${tone}` }, label);
 const note = (text, tone = "") => text && el("small", { class: tone }, text);
 
 function asked({ kind, share, power_kw }) {

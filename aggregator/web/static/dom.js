@@ -2,18 +2,15 @@
 
 export const byId = (id) => document.getElementById(id);
 
-export const el = (tag, attributes, ...children) =>
-  fill(document.createElement(tag), attributes, children);
-
-export const svg = (tag, attributes, ...children) =>
-  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
-
-function fill(node, { style, ...attributes }, children) {
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+export function el(name, { style, ...attributes }, ...children) {
+  const node = document.createElement(name);
+  for (const [key, value] of Object.entries(attributes)) node.setAttribute(key, value);
   Object.assign(node.style, style);
   node.append(...children.filter(Boolean));
   return node;
 }
+
+export const tag = ([label, tone]) => el("span", { class: `tag ${tone}` }, label);
 
 /** Like replaceChildren, but nodes that are unchanged stay, and so do focus and selection. */
 export function patch(parent, children) {

@@ -1,6 +1,6 @@
 // Draws /api/status: the header, the warnings, the figures and the side cards.
 
-import { byId, el, patch } from "./dom.js";
+import { byId, el, patch, tag } from "./dom.js";
 import * as format from "./format.js";
 import { drawReach } from "./reach.js";
 
@@ -95,7 +95,7 @@ function figures(status) {
   ].map(([label, value, unit, note]) =>
     el(
       "div",
-      {},
+      { class: "card" },
       el("dt", {}, label),
       el("dd", { class: "value" }, value, value !== NONE && el("small", {}, unit)),
       el("dd", { class: "note", title: note }, note),
@@ -104,21 +104,15 @@ function figures(status) {
 }
 
 function drawDispatch(status) {
-  const loop = byId("loop");
-  loop.hidden = !status.time;
-  loop.className = `tag ${status.closed_loop ? "good" : status.released ? "info" : "warn"}`;
-  loop.textContent = status.closed_loop
-    ? "Closed loop"
-    : status.released
-      ? "Released"
-      : "Open loop";
+  const open = status.released ? ["Released", "info"] : ["Open loop", "warn"];
+  patch(byId("loop"), status.time ? [tag(status.closed_loop ? ["Closed loop", "good"] : open)] : []);
   drawReach(document.querySelector(".side .reach"), status);
   patch(
     byId("schedules"),
     status.schedules.map(({ name, source, start, end, min_kw, max_kw }) =>
       el(
         "li",
-        {},
+        { class: "apart" },
         el(
           "p",
           {},
@@ -142,9 +136,8 @@ export function drawNextEvent({ time, event_id }, events) {
   if (!(event && time)) return;
   const until = (moment) => format.duration((Date.parse(moment) - nowMs) / 1000);
   const ends = event.end ? `Ends in ${until(event.end)}` : "Until further notice";
-  const [tone, when] =
-    Date.parse(event.start) > nowMs ? ["info", `Starts in ${until(event.start)}`] : ["good", ends];
-  patch(byId("next-event"), [el("b", {}, event.name), el("span", { class: `tag ${tone}` }, when)]);
+  const starts = Date.parse(event.start) > nowMs && [`Starts in ${until(event.start)}`, "info"];
+  patch(byId("next-event"), [el("b", {}, event.name), tag(starts || [ends, "good"])]);
 }
 
 function drawRooms({ below, in_band, above, lockout_breaks }) {

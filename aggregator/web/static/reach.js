@@ -23,7 +23,7 @@ export function drawReach(box, status, markKw = status?.target_kw) {
       el("i", { class: "baseline", style: { left: share(baseline_kw) } }),
       el("i", { class: "target", style: { left: share(markKw) } }),
     ),
-    el("p", { "aria-hidden": true }, el("span", {}, "0"), el("span", {}, `${kw(fullKw)} rated`)),
+    el("p", { class: "apart note", "aria-hidden": true }, "0", el("span", {}, `${kw(fullKw)} rated`)),
   ]);
 }
 

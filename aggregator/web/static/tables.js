@@ -1,6 +1,6 @@
 // The tabs of records. Only one page of rows is ever fetched, however large the fleet.
 
-import { call, get, poll } from "./api.js";
+import { call, getWanted, poll } from "./api.js";
 import { TABLES } from "./columns.js";
 import { byId, el, patch, toast } from "./dom.js";
 import { NONE } from "./format.js";
@@ -24,13 +24,12 @@ function wanted() {
 
 export const refreshTable = poll(
   async () => {
-    const asked = wanted();
-    const rows = await get(...asked).catch((error) => {
+    const rows = await getWanted(wanted).catch((error) => {
       byId("empty").hidden = false;
       byId("empty").textContent = `Not up to date: ${error.message}`;
       throw error;
     });
-    if (JSON.stringify(asked) === JSON.stringify(wanted())) draw(rows);
+    if (rows) draw(rows);
   },
   () => (shown === "devices" ? 5000 : 2000),
 );
