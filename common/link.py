@@ -53,7 +53,7 @@ class Link:
         # Unguessable, or anyone on the broker could throw us off by connecting under it.
         self._client_id = f"tf{secrets.token_hex(10)}"
         self._handlers: dict[str, list[Handler]] = {}
-        self._wild = MQTTMatcher()  # type: ignore[no-untyped-call]
+        self._matcher = MQTTMatcher()  # type: ignore[no-untyped-call]
         self._on_connect: list[Callable[[], None]] = []
         self._outbox: deque[_Call] = deque()
         self._work = asyncio.Event()
@@ -67,9 +67,7 @@ class Link:
         wanted = [topic_filters] if isinstance(topic_filters, str) else list(topic_filters)
         new = [topic_filter for topic_filter in wanted if topic_filter not in self._handlers]
         for topic_filter in new:
-            self._handlers[topic_filter] = []
-            if _is_wild(topic_filter):
-                self._wild[topic_filter] = self._handlers[topic_filter]
+            self._matcher[topic_filter] = self._handlers[topic_filter] = []
         for topic_filter in wanted:
             self._handlers[topic_filter].append(handler)
         if new:
@@ -78,8 +76,8 @@ class Link:
     def unsubscribe(self, topic_filters: Iterable[str]) -> None:
         known = [name for name in topic_filters if self._handlers.pop(name, None) is not None]
         self.refused.difference_update(known)
-        for topic_filter in filter(_is_wild, known):
-            del self._wild[topic_filter]  # type: ignore[no-untyped-call]
+        for topic_filter in known:
+            del self._matcher[topic_filter]  # type: ignore[no-untyped-call]
         for first in range(0, len(known), _BATCH):
             self._send(partial(Connection.unsubscribe, topic=known[first : first + _BATCH]))
 
@@ -222,14 +220,10 @@ class Link:
                 await self._work.wait()
 
     def _deliver(self, packet: Packet) -> None:
-        wild = self._wild.iter_match(packet.topic)  # type: ignore[no-untyped-call]
-        for handlers in (self._handlers.get(packet.topic, ()), *wild):
+        # A list, because a handler may subscribe.
+        for handlers in list(self._matcher.iter_match(packet.topic)):  # type: ignore[no-untyped-call]
             for handler in handlers:
                 try:
                     handler(packet)
                 except Exception as error:  # No message may stop a role.
                     self.drops.note("unhandled", packet.topic, repr(error))
-
-
-def _is_wild(topic_filter: str) -> bool:
-    return "+" in topic_filter or "#" in topic_filter

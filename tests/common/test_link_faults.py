@@ -12,7 +12,7 @@ from thermofleet.common.broker import Broker
 from thermofleet.common.connection import Connection
 from thermofleet.common.errors import InputError
 from thermofleet.common.frames import Sieve
-from thermofleet.common.link import Link
+from thermofleet.common.link import Link, Packet
 from thermofleet.device_agent.checkup import examine
 
 
@@ -50,6 +50,20 @@ async def test_a_bug_is_logged_and_the_link_comes_back(
     async with link:
         await until(lambda: got and "a bug" in caplog.text)
     assert "Traceback" in caplog.text
+
+
+async def test_a_bug_in_the_reader_hangs_up_so_that_the_will_is_sent(broker, monkeypatch):
+    got, link = [], Link(broker, will=Packet("will", b"gone"))
+    async with Link(broker) as watcher, link:
+        watcher.subscribe("will", got.append)
+        await watcher.require(10)
+        await link.require(10)
+        link.subscribe("hello", got.append)
+        await link.flush(10)
+        monkeypatch.setattr(Sieve, "_sift", failing_once(Sieve._sift, RuntimeError("a bug")))
+        link.publish("hello", "lost")
+        await until(lambda: got)
+        assert got == [Packet("will", b"gone")]
 
 
 @pytest.fixture
