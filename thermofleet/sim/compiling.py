@@ -36,9 +36,8 @@ _CALLED = (
     "thermofleet.thermal_plant.control.two_mass",
 )
 # Compiled code allocates nothing, so it need not count references; nor check for division by zero.
+# `_nrt` is private: benchmarks/private_names.py measures what it saves, and a test guards it.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
-# `_quick_cache` reaches into Numba, so it serves only the release that it is tested with.
-_QUICK_CACHE_RELEASE = (0, 68)
 
 prange: Callable[[int], range] = numba.prange
 
@@ -55,33 +54,12 @@ def callee(function: _F) -> _F:
 
 def compiled(function: _F) -> _F:
     """Compile `function` when Python first calls it, unless an earlier run already has."""
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    if _CACHE and not numba.config.DISABLE_JIT:
-        # Numba reads this setting only here, so a library user's own is left as it was.
-        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE)
-        try:
-            dispatcher.enable_caching()
-            if numba.version_info.short == _QUICK_CACHE_RELEASE:
-                dispatcher._cache = _quick_cache(function)
-        finally:
-            numba.config.CACHE_DIR = theirs
-    return cast(_F, dispatcher)
-
-
-def _quick_cache(function: Callable[..., Any]) -> Any:
-    """Numba's cache, less the second or so that it spends loading a compiler it will not use."""
-    from numba.core.caching import FunctionCache
-    from numba.core.runtime import rtsys
-
-    cache = FunctionCache(function)
-
-    def load_overload(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with cache._guard_against_spurious_io_errors():
-            return cache._load_overload(signature, context)
-
-    cache.load_overload = load_overload
-    return cache
+    # Numba reads this setting only here, so a library user's own is left as it was.
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE or "")
+    try:
+        return cast(_F, numba.njit(nogil=True, cache=bool(_CACHE), **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = theirs
 
 
 def threaded(function: _F) -> _F:

@@ -1,0 +1,14 @@
+import numba
+import numpy as np
+
+from thermofleet.sim import compiling
+
+
+def test_numbas_private_option_still_turns_off_the_counting_of_references():
+    def counts(options):
+        first = numba.njit(**options)(lambda row: row[0])
+        first(np.zeros(1))
+        return "NRT_decref" in first.inspect_llvm(first.signatures[0])
+
+    assert counts({})
+    assert not counts(compiling._OPTIONS)
