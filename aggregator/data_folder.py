@@ -1,22 +1,22 @@
 """The aggregator's data folder, and the token that is kept in it."""
 
 import contextlib
-import fcntl
-import os
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
 
 from thermofleet.common.errors import InputError
+from thermofleet.common.files import locked, write_private
 
 
 @contextlib.contextmanager
 def claimed(folder: Path) -> Iterator[None]:
     """Two aggregators would undo each other's orders. The claim ends with the process."""
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with (folder / "lock").open("a") as lock:
+    (folder / "lock").touch()
+    with contextlib.ExitStack() as stack:
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            stack.enter_context(locked(folder / "lock"))
         except BlockingIOError:
             raise InputError(
                 f"another aggregator is using {folder}; stop it, or choose another --data-dir"
@@ -40,9 +40,5 @@ def read_token(path: Path) -> str:
 def kept_token(path: Path) -> str:
     """Made once, and readable by this user alone."""
     if not path.exists():
-        draft = path.with_suffix(".new")
-        with open(draft, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-            print(secrets.token_urlsafe(24), file=file, flush=True)
-            os.fsync(file.fileno())
-        draft.replace(path)
+        write_private(path, secrets.token_urlsafe(24) + "\n")
     return read_token(path)

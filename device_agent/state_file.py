@@ -2,11 +2,9 @@
 
 import codecs
 import contextlib
-import fcntl
 import itertools
 import json
 import logging
-import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +13,7 @@ from typing import Any, Literal, NamedTuple
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from thermofleet.common.errors import InputError
+from thermofleet.common.files import locked, write_private
 from thermofleet.device_agent.control import learning
 from thermofleet.device_agent.household.choices import Band, Choices
 
@@ -59,9 +58,7 @@ class StateFile:
         with contextlib.ExitStack() as stack:
             try:
                 self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-                folder = os.open(self.path.parent, os.O_RDONLY)
-                stack.callback(os.close, folder)
-                fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                stack.enter_context(locked(self.path.parent))
             except BlockingIOError:
                 raise InputError(f"another agent is using {self.path.parent}; stop it") from None
             except OSError as error:  # A failing card must not stop the cooling.
@@ -71,16 +68,10 @@ class StateFile:
     def in_use(self) -> bool:
         """Whether a running agent has claimed it."""
         try:
-            folder = os.open(self.path.parent, os.O_RDONLY)
-        except OSError:
-            return False
-        try:
-            fcntl.flock(folder, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
-        finally:
-            os.close(folder)
-        return False
+            with locked(self.path.parent, shared=True):
+                return False
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
 
     def read(self) -> Stored:
         """Changes nothing on disk."""
@@ -148,17 +139,7 @@ class StateFile:
             "opted_out": choices.opted_out,
             "estimate": estimate,
         }
-        draft = self.path.with_suffix(".new")
-        with draft.open("w") as file:
-            json.dump(document, file, indent=1)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(self.path)
-        folder = os.open(self.path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        write_private(self.path, json.dumps(document, indent=1))
 
     def _parse(self, content: bytes) -> _Document | str:
         """The document, or what is wrong with it."""

@@ -1,8 +1,6 @@
 """The folder that holds a fleet's authority and, in `config`, all that its broker reads."""
 
 import contextlib
-import fcntl
-import os
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
@@ -13,12 +11,12 @@ import tomli_w
 
 from thermofleet.common.broker import Broker
 from thermofleet.common.errors import InputError
+from thermofleet.common.files import locked, update_private, write_private
 from thermofleet.common.text import check_name
 from thermofleet.common.topics import Topics
 from thermofleet.inputs.ratings import ratings_text, read_ratings
 from thermofleet.security import access, certificates, mosquitto, passwords
 from thermofleet.security.credentials import Credentials
-from thermofleet.security.files import update_private, write_private
 from thermofleet.security.site import Site
 
 
@@ -49,12 +47,8 @@ class BrokerFolder:
     def held(self) -> Iterator[Self]:
         """Make the folder if need be, and keep other writers waiting."""
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        handle = os.open(self.folder, os.O_RDONLY)
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX)
+        with locked(self.folder, wait=True):
             yield self
-        finally:
-            os.close(handle)
 
     def site(self) -> Site | None:
         return Site.read(self._site_file) if self._site_file.exists() else None

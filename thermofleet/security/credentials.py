@@ -9,8 +9,8 @@ from pathlib import Path
 import tomli_w
 
 from thermofleet.common.errors import InputError
+from thermofleet.common.files import write_private
 from thermofleet.config_file import CONFIG_VERSION
-from thermofleet.security.files import write_private
 
 CONFIG_FILE = "fleet.toml"
 CA_FILE = "fleet-ca.crt"

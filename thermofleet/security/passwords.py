@@ -6,7 +6,7 @@ import secrets
 from pathlib import Path
 
 from thermofleet.common.errors import InputError
-from thermofleet.security.files import write_private
+from thermofleet.common.files import write_private
 
 # Mosquitto's own default. The passwords are 192 random bits, so more rounds would add nothing
 # but a stall whenever a whole fleet reconnects.
