@@ -6,7 +6,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 BENCHMARKS ?= controllers delay speed report learning agent schedules history private_names load soak
 
-.PHONY: demo test lint test-faults test-docker test-vtn bench clean
+.PHONY: demo test lint test-faults test-installed test-docker test-vtn bench clean
 
 demo: .venv/.installed
 	$(BIN)/thermofleet demo --shed 14:30-15:15 --out run
@@ -22,6 +22,9 @@ lint: .venv/.installed-dev
 
 test-faults: .venv/.installed-dev
 	$(BIN)/pytest -n 2 -m faults
+
+test-installed: .venv/.installed-dev
+	$(BIN)/pytest -m installed tests/installed
 
 test-docker: .venv/.installed-dev
 	$(BIN)/pytest -m docker
