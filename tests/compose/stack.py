@@ -1,17 +1,19 @@
 """The Compose cluster, driven as its operator would: by Compose's commands and the HTTP API."""
 
+import io
 import json
 import os
 import secrets
 import shutil
 import statistics
+import tarfile
 from datetime import datetime
 
 import httpx
 import pytest
 
 from tests.docker_support import ROOT, base_image, docker, run
-from tests.security.peer import eventually
+from tests.security.peer import admits, broker_in, eventually
 from tests.security.secured import free_port_pair
 from thermofleet.common.timing import PERIOD_S
 
@@ -32,24 +34,26 @@ def soon(condition):
 
 
 class Stack:
-    def __init__(self):
+    def __init__(self, source=ROOT, speed=20):
+        self.source = source
         self.project, self.broker_port = f"tftest{secrets.token_hex(3)}", free_port_pair()
         self._env = {k: v for k, v in os.environ.items() if not k.startswith("THERMOFLEET_")} | {
             "COMPOSE_PROJECT_NAME": self.project,
             "COMPOSE_HTTP_TIMEOUT": "300",
             "THERMOFLEET_BASE": base_image(),
             "THERMOFLEET_DEVICES": str(DEVICES),
-            "THERMOFLEET_SPEED": "20",
+            "THERMOFLEET_SPEED": str(speed),
             "THERMOFLEET_PORT": str(free_port_pair()),
             "THERMOFLEET_BROKER_PORTS": f"{self.broker_port}-{self.broker_port + 1}",
             "THERMOFLEET_PUBLIC_BROKER": f"mqtts://localhost:{self.broker_port}",
         }
-        # Named, so that a developer's own override file stays out of it.
-        self._command = [*compose_command(), "-f", ROOT / "docker-compose.yml"]
+        self._command = compose_command()
         self._share = 1.15
 
     def compose(self, *args, **kwargs):
-        return run(*self._command, *args, env=self._env, input="", **kwargs)
+        # Named, so that a developer's own override file stays out of it.
+        file = self.source / "docker-compose.yml"
+        return run(*self._command, "-f", file, *args, env=self._env, input="", **kwargs)
 
     def up(self, *args):
         self.compose("up", "--detach", *args, timeout_s=1800)
@@ -62,6 +66,15 @@ class Stack:
         if images := docker("images", f"{self.project}*", "--format", "{{.Repository}}").stdout:
             # The layers stay, as the next build's cache.
             docker("rmi", "--no-prune", *images.split())
+
+    def enroll(self, folder, flag, name):
+        """Returns the account, once the broker admits it."""
+        archive = self.compose("run", "--rm", "-T", "enroll", flag, name, "--out", "-").stdout
+        with tarfile.open(fileobj=io.BytesIO(archive.encode())) as files:
+            files.extractall(folder, filter="data")
+        broker = broker_in(folder / name)
+        soon(lambda: admits(broker))
+        return broker
 
     def containers(self, service=None):
         """As `docker inspect` shows them."""

@@ -1,14 +1,12 @@
 """What an operator does to a running cluster, and what befalls it."""
 
 import contextlib
-import io
-import tarfile
 
 import pytest
 
 from tests.compose.stack import DEVICES, health_of, soon, time_of
 from tests.docker_support import docker
-from tests.security.peer import PATIENCE_S, Peer, admits, broker_in
+from tests.security.peer import PATIENCE_S, Peer, admits
 from thermofleet.common import messages
 from thermofleet.common.topics import Topics
 
@@ -17,17 +15,8 @@ pytestmark = [pytest.mark.docker, pytest.mark.timeout(2400)]
 TOPICS = Topics("default")
 
 
-def enroll(stack, folder, flag, name):
-    archive = stack.compose("run", "--rm", "-T", "enroll", flag, name, "--out", "-").stdout
-    with tarfile.open(fileobj=io.BytesIO(archive.encode())) as files:
-        files.extractall(folder, filter="data")
-    broker = broker_in(folder / name)
-    soon(lambda: admits(broker))
-    return broker
-
-
 def test_a_device_is_enrolled_and_revoking_cuts_it_off(stack, tmp_path):
-    broker = enroll(stack, tmp_path, "--id", "kitchen")
+    broker = stack.enroll(tmp_path, "--id", "kitchen")
     with Peer(broker) as device:
         device.subscribe("#")
         soon(lambda: TOPICS.period in dict(device.received))
@@ -41,7 +30,7 @@ def test_a_device_is_enrolled_and_revoking_cuts_it_off(stack, tmp_path):
 
 def test_a_feed_on_this_machine_can_send_a_regulation_signal(stack, tmp_path):
     stamp = messages.Stamper()
-    with Peer(enroll(stack, tmp_path, "--role", "feed")) as feed:
+    with Peer(stack.enroll(tmp_path, "--role", "feed")) as feed:
         for event in stack.api("GET", "events"):
             if event["state"] == "active":
                 stack.api("DELETE", f"events/{event['id']}")
