@@ -3,7 +3,7 @@ import pytest
 from tests.compose.stack import Stack
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def _stack():
     stack = Stack()
     try:
