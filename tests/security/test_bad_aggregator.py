@@ -19,7 +19,7 @@ ORDERS = {
 
 @pytest.mark.parametrize("orders", ORDERS)
 def test_no_orders_break_comfort_or_a_lockout(orders):
-    fleet, rng = Fleet(devices=4).run(30), random.Random(1)
+    fleet, rng = Fleet(devices=4, metered=False).run(30), random.Random(1)
     fleet.bus.loses = lambda packet: fleet.core.stamp.session.encode() in packet.payload
     homes, plant, rooms_c = fleet.homes, fleet.plant, []
     for step in range(2700):
