@@ -69,7 +69,7 @@ class Periods:
             return False
         if self._gathering:
             return awaited - self._gathering.heard > _CROWD
-        return self._next_start_s(self._current, orders, utc_s, origin_s) <= utc_s + _OPEN_AHEAD_S
+        return self._due_start_s(self._current, orders, utc_s, origin_s) is not None
 
     def forget(self) -> None:
         """Start again, as after standing by or when the calendar was set back."""
@@ -90,14 +90,12 @@ class Periods:
         if latest and utc_s < latest.opened_s:
             self.forget()
             latest = None
-        start_s = self._next_start_s(latest, orders, utc_s, origin_s)
-        if latest is None or (
-            start_s <= utc_s + _OPEN_AHEAD_S
-            and (not self._gathering or orders.released != latest.released)
-        ):
+        start_s = self._due_start_s(latest, orders, utc_s, origin_s)
+        waits = self._gathering and self._gathering.released == orders.released
+        if start_s is not None and not waits:
             number = max(int(start_s), latest.number + 1 if latest else 1)
             latest = self._gathering = _Period(number, start_s, utc_s, orders.released)
-        if utc_s >= latest.called_s + _REPEAT_S:
+        if latest and utc_s >= latest.called_s + _REPEAT_S:
             latest.called_s = utc_s
             period = messages.Period(
                 **self._stamp(utc_s, _PERIOD_LIFE_S),
@@ -165,11 +163,13 @@ class Periods:
             device.random_level = level
 
     @staticmethod
-    def _next_start_s(
+    def _due_start_s(
         latest: _Period | None, orders: Orders, utc_s: float, origin_s: float
-    ) -> float:
+    ) -> float | None:
+        """The start of the next period, if it is time to open it."""
         if latest is None or orders.released != latest.released:
             return utc_s
         regular_s = origin_s + ((latest.start_s - origin_s) // PERIOD_S + 1) * PERIOD_S
         edges_s = [edge_s for edge_s in event_edges_s(orders) if edge_s > latest.start_s]
-        return max(min([regular_s, *edges_s]), utc_s)
+        start_s = max(min([regular_s, *edges_s]), utc_s)
+        return start_s if start_s <= utc_s + _OPEN_AHEAD_S else None

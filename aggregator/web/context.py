@@ -46,7 +46,7 @@ async def _who(request: Request, x_operator: Annotated[str, _OPERATOR] = "") -> 
     return f"{name or 'operator'} ({request.client.host if request.client else 'unknown'})"
 
 
-OurSite = Annotated[Context, Depends(_context)]
+OurContext = Annotated[Context, Depends(_context)]
 Who = Annotated[str, Depends(_who)]
 DryRun = Annotated[bool, Query(description="Check the request, and change nothing.")]
 Limit = Annotated[int, Query(ge=1, le=1000, description="The most rows to return.")]

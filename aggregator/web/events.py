@@ -15,12 +15,14 @@ from thermofleet.aggregator.control.orders import Kind
 from thermofleet.aggregator.history import order_tables
 from thermofleet.aggregator.history.records import EventRecord, Origin, State
 from thermofleet.aggregator.orders.rules import NEVER_S
-from thermofleet.aggregator.web.context import Context, DryRun, Limit, Offset, OurSite, Who
+from thermofleet.aggregator.web.context import Context, DryRun, Limit, Offset, OurContext, Who
 from thermofleet.aggregator.web.event_request import EventRequest
 from thermofleet.aggregator.web.view import View
 from thermofleet.common.text import to_cell
 
 router = APIRouter(tags=["Events"])
+
+_WAITS = "the fleet is released, so this has no effect until control is resumed"
 
 
 class EventResult(View):
@@ -99,19 +101,26 @@ class Event(View):
     "/api/events", status_code=201, responses={200: {"model": Event, "description": "A dry run."}}
 )
 async def plan_event(
-    request: EventRequest, context: OurSite, who: Who, response: Response, dry_run: DryRun = False
+    request: EventRequest,
+    context: OurContext,
+    who: Who,
+    response: Response,
+    dry_run: DryRun = False,
 ) -> Event:
     """Plan a peak event, or set a target. It is on disk before the answer is sent."""
     standing = context.operations.standing
     record = await standing.plan(request.event(standing.now()), request.replace, who, dry_run)
     if dry_run:
         response.status_code = HTTPStatus.OK
-    return Event.of(record, context)
+    answer = Event.of(record, context)
+    if standing.released:
+        answer = answer.model_copy(update={"detail": _WAITS})
+    return answer
 
 
 @router.get("/api/events")
 async def list_events(
-    context: OurSite,
+    context: OurContext,
     with_result: Annotated[bool, Query(description="Only those that were acted on.")] = False,
     limit: Limit = 100,
     offset: Offset = 0,
@@ -126,7 +135,7 @@ async def list_events(
 @router.get(
     "/api/events.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}}
 )
-async def export_events(context: OurSite) -> Response:
+async def export_events(context: OurContext) -> Response:
     """Every event with its result, earliest first."""
     records = await context.operations.events(3 * order_tables.MAX_EVENTS, 0)
     table = await asyncio.to_thread(_as_csv, records, context)
@@ -135,14 +144,16 @@ async def export_events(context: OurSite) -> Response:
 
 
 @router.get("/api/events/{event_id}")
-async def get_event(event_id: str, context: OurSite) -> Event:
+async def get_event(event_id: str, context: OurContext) -> Event:
     return Event.of(
         context.operations.so_far(await context.operations.standing.find(event_id)), context
     )
 
 
 @router.delete("/api/events/{event_id}")
-async def cancel_event(event_id: str, context: OurSite, who: Who, dry_run: DryRun = False) -> Event:
+async def cancel_event(
+    event_id: str, context: OurContext, who: Who, dry_run: DryRun = False
+) -> Event:
     """What it has delivered so far is kept, and a shed still recovers under its cap."""
     return Event.of(
         context.operations.so_far(await context.operations.standing.cancel(event_id, who, dry_run)),

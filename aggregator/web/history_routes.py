@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query
 
 from thermofleet.aggregator.history import order_tables, power
 from thermofleet.aggregator.orders.refusal import RefusalError
-from thermofleet.aggregator.web.context import Limit, Offset, OurSite
+from thermofleet.aggregator.web.context import Limit, Offset, OurContext
 from thermofleet.aggregator.web.fields import Moment
 from thermofleet.aggregator.web.view import View
 from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
@@ -55,7 +55,7 @@ class AuditEntry(View):
 
 @router.get("/api/power")
 async def get_power(
-    context: OurSite,
+    context: OurContext,
     end: Annotated[Moment | None, Query(description="Leave it out for now.")] = None,
     duration_s: Annotated[float, Query(ge=STEP_S, le=366 * DAY_S)] = HOUR_S,
 ) -> Power:
@@ -68,7 +68,7 @@ async def get_power(
 
 
 @router.get("/api/periods")
-async def list_periods(context: OurSite, limit: Limit = 100, offset: Offset = 0) -> list[Period]:
+async def list_periods(context: OurContext, limit: Limit = 100, offset: Offset = 0) -> list[Period]:
     """The latest first."""
     return [
         Period(
@@ -86,7 +86,7 @@ async def list_periods(context: OurSite, limit: Limit = 100, offset: Offset = 0)
 
 @router.get("/api/audit")
 async def list_changes(
-    context: OurSite, limit: Limit = 100, offset: Offset = 0
+    context: OurContext, limit: Limit = 100, offset: Offset = 0
 ) -> list[AuditEntry]:
     """Who changed what, the latest first."""
     return [

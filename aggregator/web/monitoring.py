@@ -9,7 +9,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from thermofleet.aggregator.web.context import TOKEN, Context, OurSite
+from thermofleet.aggregator.web.context import TOKEN, Context, OurContext
 from thermofleet.aggregator.web.status import Code, status_of
 
 _CODES = [code for literal in get_args(Code) for code in get_args(literal)]
@@ -68,7 +68,7 @@ async def health() -> dict[str, str]:
 
 
 @router.get("/metrics", response_class=PlainTextResponse, dependencies=[TOKEN])
-async def metrics(context: OurSite) -> PlainTextResponse:
+async def metrics(context: OurContext) -> PlainTextResponse:
     """In Prometheus's text format."""
     registry = CollectorRegistry()
     registry.register(_FleetCollector(context))

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from thermofleet.aggregator.control.snapshot import Snapshot
 from thermofleet.aggregator.history import records
 from thermofleet.aggregator.orders.refusal import RefusalError
-from thermofleet.aggregator.web.context import Context, DryRun, OurSite, Who
+from thermofleet.aggregator.web.context import Context, DryRun, OurContext, Who
 from thermofleet.aggregator.web.event_request import FURTHEST_S, check_scale
 from thermofleet.aggregator.web.fields import Name
 from thermofleet.aggregator.web.view import View
@@ -92,7 +92,7 @@ def schedules(context: Context) -> list[Schedule]:
 
 @router.put("/api/schedule", openapi_extra={"requestBody": {"required": True, "content": _FILE}})
 async def set_schedule(
-    request: Request, upload: Annotated[Upload, Query()], context: OurSite, who: Who
+    request: Request, upload: Annotated[Upload, Query()], context: OurContext, who: Who
 ) -> Schedule:
     """Replace the uploaded schedule. The body is the file itself, as `--schedule` would take it."""
     now = context.operations.standing.now()
@@ -114,13 +114,13 @@ async def set_schedule(
 
 
 @router.delete("/api/schedule", status_code=204)
-async def remove_schedule(context: OurSite, who: Who, dry_run: DryRun = False) -> None:
+async def remove_schedule(context: OurContext, who: Who, dry_run: DryRun = False) -> None:
     """Return to the command line's schedule, or to the baseline."""
     await context.operations.standing.set_schedule(None, who, dry_run)
 
 
 @router.post("/api/release")
-async def release_fleet(context: OurSite, who: Who, dry_run: DryRun = False) -> Release:
+async def release_fleet(context: OurContext, who: Who, dry_run: DryRun = False) -> Release:
     """Leave every device to its thermostat. This takes effect even if the disk has failed."""
     stored = await context.operations.standing.release(who, dry_run)
     return Release(
@@ -129,7 +129,7 @@ async def release_fleet(context: OurSite, who: Who, dry_run: DryRun = False) -> 
 
 
 @router.delete("/api/release")
-async def resume_control(context: OurSite, who: Who, dry_run: DryRun = False) -> Release:
+async def resume_control(context: OurContext, who: Who, dry_run: DryRun = False) -> Release:
     """Take up the schedule and any events again."""
     await context.operations.standing.resume(who, dry_run)
     return Release(released=context.operations.standing.released, stored=not dry_run)

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Query
 from thermofleet.aggregator.control.plan import Driver
 from thermofleet.aggregator.control.snapshot import Alert, Snapshot
 from thermofleet.aggregator.operations import Operations
-from thermofleet.aggregator.web.context import Context, Limit, Offset, OurSite
+from thermofleet.aggregator.web.context import Context, Limit, Offset, OurContext
 from thermofleet.aggregator.web.orders import Schedule, schedules
 from thermofleet.aggregator.web.view import View
 from thermofleet.common.messages import DEVICE_STATES, DeviceState
@@ -129,13 +129,13 @@ def status_of(context: Context) -> Status:
 
 
 @router.get("/api/status")
-async def get_status(context: OurSite) -> Status:
+async def get_status(context: OurContext) -> Status:
     return status_of(context)
 
 
 @router.get("/api/devices")
 async def list_devices(
-    context: OurSite,
+    context: OurContext,
     state: DeviceState | None = None,
     search: Annotated[str, Query(max_length=64, description="Part of an id, in any case.")] = "",
     limit: Limit = 100,

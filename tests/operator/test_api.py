@@ -81,6 +81,11 @@ async def test_before_the_first_tick_only_a_release_is_taken(tmp_path):
         ]
 
 
+async def test_an_event_for_a_released_fleet_is_told_that_it_waits(rig):
+    await rig.client.post("/api/release")
+    assert "until control is resumed" in (await rig.plan(**HOUR))["detail"]
+
+
 async def test_a_target_steers_the_fleet_and_is_replaced_only_on_request(rig):
     first = await rig.plan(kind="setpoint", power_kw=100, name="Low", **HOUR)
     rig.run(60, alerts=("out_of_reach",))
