@@ -50,6 +50,8 @@ class Periods:
         seed: int,
     ) -> None:
         self.feeder = True
+        self.round_trip_s = 0.0
+        """From the latest period's opening to its first range."""
         self._roster, self._topics, self._stamp, self._send = roster, topics, stamp, send
         self._allocator = allocator
         self._turn_rng = np.random.default_rng([seed, 3])
@@ -81,6 +83,8 @@ class Periods:
         if latest is None or report.period != latest.number:
             return False
         self._roster.hear_range(name, report, utc_s)
+        if not latest.heard:
+            self.round_trip_s = max(utc_s - latest.opened_s, 0.0)
         latest.heard += 1
         return True
 

@@ -70,13 +70,14 @@ class Aggregator:
         self._power_kw, self._metered_s, self._meter_is_new = 0.0, -math.inf, False
         self._signal, self._signal_until_s = 0.0, -math.inf
         self._trimmed_s, self._first_s = -math.inf, math.inf
-        self._closed_kw, self._ramp = 0.0, Ramp()
+        self._closed_kw, self._ramp, self._read_utc_s = 0.0, Ramp(), 0.0
 
     def devices(self) -> list[DeviceView]:
         return self.roster.views()
 
     def hear_meter(self, meter: messages.Meter, now_s: float) -> None:
         self._power_kw, self._metered_s, self._meter_is_new = meter.power_kw, now_s, True
+        self._read_utc_s = meter.sent_s
         if meter.feeder != self.periods.feeder:
             self.periods.feeder, self.roster.changed = meter.feeder, True
 
@@ -174,10 +175,13 @@ class Aggregator:
     def _note_return(self, utc_s: float, closed_kw: float, origin_s: float) -> None:
         """When the loop closes on a fleet that was left alone, ramp up from where that is."""
         before_kw, self._closed_kw = self._closed_kw, closed_kw
-        if closed_kw > _NEW_FLEET * before_kw and utc_s > origin_s + METER_LIFE_S:
+        if closed_kw <= _NEW_FLEET * before_kw:
+            return
+        if before_kw:
+            self._loop = loop.new_loop()
+        loop.expect(self._loop, self.periods.round_trip_s + max(utc_s - self._read_utc_s, 0.0))
+        if utc_s > origin_s + METER_LIFE_S:  # An emulated run begins at its target.
             self._ramp = Ramp(self._power_kw, utc_s)
-            if before_kw:
-                self._loop = loop.new_loop()
 
     def _trim(self, now_s: float, utc_s: float, signal: float | None, closed: bool) -> float:
         is_new, self._meter_is_new = self._meter_is_new, False

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thermofleet.aggregator.control.loop import Loop, new_loop
+from thermofleet.aggregator.control.loop import Loop, expect, new_loop
 from thermofleet.common.series import Floats
 from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.device_agent.control import learning
@@ -62,6 +62,7 @@ def run(
         stack = new_stack(len(homes), dispatcher.delay_steps)
     setup = _new_setup(scenario, fleet, dispatcher, float(homes.rated_kw.sum()), keep_switches)
     trace, loop = _new_trace(dispatcher, steps), new_loop()
+    expect(loop, scenario.delay_s)  # As a live aggregator measures it in its first round.
     work = len(homes) * (_LEARNING_COST if scenario.learn else 1)
     threads = start_threads() if work >= _THREADED_FROM and len(homes) > BLOCK else None
 

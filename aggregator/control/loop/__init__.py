@@ -7,10 +7,11 @@ they are, and the simulator compiles them.
 from thermofleet.aggregator.control.loop.trim import (
     Loop,
     delay_s,
+    expect,
     lead_s,
     new_loop,
     next_trim,
     skip_step,
 )
 
-__all__ = ["Loop", "delay_s", "lead_s", "new_loop", "next_trim", "skip_step"]
+__all__ = ["Loop", "delay_s", "expect", "lead_s", "new_loop", "next_trim", "skip_step"]

@@ -83,8 +83,7 @@ def weigh(
 ) -> Asks:
     """Weigh the guesses and the stalls by a change in power, and return the asks that caused it."""
     weight, stalls, ups, downs = delay.weight, delay.stalls, delay.ups, delay.downs
-    if ups[LAGS] or downs[LAGS]:
-        gain.mean[UP if ups[LAGS] > -downs[LAGS] else DOWN] *= 1 - _SPENT * stalls[LAGS]
+    _blame_gain(delay, gain, stalls[LAGS])
     response, net = response_of(gain, unit_kw), float(change_kw / unit_kw)
     off, on = float(off_kw / unit_kw), float(on_kw / unit_kw)
     impatience = _IMPATIENCE / min(max(min(response.gain_up, response.gain_down), 0.1), 1.0)
@@ -114,6 +113,31 @@ def weigh(
     up, down = sum_up / total, sum_down / total
     dispute = sum_effect2 / total - (response.gain_up * up + response.gain_down * down) ** 2
     return Asks(up * unit_kw, down * unit_kw, max(dispute, 0.0) * unit_kw**2)
+
+
+def rule_out(delay: Delay, gain: Gain, steps: int) -> None:
+    """The delay is known to be at most `steps`, so a longer silence is the gain's."""
+    ruled_out = possible = 0.0
+    for lag in range(steps + 1, LAGS + 1):
+        ruled_out += delay.stalls[lag]
+        delay.stalls[lag] = 0.0
+    for guess in range(len(delay.weight)):
+        if delay.last[guess] > steps:
+            ruled_out += delay.weight[guess]
+            delay.weight[guess] = 0.0
+        else:
+            possible += delay.prior[guess]
+    for guess in range(len(delay.weight)):
+        delay.weight[guess] += (
+            ruled_out * delay.prior[guess] / possible * (delay.last[guess] <= steps)
+        )
+    _blame_gain(delay, gain, ruled_out)
+
+
+def _blame_gain(delay: Delay, gain: Gain, chance: float) -> None:
+    up, down = delay.ups[LAGS], delay.downs[LAGS]
+    if up or down:
+        gain.mean[UP if up > -down else DOWN] *= 1 - _SPENT * chance
 
 
 def in_flight(delay: Delay) -> tuple[float, float, float]:

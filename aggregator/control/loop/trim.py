@@ -5,7 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thermofleet.aggregator.control.loop.delay import Delay, in_flight, new_delay, note_trim, weigh
+from thermofleet.aggregator.control.loop.delay import (
+    Delay,
+    in_flight,
+    new_delay,
+    note_trim,
+    rule_out,
+    weigh,
+)
 from thermofleet.aggregator.control.loop.forecast import Forecast, foretell, new_forecast, pace
 from thermofleet.aggregator.control.loop.gain import (
     DOWN,
@@ -28,7 +35,8 @@ _SLACK_STEPS = 0.8
 _EASING = 0.15
 _BOLD_SHARE = 0.01
 _LEAST_POOL = 0.02
-_POWER_KW, _STEPS = range(2)
+_YOUNG_STEPS, _UNSEEN_LAG_S = 90, 12.0
+_POWER_KW, _STEPS, _MOST_STEPS, _YOUNG = range(4)
 
 
 class Loop(NamedTuple):
@@ -36,11 +44,17 @@ class Loop(NamedTuple):
     gain: Gain
     forecast: Forecast
     last: Floats
-    """The previous step's reading, NaN if it had none, and the delay in steps."""
+    """The previous step's reading, NaN if it had none; the delay; its bound; steps left of that."""
 
 
 def new_loop() -> Loop:
-    return Loop(new_delay(), new_gain(), new_forecast(), np.array([math.nan, 1.0]))
+    return Loop(new_delay(), new_gain(), new_forecast(), np.array([math.nan, 1.0, 0.0, 0.0]))
+
+
+def expect(loop: Loop, round_trip_s: float) -> None:
+    """Meet a fleet. Until its gain is learnt, a weak answer would be taken for a late one."""
+    loop.last[_MOST_STEPS] = (round_trip_s + _UNSEEN_LAG_S) / STEP_S
+    loop.last[_YOUNG] = _YOUNG_STEPS
 
 
 def delay_s(loop: Loop) -> float:
@@ -77,6 +91,9 @@ def next_trim(
         assume_churn(gain, unit_kw, rated_kw)
         asks = weigh(delay, gain, power_kw - before_kw, off_kw, on_kw, unit_kw)
         learn(gain, power_kw - before_kw, asks, unit_kw, rated_kw)
+    if last[_YOUNG] > 0:
+        last[_YOUNG] -= 1
+        rule_out(delay, gain, int(last[_MOST_STEPS]))
     steps, up, down = in_flight(delay)
     last[_POWER_KW], last[_STEPS] = power_kw, steps
 
