@@ -18,9 +18,9 @@ from thermofleet.sim.dispatch import steps_in
 
 # For each size and target, the mean of the published row's worst ten minutes.
 PUBLISHED_PCT = {
-    100: {"Flat": 4.74, "Schedule": 4.3, "RegD": 7.62},
-    1000: {"Flat": 0.88, "Schedule": 3.16, "RegD": 6.0},
-    10_000: {"Flat": 0.26, "Schedule": 2.64, "RegD": 5.71},
+    100: {"Flat": 3.82, "Schedule": 5.06, "RegD": 7.34},
+    1000: {"Flat": 0.88, "Schedule": 3.15, "RegD": 6.02},
+    10_000: {"Flat": 0.26, "Schedule": 2.65, "RegD": 5.76},
 }
 SLACK = 1.25
 SEEDS = range(1, 5)

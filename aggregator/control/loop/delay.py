@@ -23,6 +23,8 @@ _STALL = 3e-5  # trims begin to be held up;
 _RESUME = 0.05  # those held up begin to land, so that the delay is longer by the stall;
 _LOST = 0.04  # they turn out to be lost, or to have found nobody to answer;
 _DOUBT = 1e-8  # the delay changes without a stall, as when it falls.
+_QUIET_STALL, _QUIET_TRIMS = 1e-3, 0.03
+"""While the recent trims add up to so little, a stall could have begun unseen long before."""
 _IMPATIENCE = 3e-4
 """What a guess loses at each step, for each step of its lag.
 
@@ -72,10 +74,11 @@ def note_trim(delay: Delay, trim: float) -> None:
         weight[lag - 1] += _RESUME * stall
         afresh += _LOST * stall
         stalls[lag] = (1 - _RESUME - _LOST) * stall
+    begins = _STALL if ups[LAGS] - downs[LAGS] > _QUIET_TRIMS else _QUIET_STALL
     for guess in range(len(weight)):
         chance = float(weight[guess])
-        stalls[first[guess]] += _STALL * chance
-        weight[guess] = (1 - _STALL) * chance + afresh * prior[guess]
+        stalls[first[guess]] += begins * chance
+        weight[guess] = (1 - begins) * chance + afresh * prior[guess]
 
 
 def weigh(
