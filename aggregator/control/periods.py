@@ -51,7 +51,7 @@ class Periods:
     ) -> None:
         self.feeder = True
         self.round_trip_s = 0.0
-        """From the latest period's opening to its first range."""
+        """From the latest period's opening to its first range, in whole steps."""
         self._roster, self._topics, self._stamp, self._send = roster, topics, stamp, send
         self._allocator = allocator
         self._turn_rng = np.random.default_rng([seed, 3])
@@ -84,7 +84,8 @@ class Periods:
             return False
         self._roster.hear_range(name, report, utc_s)
         if not latest.heard:
-            self.round_trip_s = max(utc_s - latest.opened_s, 0.0)
+            # On the plant's clock, a range may reach us just before the next second or just after.
+            self.round_trip_s = STEP_S * max(math.ceil((utc_s - latest.opened_s) / STEP_S), 0)
         latest.heard += 1
         return True
 

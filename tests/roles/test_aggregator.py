@@ -270,3 +270,15 @@ def test_no_trim_is_sent_while_a_crowds_ranges_are_on_their_way(monkeypatch):
     usual_s = trimmed_s(Fleet(5))
     monkeypatch.setattr("thermofleet.aggregator.control.periods._CROWD", 4)
     assert usual_s - trimmed_s(Fleet(5)) == {1796}
+
+
+@pytest.mark.parametrize(("late_s", "round_trip_s"), [(1, 2), (2, 2), (2.1, 4)])
+def test_the_round_trip_is_the_same_on_either_side_of_the_plants_next_second(late_s, round_trip_s):
+    fleet = Fleet(1)
+    fleet.bus.loses = lambda packet: packet.topic == TOPICS.range("ac0000")
+    while not (periods := fleet.run(2).bus.sent(TOPICS.period, messages.Period)):
+        pass
+    kw = dict.fromkeys(("min_kw", "max_kw", "baseline_kw", "rated_kw"), 1.0)
+    report = messages.Range(**fleet.stamp(ORIGIN_S, 60), period=periods[0].period, **kw)
+    assert fleet.core.periods.hear_range("ac0000", report, periods[0].sent_s + late_s)
+    assert fleet.core.periods.round_trip_s == round_trip_s
