@@ -17,7 +17,7 @@ from thermofleet.device_agent.control.law import TRIM_SILENCE_S, Mode
 from thermofleet.experiment import Experiment
 from thermofleet.scenario import Scenario
 from thermofleet.sim import agents
-from thermofleet.sim.engine import Course
+from thermofleet.sim.feedback import Course
 from thermofleet.sim.fleet import Fleet
 
 _ASK_AGAIN_S = 10.0

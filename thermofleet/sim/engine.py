@@ -2,13 +2,12 @@
 
 from typing import NamedTuple
 
-from thermofleet.aggregator.control.loop import Loop, lead_s, next_trim
 from thermofleet.aggregator.control.plan import regulated_kw
 from thermofleet.common.series import Floats, Ints
-from thermofleet.common.timing import STEP_S
 from thermofleet.sim import block as at
 from thermofleet.sim.block import SAMPLE_STEPS, Moment, step_block, step_blocks_at_once
 from thermofleet.sim.compiling import callee, compiled
+from thermofleet.sim.feedback import Course, Feedback, trim_for
 from thermofleet.sim.fleet import BLOCK, UW_PER_KW, Column, Fleet
 from thermofleet.sim.stack import Stack, command, deliver
 
@@ -19,7 +18,6 @@ class Setup(NamedTuple):
     seed: int
     loss: float
     start_gap_s: float
-    rated_kw: float
     closed_loop: bool
     trims: Floats
     """Those on their way: one for each step of delay."""
@@ -29,15 +27,6 @@ class Setup(NamedTuple):
     """POWER_UW, BREAKS and LOGGED."""
     log: Column
     """A row a switch: step, device, on. It has no rows if switches are not kept."""
-
-
-class Course(NamedTuple):
-    """What is asked of the fleet, by step. The plan runs on past the end, to be read ahead."""
-
-    signal: Floats
-    plan_kw: Floats
-    swing_kw: Floats
-    limit_kw: Floats
 
 
 class Trace(NamedTuple):
@@ -61,7 +50,7 @@ def run_steps(
     setup: Setup,
     course: Course,
     trace: Trace,
-    loop: Loop,
+    feedback: Feedback,
     stack: Stack | None,
     learners: Floats | None,
     houses: Floats | None,
@@ -89,17 +78,7 @@ def run_steps(
         if stack is not None:
             command(stack, fleet, now, _target_kw(course, step + delay_steps, step) - power_kw)
         if setup.closed_loop:
-            ahead = step + int(lead_s(loop) / STEP_S)
-            setup.trims[step % delay_steps] = next_trim(
-                loop,
-                power_kw,
-                setup.rated_kw,
-                devices,
-                course.plan_kw[ahead],
-                course.swing_kw[ahead],
-                course.signal[step],
-                course.limit_kw[ahead],
-            )
+            setup.trims[step % delay_steps] = trim_for(feedback, course, step, power_kw)
     return end
 
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thermofleet.aggregator.control.loop import Loop, expect, new_loop
 from thermofleet.common.series import Floats
 from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.device_agent.control import learning
@@ -18,6 +17,7 @@ from thermofleet.sim.block import SAMPLE_STEPS, TALLY_COLUMNS
 from thermofleet.sim.compiling import start_threads
 from thermofleet.sim.dispatch import Dispatcher
 from thermofleet.sim.engine import BREAKS, LOGGED, Setup, Trace, run_steps
+from thermofleet.sim.feedback import Feedback, new_feedback
 from thermofleet.sim.fleet import BLOCK, Fleet, new_fleet
 from thermofleet.sim.stack import new_stack
 from thermofleet.thermal_plant.control.record import SOA_BINS, Record, Switches
@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
     record: Record
     temp_c: Floats
     """Each room's, one step after the record's last."""
-    loop: Loop
+    feedback: Feedback
     learners: Floats | None
     """A row an agent, if they learn."""
 
@@ -60,9 +60,8 @@ def run(
     dispatcher = Dispatcher(scenario, experiment, fleet, learners)
     if scenario.controller == "priority-stack":
         stack = new_stack(len(homes), dispatcher.delay_steps)
-    setup = _new_setup(scenario, fleet, dispatcher, float(homes.rated_kw.sum()), keep_switches)
-    trace, loop = _new_trace(dispatcher, steps), new_loop()
-    expect(loop, scenario.delay_s)  # As a live aggregator measures it in its first round.
+    setup = _new_setup(scenario, fleet, dispatcher, keep_switches)
+    trace, feedback = _new_trace(dispatcher, steps), new_feedback(scenario, experiment)
     work = len(homes) * (_LEARNING_COST if scenario.learn else 1)
     threads = start_threads() if work >= _THREADED_FROM and len(homes) > BLOCK else None
 
@@ -70,7 +69,7 @@ def run(
     while step < steps:
         end = min(dispatcher.act(step), step + max(_STRETCH // work, 1))
         with _POOL if threads else nullcontext():
-            parts = (fleet, setup, dispatcher.course, trace, loop, stack, learners, houses)
+            parts = (fleet, setup, dispatcher.course, trace, feedback, stack, learners, houses)
             step = run_steps(*parts, threads, step, end)
         logs.append(setup.log[: setup.totals[LOGGED]].copy())
         setup.totals[LOGGED] = 0
@@ -86,18 +85,17 @@ def run(
         lockout_breaks=int(setup.totals[BREAKS]),
         switches=switches if keep_switches else None,
     )
-    return Outcome(record, fleet.temp_c, loop, learners)
+    return Outcome(record, fleet.temp_c, feedback, learners)
 
 
 def _new_setup(
-    scenario: Scenario, fleet: Fleet, dispatcher: Dispatcher, rated_kw: float, keep_switches: bool
+    scenario: Scenario, fleet: Fleet, dispatcher: Dispatcher, keep_switches: bool
 ) -> Setup:
     limit = scenario.max_starts_per_hour
     return Setup(
         seed=scenario.seed,
         loss=float(scenario.loss),
         start_gap_s=HOUR_S / limit if limit else 0.0,
-        rated_kw=rated_kw,
         closed_loop=dispatcher.closed_loop,
         trims=np.zeros(dispatcher.delay_steps),
         tallies=np.zeros((len(fleet.flags) // BLOCK, TALLY_COLUMNS), np.int64),
