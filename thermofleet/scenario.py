@@ -79,7 +79,9 @@ class Scenario(Hints):
     random_targets: Literal["independent", "common"] | None = _target(
         None, "Draw a level each period, for each AC or one for all.", "KIND"
     )
-    shed: str | None = _target(None, "Shed all load in this window.", "HH:MM-HH:MM")
+    shed: str | None = _target(
+        None, "Shed all load in this window; 39:00 is 15:00 on the second day.", "HH:MM-HH:MM"
+    )
     precool_cap: float = _target(
         PRECOOL_CAP, "Most power before a shed, × baseline; 1: none.", "X", ge=1, le=10
     )
@@ -230,7 +232,8 @@ def _weather(
 
 def _shed(window: str, scenario: Scenario, start: Start, duration_s: float) -> Event:
     open_s, length_s = parse_window(window)
-    start_s = (open_s - start.of_day_s) % DAY_S
+    # A time of day is its first coming; hours past 24 count from the first day's midnight.
+    start_s = open_s - start.of_day_s + DAY_S * (open_s < start.of_day_s)
     if start_s + length_s > duration_s:
         raise InputError(
             f"--shed {window} does not lie inside the run, which starts at "

@@ -25,6 +25,8 @@ def test_defaults():
         ({"start": "08-01T24:00"}, "--start: .* not a time of day"),
         ({"shed": "2pm"}, "--shed: '2pm' is not HH:MM-HH:MM"),
         ({"shed": "14:00-14:00"}, "--shed: .* ends when it begins"),
+        ({"shed": "39:00-17:00"}, "--shed: .* ends before it begins"),
+        ({"shed": "14:00-41:00"}, "--shed: .* lasts more than 24 hours"),
         ({"time_zone": "../etc"}, "--time-zone: .* not a time zone"),
         ({"encoding": "hex"}, "--encoding: .* not a code page"),
         ({"devises": 5}, "a scenario has no 'devises'"),
@@ -57,6 +59,8 @@ def test_a_subclass_default_gives_way_to_its_alternative():
         ("08-01T20:00", "23:00-01:00", (3, 5)),
         ("08-01T20:00", "02:00-08:00", (6, 12)),
         ("08-01T20:00", "20:00-24:00", (0, 4)),
+        ("08-01T20:00", "23:00-25:00", (3, 5)),
+        ("08-01T20:00", "26:00-28:00", (6, 8)),
     ],
 )
 def test_a_shed_is_the_first_such_window(start, shed, window_h):
@@ -66,7 +70,12 @@ def test_a_shed_is_the_first_such_window(start, shed, window_h):
     assert (event.kind, event.value, event.recover_cap) == ("shed", 1, 1.1)
 
 
-@pytest.mark.parametrize("shed", ["09:00-11:00", "21:00-23:00"])
+def test_hours_past_24_put_a_shed_on_a_later_day():
+    (event,) = prepare(Scenario(devices=1, hours=48, shed="39:00-41:00")).orders.events
+    assert (event.start_s / 3600, event.end_s / 3600) == (39, 41)
+
+
+@pytest.mark.parametrize("shed", ["09:00-11:00", "21:00-23:00", "39:00-41:00"])
 def test_a_shed_outside_the_run_is_an_error(shed):
     with pytest.raises(ValueError, match="does not lie inside the run"):
         prepare(Scenario(start="08-01T10:00", hours=12, shed=shed))

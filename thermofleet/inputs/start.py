@@ -8,7 +8,7 @@ from thermofleet.common.errors import InputError
 from thermofleet.common.timing import DAY_S
 
 _START = re.compile(r"(?:(\d{4})-)?(\d\d?)-(\d\d?)(?:[Tt ](\d\d?):([0-5]\d))?", re.ASCII)
-_WINDOW = re.compile(r"(\d\d?):([0-5]\d) ?[-–] ?(\d\d?):([0-5]\d)", re.ASCII)
+_WINDOW = re.compile(r"(\d{1,4}):([0-5]\d) ?[-–] ?(\d{1,4}):([0-5]\d)", re.ASCII)
 _LEAP_YEAR = 2000
 
 
@@ -53,12 +53,14 @@ def clock_text(time_s: float) -> str:
 
 
 def parse_window(text: str) -> tuple[float, float]:
-    """The time of day at which HH:MM-HH:MM opens, and its length. It may cross midnight."""
+    """When HH:MM-HH:MM opens, from midnight, and its length. It may cross midnight."""
     if not (match := _WINDOW.fullmatch(text.strip())):
         raise InputError(f"{text!r} is not HH:MM-HH:MM, such as 14:00-16:00")
     open_s, close_s = (int(match[i]) * 3600.0 + int(match[i + 1]) * 60 for i in (1, 3))
-    if open_s >= DAY_S or close_s > DAY_S:
-        raise InputError(f"{text!r} holds a time beyond 24:00")
     if open_s == close_s:
         raise InputError(f"{text!r} ends when it begins")
+    if close_s < open_s and open_s >= DAY_S:
+        raise InputError(f"{text!r} ends before it begins")
+    if close_s > open_s + DAY_S:
+        raise InputError(f"{text!r} lasts more than 24 hours")
     return open_s, (close_s - open_s) % DAY_S or DAY_S
