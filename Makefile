@@ -6,7 +6,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 BENCHMARKS ?= controllers delay speed report learning agent schedules history private_names load soak
 
-.PHONY: demo test lint test-faults test-installed test-docker test-vtn bench clean
+.PHONY: demo test lint test-faults test-installed test-docker test-vtn test-ochre bench clean
 
 demo: .venv/.installed
 	$(BIN)/thermofleet demo --shed 14:30-15:15 --out run
@@ -31,6 +31,9 @@ test-docker: .venv/.installed-dev
 
 test-vtn: .venv/.installed-dev
 	$(BIN)/pytest -m vtn tests/openadr
+
+test-ochre: .venv/.installed-dev
+	$(BIN)/pytest -m ochre -s tests/ochre
 
 # One figure beyond its limit must not hide the other tables.
 bench: .venv/.installed-dev

@@ -67,6 +67,7 @@ def write_run(
     record: Record,
     live: dict[str, Any] | None = None,
     learning: dict[str, Any] | None = None,
+    twins: dict[str, Any] | None = None,
 ) -> Figures:
     """`live` says how a live run went; its plant has already written the CSV files."""
     from thermofleet.report.run_page import write_page  # Only now is Jinja needed.
@@ -84,8 +85,8 @@ def write_run(
         "live": live,
         "learning": learning,
     }
-    write_summary(folder, "run", summary)
-    write_page(folder / "report.html", scenario, experiment, record, figures, live, learning)
+    write_summary(folder, "run", summary | ({"twins": twins} if twins else {}))
+    write_page(folder / "report.html", scenario, experiment, record, figures, live, learning, twins)
     return figures
 
 

@@ -30,6 +30,7 @@ _ALTERNATIVES = (
     ("outdoor_c", "weather"),
     ("schedule", "regulation", "random_targets"),
 )
+_OCHRE_DEVICES = 15
 
 
 _fleet = partial(option, panel="Fleet")
@@ -49,8 +50,8 @@ class Scenario(Hints):
         1000, "How many ACs to draw from the paper's table.", "N", ge=1, le=MAX_DEVICES
     )
     fleet: Path | None = _fleet(None, "A table with the columns of devices.csv.", "FILE")
-    house: Literal["etp", "two-mass"] = _fleet(
-        "etp", "The homes' physics; two-mass implies --learn.", "MODEL"
+    house: Literal["etp", "two-mass", "ochre"] = _fleet(
+        "etp", "The homes' physics; all but etp imply --learn.", "MODEL"
     )
     seed: int = _fleet(0, "Fixes every random draw.", "N", ge=0, lt=2**32)
 
@@ -118,8 +119,10 @@ class Scenario(Hints):
         if not isinstance(values, dict):
             return values
         values = dict(values)
-        if values.get("house") == "two-mass":  # It has no first-order truth to tell an agent.
+        if values.get("house") in ("two-mass", "ochre"):  # No first-order truth to tell an agent.
             values.setdefault("learn", True)
+        if values.get("house") == "ochre" and not (values.get("fleet") or "devices" in values):
+            values["devices"] = _OCHRE_DEVICES
         for group in _ALTERNATIVES:
             given = [name for name in group if values.get(name) is not None]
             if len(given) > 1:

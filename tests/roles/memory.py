@@ -1,16 +1,11 @@
 """Real agents, a real aggregator and a real plant, joined in memory on a fake clock."""
 
 import random
-from collections import deque
-
-from paho.mqtt.client import topic_matches_sub
 
 from thermofleet.aggregator.control.steering import Settings
 from thermofleet.aggregator.service import Service
 from thermofleet.common import messages
 from thermofleet.common.broker import Broker
-from thermofleet.common.drops import Drops
-from thermofleet.common.link import Packet
 from thermofleet.common.room import Room
 from thermofleet.common.timing import STEP_S
 from thermofleet.common.topics import Topics
@@ -18,6 +13,8 @@ from thermofleet.device_agent.control.agent import Agent
 from thermofleet.device_agent.control.belief import ToldBelief
 from thermofleet.device_agent.control.law import Limits, Mode
 from thermofleet.device_agent.fleet_client import FleetClient, Presence
+from thermofleet.ochre import memory_link
+from thermofleet.ochre.memory_link import BusLink
 from thermofleet.thermal_plant.control.homes import draw_homes
 from thermofleet.thermal_plant.control.plant import FirstOrderRooms, Plant
 
@@ -38,54 +35,18 @@ class FakeClock:
         return self.origin_s + self.time_s
 
 
-class Bus:
+class Bus(memory_link.Bus):
     def __init__(self):
-        self.links, self.log, self.queue = [], [], deque()
-        self.loses = lambda packet: False
+        super().__init__()
+        self.log, self.loses = [], lambda packet: False
 
-    def deliver(self):
-        while self.queue:
-            packet = self.queue.popleft()
-            if not self.loses(packet):
-                self.log.append(packet)
-                for link in self.links:
-                    link.receive(packet)
+    def carry(self, packet):
+        if not self.loses(packet):
+            self.log.append(packet)
+            super().carry(packet)
 
     def sent(self, topic, kind):
         return [kind.model_validate_json(p.payload) for p in self.log if p.topic == topic]
-
-
-class BusLink:
-    def __init__(self, bus):
-        self.bus, self.connected, self.drops = bus, True, Drops()
-        self.exact, self.wild, self.callbacks = {}, {}, []
-        bus.links.append(self)
-
-    def subscribe(self, filters, handler):
-        for name in [filters] if isinstance(filters, str) else filters:
-            (self.wild if "+" in name else self.exact)[name] = handler
-
-    def unsubscribe(self, filters):
-        for name in filters:
-            del (self.wild if "+" in name else self.exact)[name]
-
-    def on_connect(self, callback):
-        self.callbacks.append(callback)
-
-    def publish(self, topic, payload):
-        if self.connected:
-            self.bus.queue.append(Packet(topic, payload))
-
-    def receive(self, packet):
-        if self.connected:
-            wild = (h for name, h in self.wild.items() if topic_matches_sub(name, packet.topic))
-            if handler := self.exact.get(packet.topic) or next(wild, None):
-                handler(packet)
-
-    def reconnect(self):
-        self.connected = True
-        for callback in self.callbacks:
-            callback()
 
 
 def told_agent(room=None, rated_kw=3.0, controller=Mode.MANAGED, seed=0, lock_s=180.0):

@@ -48,7 +48,7 @@ class Options(Scenario, FleetOptions):
     broker: str = option("", "Use this broker instead of starting one.", "URL", "Connection")
     fleet_name: str = option("demo", "The fleet's level in every topic.", "NAME", "Connection")
 
-    unlisted: ClassVar = {"delay_s", "loss", "controller=priority-stack"}
+    unlisted: ClassVar = {"delay_s", "loss", "controller=priority-stack", "house=ochre"}
 
     def without_effect(self) -> Iterator[tuple[str, str]]:
         if not self.broker:
@@ -60,6 +60,8 @@ class Options(Scenario, FleetOptions):
             raise ValueError(
                 "--controller priority-stack reads every room, so only simulate has it"
             )
+        if self.house == "ochre":
+            raise ValueError("--house ochre runs with no broker, so only simulate has it")
         if self.delay_s != STEP_S or self.loss:
             raise ValueError("--delay-s and --loss are for simulate; a demo has 2 s and no loss")
         return self

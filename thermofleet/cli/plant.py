@@ -49,7 +49,7 @@ class Options(HomeOptions, Scenario):
     meter: bool = option(True, "Publish the fleet's power.", panel="Fleet")
     in_demo: bool = hidden(False)
 
-    unlisted: ClassVar = {*_SIMULATED, *_LABELS}
+    unlisted: ClassVar = {*_SIMULATED, *_LABELS, "house=ochre"}
 
     def without_effect(self) -> Iterator[tuple[str, str]]:
         yield from ((name, "on the plant; only simulate has it") for name in _SIMULATED)
@@ -61,6 +61,8 @@ class Options(HomeOptions, Scenario):
 def run(options: Options) -> None:
     if options.forever and options.out:
         raise InputError("--forever and --out exclude each other: a record needs an end")
+    if options.house == "ochre":
+        raise InputError("--house ochre runs with no broker, so only simulate has it")
     scenario = Scenario(**{name: getattr(options, name) for name in Scenario.model_fields})
     if options.in_demo:  # It has given every warning, and told the other roles.
         logging.disable(logging.WARNING)

@@ -11,6 +11,7 @@ from rich.progress import Progress
 from thermofleet.options import option
 from thermofleet.results.console import print_figures
 from thermofleet.results.learnt import learning_rows
+from thermofleet.results.twins import twin_rows
 from thermofleet.run_folder import claim_folder
 from thermofleet.scenario import Scenario
 from thermofleet.sim.api import SWITCHES_KEPT_UP_TO, simulate
@@ -48,6 +49,6 @@ def run(options: Options) -> None:
         if options.out:
             progress.update(task, description="Writing")
             result.save(options.out)
-    print_figures(result.figures, learning_rows(result.learning))
+    print_figures(result.figures, learning_rows(result.learning) + twin_rows(result.twins))
     if options.out:
         print(f"Report: {options.out / 'report.html'}")

@@ -12,6 +12,7 @@ from thermofleet.report.run_charts import run_charts
 from thermofleet.results.console import figure_rows
 from thermofleet.results.learnt import learning_rows
 from thermofleet.results.scoring import Figures
+from thermofleet.results.twins import twin_rows
 from thermofleet.scenario import Scenario
 from thermofleet.thermal_plant.control.record import Record
 
@@ -27,6 +28,7 @@ def write_page(
     figures: Figures,
     live: dict[str, Any] | None,
     learning: dict[str, float | None] | None = None,
+    twins: dict[str, Any] | None = None,
 ) -> None:
     """`live` says how a run over MQTT went; it is None for the simulator."""
     devices, recorded_s = len(record.homes), len(record.power_kw) * STEP_S
@@ -37,6 +39,8 @@ def write_page(
     tables = [("Scenario", _scenario_facts(scenario, experiment, record, live))]
     if recorded_s:
         tables.append(("All figures", figure_rows(figures) + learning_rows(learning)))
+    if twins:
+        tables.append(("The same homes on their own thermostats", twin_rows(twins)))
     page = render(
         "run.html",
         run_charts(experiment, record) if recorded_s else {},
@@ -80,7 +84,9 @@ def _scenario_facts(
 ) -> Facts:
     homes = record.homes
     source = f"from {scenario.fleet.name}" if scenario.fleet else "drawn from the paper's table"
-    house = "two-mass" if scenario.house == "two-mass" else "first-order (ETP)"
+    if scenario.house == "ochre":
+        source = "in variants of OCHRE's sample dwellings"
+    house = {"etp": "first-order (ETP)", "ochre": "NREL's OCHRE"}.get(scenario.house, "two-mass")
     facts = [
         ("Fleet", f"{_count(len(homes), 'AC')}, {source}"),
         ("Rated power", f"{homes.rated_kw.sum():,.1f} kW"),

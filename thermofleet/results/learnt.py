@@ -38,5 +38,5 @@ def learning_rows(figures: dict[str, float | None] | None) -> list[tuple[str, st
     return [
         (label, form.format(figures[name]))
         for name, (label, form) in _LINES.items()
-        if figures and figures[name] is not None
+        if figures and figures.get(name) is not None
     ]

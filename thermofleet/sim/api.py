@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,8 @@ class Result:
         self.starts: Ints = record.device_starts
         self.learning: dict[str, float | None] | None = None
         """If agents learn: how well they knew their rooms at the end, as in summary.json."""
+        self.twins: dict[str, Any] | None = None
+        """In OCHRE's dwellings: the run against their own thermostats, as in summary.json."""
         self._experiment, self._record = experiment, record
 
     @cached_property
@@ -44,9 +47,8 @@ class Result:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the run's folder, as `thermofleet simulate --out` does."""
         claim_folder(Path(folder))
-        self.figures = write_run(
-            Path(folder), self.scenario, self._experiment, self._record, learning=self.learning
-        )
+        run = (self.scenario, self._experiment, self._record)
+        self.figures = write_run(Path(folder), *run, learning=self.learning, twins=self.twins)
 
 
 def simulate(
@@ -62,6 +64,8 @@ def simulate(
 
     Raises `InputError` if a file cannot be used, or if Numba is not installed.
     """
+    if scenario.house == "ochre":
+        return _in_ochre(scenario, on_progress)
     from thermofleet.sim.runner import run  # Only now is Numba needed.
 
     experiment = prepare(scenario)
@@ -72,4 +76,13 @@ def simulate(
     if outcome.learners is not None:
         first_order = scenario.house == "etp"
         result.learning = learning_figures(outcome.learners, experiment.homes, first_order)
+    return result
+
+
+def _in_ochre(scenario: Scenario, on_progress: Callable[[float], None] | None) -> Result:
+    from thermofleet.ochre.bridge import run  # Only now are the live roles needed.
+
+    outcome = run(scenario, on_progress)
+    result = Result(scenario, outcome.experiment, outcome.record)
+    result.learning, result.twins = outcome.learning, outcome.twins
     return result

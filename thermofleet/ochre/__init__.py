@@ -1,0 +1,1 @@
+"""Runs the real agents and aggregator on the dwellings of NREL's OCHRE."""
