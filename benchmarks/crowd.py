@@ -16,7 +16,8 @@ from thermofleet.common.timing import STEP_S
 from thermofleet.common.topics import Topics
 from thermofleet.device_agent.control.agent import Agent
 from thermofleet.device_agent.control.belief import ToldBelief
-from thermofleet.device_agent.control.law import Limits, Mode
+from thermofleet.device_agent.control.law import Mode
+from thermofleet.device_agent.control.store import Limits
 from thermofleet.device_agent.fleet_client import FleetClient, Presence
 from thermofleet.thermal_plant.control.homes import draw_homes
 

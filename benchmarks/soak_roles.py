@@ -23,10 +23,12 @@ from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
 from thermofleet.common.topics import Topics
 from thermofleet.device_agent.control.agent import Agent
 from thermofleet.device_agent.control.belief import LearntBelief, ToldBelief
-from thermofleet.device_agent.control.law import Limits, Mode
+from thermofleet.device_agent.control.law import Mode
+from thermofleet.device_agent.control.store import Limits
 from thermofleet.device_agent.fleet_client import FleetClient, Presence
 from thermofleet.thermal_plant.control.homes import draw_homes
-from thermofleet.thermal_plant.control.plant import FirstOrderRooms, Plant
+from thermofleet.thermal_plant.control.plant import Plant
+from thermofleet.thermal_plant.control.rooms import FirstOrderRooms
 
 DEVICES = 4
 TICK_S = 10.0

@@ -162,6 +162,10 @@ class Sensor(Stamped):
     on: bool
     """The emulated relay's state, so that an agent that has just started learns it."""
     held_s: Annotated[float, Field(ge=0)]
+    heats: bool | None = None
+    """A heat pump's season."""
+    usual_duty: Annotated[float, Field(ge=0, le=1)] | None = None
+    """What draws or doors usually cost at this time of day, for agents that do not learn it."""
 
 
 class Relay(Stamped):

@@ -19,12 +19,12 @@ _Real = TypeVar("_Real", float, "Floats")
 
 
 class Room(NamedTuple):
-    """A room and its AC, in the terms that its own thermometer can reveal."""
+    """A room and its AC, or any other load, in the terms that its own thermometer can reveal."""
 
     tau_s: float
     """The time constant, R·C."""
     drop_c: float
-    """How much cooler the room would settle with the AC always on: R·COP·P."""
+    """How much cooler the room would settle if always on: R·COP·P. Negative if it heats."""
     gain_c: float
     """How much warmer than outdoors it would settle with the AC off."""
 

@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from thermofleet.common import messages
 from thermofleet.common.broker import Broker
 from thermofleet.common.inbox import Inbox
+from thermofleet.common.kinds import TRAITS, Kind
 from thermofleet.common.link import Link, Packet
 from thermofleet.common.plant_clock import PlantClock
 from thermofleet.common.topics import name_in
 from thermofleet.device_agent.control.agent import Agent
+from thermofleet.device_agent.control.belief import ToldBelief
 from thermofleet.device_agent.control.contactor import COMMAND_LIFE_S
 from thermofleet.device_agent.fleet_client import FleetClient, Presence, filters_for
 
@@ -35,6 +37,10 @@ class _Wires:
         agent = self._agents.get(name_in(packet.topic))
         if agent and (reading := self._inbox.receive(messages.Sensor, packet, self._clock)):
             now_s, utc_s = self._clock.now_s(), self._clock.utc_s()
+            if reading.heats is not None:
+                agent.turn(TRAITS[Kind.HEAT_PUMP if reading.heats else Kind.AC])
+            if reading.usual_duty is not None and isinstance(agent.belief, ToldBelief):
+                agent.belief.usual_duty = reading.usual_duty
             agent.sense(reading.temp_c, now_s)
             agent.relay.report(reading.on, now_s, reading.held_s + utc_s - reading.sent_s)
 

@@ -102,6 +102,7 @@ class FleetClient:
         before, self._round = self._round, (period.session, period.period)
         new_aggregator = before is None or before[0] != period.session
         for member in self._members.values():
+            member.agent.belief.tell_time(self._clock.utc_s())
             state = member.agent.state
             # A range says "online" too; only a host's name would be news beside it.
             implied = state == "online" and member.name == self._name
@@ -127,7 +128,6 @@ class FleetClient:
             **self._stamp(self._clock.utc_s(), _REPORT_LIFE_S),
             period=period.period,
             **offer._asdict(),
-            rated_kw=member.agent.rated_kw,
             last_mean_kw=member.last_mean_kw,
         )
         self._link.publish(self._topics.range(member.name), report.encode())

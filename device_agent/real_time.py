@@ -14,7 +14,8 @@ from thermofleet.common.topics import Topics
 from thermofleet.device_agent.control.agent import Agent
 from thermofleet.device_agent.control.belief import LearntBelief
 from thermofleet.device_agent.control.contactor import Contactor
-from thermofleet.device_agent.control.law import Limits, Mode
+from thermofleet.device_agent.control.law import Mode
+from thermofleet.device_agent.control.store import Limits
 from thermofleet.device_agent.drivers.dialect import Dialect
 from thermofleet.device_agent.drivers.gpio import GpioRelay, Line
 from thermofleet.device_agent.drivers.plug import Plug

@@ -67,7 +67,7 @@ class Thermostat:
             now_s - self._ticked_s,
             agent.relay.cooling and agent.relay.reachable,
             agent.belief.room if agent.belief.trusted else None,
-            agent.outdoor_c(now_s),
+            agent.around_c(now_s),
         )
         if (reading := self._sensor.take(now_s)) and self._check.admits(reading, now_s):
             self._temp_c, agent.reading_life_s = reading.temp_c, self._check.timeout_s
@@ -116,7 +116,7 @@ class Thermostat:
             return "resting the AC, to see whether the sensor still moves"
         if self.choices.opted_out:
             return "a plain thermostat: opted out of grid control"
-        if not agent.has_outdoor(self._ticked_s):
+        if not agent.knows_around(self._ticked_s):
             cause = self._outdoor and (self._outdoor_check.problem or self._outdoor.problem)
             return f"a plain thermostat: {cause or 'the outdoor temperature is unknown'}"
         if not agent.belief.trusted:

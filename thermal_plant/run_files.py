@@ -5,6 +5,7 @@ import csv
 from pathlib import Path
 from typing import Self, TextIO
 
+from thermofleet.common.kinds import KIND_NAMES
 from thermofleet.common.series import Floats
 from thermofleet.common.text import to_cell
 from thermofleet.thermal_plant.control.homes import COLUMNS, Homes
@@ -14,11 +15,13 @@ from thermofleet.thermal_plant.control.record import Switches
 def write_devices(path: Path, homes: Homes) -> None:
     """Numbers are written in full, so that reading the file back gives the same fleet."""
     numbers = (getattr(homes, column).tolist() for column in COLUMNS[1:-1])
-    rows = zip(map(to_cell, homes.id), *numbers, homes.start_on.astype(int).tolist(), strict=True)
+    columns = [map(to_cell, homes.id), *numbers, homes.start_on.astype(int).tolist()]
+    if not homes.only_acs:
+        columns.append([KIND_NAMES[kind] for kind in homes.kind.tolist()])
     with _create(path) as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(COLUMNS)
-        writer.writerows(rows)
+        writer.writerow((*COLUMNS, "kind")[: len(columns)])
+        writer.writerows(zip(*columns, strict=True))
 
 
 class RunFiles:

@@ -70,13 +70,15 @@ class Service:
             self._publish_readings(plant.due_sensors())
 
     def _publish_readings(self, devices: Iterable[int]) -> None:
-        plant = self._plant
+        plant, mixed = self._plant, self._plant.mixed
         for device in devices:
             reading = messages.Sensor(
                 **self._stamp(_READING_LIFE_S),
                 temp_c=plant.reading_c(device),
                 on=bool(plant.on[device]),
                 held_s=plant.held_s(device),
+                heats=mixed.heats(device) if mixed else None,
+                usual_duty=mixed.usual_duty(device) if mixed else None,
             )
             self._home.publish(self._sensor_topics[device], reading.encode())
 

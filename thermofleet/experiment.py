@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from thermofleet.aggregator.control.orders import Orders
 from thermofleet.common.series import Series
 from thermofleet.thermal_plant.control.homes import Homes
+from thermofleet.thermal_plant.control.loads import Setting
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -21,3 +22,4 @@ class Experiment:
     regulation: Series | None
     start_of_day_s: float
     """The local time of day at which the run starts."""
+    setting: Setting

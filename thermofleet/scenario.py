@@ -1,7 +1,7 @@
 """What to run: the flags that `simulate` and `demo` share, and the Python API's arguments."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -10,17 +10,22 @@ from pydantic import ValidationError, field_validator, model_validator
 
 from thermofleet.aggregator.control.orders import PRECOOL_CAP, RECOVER_CAP, Event, Orders
 from thermofleet.common.errors import InputError
+from thermofleet.common.heat_pump import Season
+from thermofleet.common.kinds import Kind
 from thermofleet.common.series import Series
 from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
 from thermofleet.experiment import Experiment
+from thermofleet.inputs.draws import read_draws
 from thermofleet.inputs.fleet import MAX_DEVICES, read_fleet
 from thermofleet.inputs.hints import Hints
+from thermofleet.inputs.mix import mix_text, parse_mix
 from thermofleet.inputs.regulation import regulation_for_run, repeated_for_run
 from thermofleet.inputs.schedule import schedule_for_run
 from thermofleet.inputs.start import DEFAULT_START, Start, clock_text, parse_window
 from thermofleet.inputs.weather import MAX_OUTDOOR_C, MIN_OUTDOOR_C, weather_for_run
 from thermofleet.options import explain, flag, is_set, option
-from thermofleet.thermal_plant.control.homes import draw_homes
+from thermofleet.thermal_plant.control.homes import Homes, draw_homes
+from thermofleet.thermal_plant.control.loads import Setting, seasons
 from thermofleet.thermal_plant.control.weather import GENERATED_LABEL, hot_days
 
 _log = logging.getLogger(__name__)
@@ -46,10 +51,16 @@ class Scenario(Hints):
     `regulation` and `random_targets` sets the others to None.
     """
 
-    devices: int | None = _fleet(
-        1000, "How many ACs to draw from the paper's table.", "N", ge=1, le=MAX_DEVICES
-    )
+    devices: int | None = _fleet(1000, "How many devices to draw.", "N", ge=1, le=MAX_DEVICES)
     fleet: Path | None = _fleet(None, "A table with the columns of devices.csv.", "FILE")
+    mix: str | None = _fleet(
+        None, "Shares of --devices, as in ac=3,heat-pump=3,water-heater=2,fridge=2.", "SHARES"
+    )
+    season: Season = _fleet("auto", "Whether heat pumps heat, cool, or go by the weather.", "MODE")
+    draws: Path | None = _fleet(None, "Hot-water draws by the minute. Default: generated.", "FILE")
+    hygiene_days: float | None = _fleet(
+        None, "Hold each tank at 60 °C for half an hour this often.", "DAYS", ge=0.1, le=90
+    )
     house: Literal["etp", "two-mass", "ochre"] = _fleet(
         "etp", "The homes' physics; all but etp imply --learn.", "MODEL"
     )
@@ -141,9 +152,11 @@ class Scenario(Hints):
         return values
 
     @model_validator(mode="after")
-    def _scores_something(self) -> Self:
+    def _hangs_together(self) -> Self:
         if self.score_from_h >= self.hours:
             raise ValueError("--score-from-h must be less than --hours")
+        if self.mix and self.fleet:
+            raise ValueError("--mix and --fleet exclude each other; a fleet file has a kind column")
         return self
 
     @field_validator("hours")
@@ -152,6 +165,11 @@ class Scenario(Hints):
         if round(hours * HOUR_S / STEP_S) < 1:
             raise ValueError(f"a run lasts at least one step of {STEP_S:g} s")
         return hours
+
+    @field_validator("mix", mode="before")
+    @classmethod
+    def _is_a_mix(cls, mix: Any) -> str | None:
+        return mix_text(mix)
 
     @field_validator("start")
     @classmethod
@@ -168,10 +186,7 @@ class Scenario(Hints):
 
 def prepare(scenario: Scenario) -> Experiment:
     """Read the scenario's files and draw its homes."""
-    for field, cause in _without_effect(scenario):
-        if is_set(scenario, field):
-            name = flag("no_meter" if field == "meter" else field)
-            _log.warning("warning: %s has no effect %s", name, cause)
+    _warn_of(scenario, _without_effect(scenario))
     steps = round(scenario.hours * HOUR_S / STEP_S)
     duration_s = steps * STEP_S
     asked = Start.parse(scenario.start) if scenario.start else None
@@ -183,12 +198,9 @@ def prepare(scenario: Scenario) -> Experiment:
     if scenario.regulation:
         read = repeated_for_run if scenario.repeat_regulation else regulation_for_run
         regulation = read(scenario.regulation, asked, duration_s, scenario)
-    first_c = float(outdoor_c.linear(0.0))
-    if scenario.fleet:
-        homes = read_fleet(scenario.fleet, scenario.seed, first_c, scenario)
-    else:
-        assert scenario.devices is not None
-        homes = draw_homes(scenario.devices, scenario.seed, first_c)
+    heating = seasons(scenario.season, outdoor_c, duration_s)
+    homes = _homes(scenario, float(outdoor_c.linear(0.0)), bool(heating[0]))
+    draws = read_draws(scenario.draws, scenario) if scenario.draws else None
     return Experiment(
         homes=homes,
         steps=steps,
@@ -197,7 +209,29 @@ def prepare(scenario: Scenario) -> Experiment:
         orders=Orders(events=events, schedule=schedule),
         regulation=regulation,
         start_of_day_s=start.of_day_s,
+        setting=Setting(scenario.seed, start.of_day_s, heating, draws, scenario.hygiene_days),
     )
+
+
+def _homes(scenario: Scenario, outdoor_c: float, heating: bool) -> Homes:
+    if scenario.fleet:
+        homes = read_fleet(scenario.fleet, scenario.seed, outdoor_c, scenario, heating)
+    else:
+        assert scenario.devices is not None
+        mix = parse_mix(scenario.mix) if scenario.mix else None
+        homes = draw_homes(scenario.devices, scenario.seed, outdoor_c, mix, heating)
+    if not homes.has(Kind.HEAT_PUMP):
+        _warn_of(scenario, [("season", "without heat pumps")])
+    if not homes.has(Kind.WATER_HEATER):
+        _warn_of(scenario, [(name, "without water heaters") for name in ("draws", "hygiene_days")])
+    return homes
+
+
+def _warn_of(scenario: Scenario, without_effect: Iterable[tuple[str, str]]) -> None:
+    for field, cause in without_effect:
+        if is_set(scenario, field):
+            name = flag("no_meter" if field == "meter" else field)
+            _log.warning("warning: %s has no effect %s", name, cause)
 
 
 def _without_effect(scenario: Scenario) -> Iterator[tuple[str, str]]:
@@ -205,7 +239,7 @@ def _without_effect(scenario: Scenario) -> Iterator[tuple[str, str]]:
         weather=isinstance(scenario.weather, Path),
         schedule=bool(scenario.schedule),
         regulation=bool(scenario.regulation),
-        fleet=bool(scenario.fleet),
+        fleet=bool(scenario.fleet or scenario.draws),
     )
     if not scenario.regulation:
         yield from ((name, "without --regulation") for name in ("capacity", "repeat_regulation"))

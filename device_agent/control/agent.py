@@ -1,4 +1,4 @@
-"""One AC's controller, free of I/O: it is told what happened and when, and answers with commands.
+"""One load's controller, free of I/O: it is told what happened and when, and answers with commands.
 
 All times are monotonic. Inputs only leave notes; decisions are made in `tick`, on a fixed beat.
 """
@@ -7,14 +7,18 @@ import math
 import random
 from typing import NamedTuple
 
+from thermofleet.common.kinds import INDOORS_C, Traits
 from thermofleet.common.messages import MAX_DEVICE_KW, DeviceState
+from thermofleet.common.room import Room
 from thermofleet.common.timing import HANDOVER_S
-from thermofleet.device_agent.control import law
+from thermofleet.device_agent.control import hygiene, law
 from thermofleet.device_agent.control.belief import Belief
 from thermofleet.device_agent.control.contactor import Contactor
-from thermofleet.device_agent.control.law import Limits, Mode
+from thermofleet.device_agent.control.law import Mode
 from thermofleet.device_agent.control.machine import Odds
-from thermofleet.device_agent.control.ranges import duties_of
+from thermofleet.device_agent.control.ranges import duties_of, fixed_duties, size_of
+from thermofleet.device_agent.control.sensorless import timed_duty
+from thermofleet.device_agent.control.store import Limits
 
 READING_LIFE_S = 300.0
 OUTDOOR_LIFE_S = 7200.0
@@ -26,6 +30,8 @@ class Offer(NamedTuple):
     min_kw: float
     max_kw: float
     baseline_kw: float
+    rated_kw: float
+    """What it draws while it runs, in this weather."""
 
 
 class Agent:
@@ -47,6 +53,10 @@ class Agent:
         self.limits = limits
         self.switched_off = False
         self.opted_out = False
+        self.hygiene_every_s = 0.0
+        """How often a tank is due a hot cycle; 0 for never."""
+
+        self.hygiene = [0.0, 0.0]
 
         self.mode = Mode.OFF
         """What the latest tick ran."""
@@ -56,7 +66,7 @@ class Agent:
         self._rng = rng
         self.reading_life_s = reading_life_s
         self._reading_c: float | None = None
-        self._reading_until_s = -math.inf
+        self._last_c, self._reading_until_s = math.nan, -math.inf
         self._outdoor_c, self._outdoor_until_s = math.nan, -math.inf
         self._duty, self._target_until_s = 0.0, -math.inf
         self._trim, self._closed_until_s = 0.0, -math.inf
@@ -65,6 +75,8 @@ class Agent:
         self._waits_until_s = -math.inf
         self._turn = rng.random()
         self._watched_s = self._used_kws = 0.0
+        self._size_kw = rated_kw
+        self._known: Room | None = None
 
     @property
     def state(self) -> DeviceState:
@@ -75,13 +87,20 @@ class Agent:
 
     @property
     def draw_kw(self) -> float:
-        """What the AC draws now: as its plug measures it, or else by its nameplate."""
-        measured_kw = self.relay.measured_kw
-        return self.rated_kw * self.relay.on if measured_kw is None else measured_kw
+        """What the load draws now: as its plug measures it, or else by its nameplate."""
+        if self.relay.measured_kw is not None:
+            return self.relay.measured_kw
+        return self.rated_kw * size_of(self.limits.traits, self._outdoor_c) * self.relay.on
 
     @property
     def _wait_s(self) -> float:
         return HANDOVER_S * self._turn
+
+    def turn(self, traits: Traits) -> None:
+        """Our heat pump has changed season, so what was learnt of it no longer holds."""
+        if traits != self.limits.traits:
+            self.limits, self._known = self.limits._replace(traits=traits), None
+            self.belief.turn(traits)
 
     def sense(self, temp_c: float, now_s: float, age_s: float = 0.0) -> None:
         self._reading_c, self._reading_until_s = temp_c, now_s - age_s + self.reading_life_s
@@ -97,11 +116,11 @@ class Agent:
         # A whole fleet loses its weather at once, so each agent gives up on it at its turn.
         self._outdoor_c, self._outdoor_until_s = outdoor_c, now_s + OUTDOOR_LIFE_S - self._wait_s
 
-    def has_outdoor(self, now_s: float) -> bool:
-        return now_s < self._outdoor_until_s
+    def knows_around(self, now_s: float) -> bool:
+        return self.limits.traits.indoors or now_s < self._outdoor_until_s
 
     def set_target(self, power_kw: float, until_s: float, turn: float | None = None) -> None:
-        self._duty, self._target_until_s = min(power_kw / self.rated_kw, 1.0), until_s
+        self._duty, self._target_until_s = min(power_kw / self._size_kw, 1.0), until_s
         self._waits_until_s = -math.inf
         self._turn = self._turn if turn is None else turn
         self._odds.clear()
@@ -116,13 +135,17 @@ class Agent:
 
     def offer(self, period_s: float, now_s: float) -> Offer:
         """The range for a period that opens now; a single point if we cannot promise more."""
-        limits, outdoor_c = self.limits, self.outdoor_c(now_s)
-        if not self.belief.trusted or math.isnan(outdoor_c):
-            duty = self.belief.baseline_duty(outdoor_c, (limits.min_c + limits.max_c) / 2)
-            return Offer(*3 * [duty * self.rated_kw])
-        temp_c = self.belief.outlook(self.relay.on, outdoor_c).temp_c
-        duties = duties_of(self._controller, self.belief.room, limits, temp_c, outdoor_c, period_s)
-        return Offer(*(duty * self.rated_kw for duty in duties))
+        limits, around_c, belief = self.limits, self.around_c(now_s), self.belief
+        if not belief.trusted or math.isnan(around_c):
+            duty = belief.baseline_duty(around_c, (limits.min_c + limits.max_c) / 2)
+            duties = fixed_duties(duty, limits.traits, around_c)
+        else:
+            mode = Mode.HYGIENE if self._hygiene_is_due else self._controller
+            temp_c = belief.outlook(self.relay.on, around_c).temp_c
+            duties = duties_of(mode, belief.room, limits, temp_c, around_c, period_s)
+        offer = Offer(*(min(duty * self.rated_kw, MAX_DEVICE_KW) for duty in duties))
+        self._size_kw = offer.rated_kw
+        return offer
 
     def take_mean_kw(self) -> float | None:
         """The mean power since this was last asked."""
@@ -138,14 +161,17 @@ class Agent:
         elif (dt_s := now_s - self._looked_s) > 0:
             # Nothing is learnt without the weather, nor while the compressor's state is a guess.
             sure = self.relay.reachable and not (self.relay.idle or self.relay.fault)
-            outdoor_c = self.outdoor_c(now_s) if sure else math.nan
-            self.belief.advance(dt_s, self.relay.on, outdoor_c)
+            around_c = self.around_c(now_s) if sure else math.nan
+            self.belief.advance(self.limits, dt_s, self.relay.on, around_c)
+            if self.hygiene_every_s:
+                temp_c = self._last_c if self.has_reading(now_s) else math.nan
+                hygiene.advance(self.hygiene, dt_s, temp_c)
             self._watched_s += dt_s
             self._used_kws += dt_s * self.draw_kw
         self._looked_s = now_s
         if self._reading_c is not None:
             self.belief.observe(self._reading_c)
-            self._reading_c = None
+            self._last_c, self._reading_c = self._reading_c, None
         if not self.has_reading(now_s):
             self.fault = "the sensor gives no usable reading"
         else:
@@ -155,23 +181,27 @@ class Agent:
         """The command for the relay, or None to leave it."""
         self.look(now_s)
         trim, self._trim = self._trim, 0.0
-        outdoor_c = self.outdoor_c(now_s)
-        self.mode, odds = self._course(now_s, outdoor_c)
+        around_c = self.around_c(now_s)
+        self.mode, odds = self._course(now_s, around_c)
         wanted = law.decide(
             self.mode,
             self.relay.compressor(now_s),
             self.limits,
-            self.belief.outlook(self.relay.on, outdoor_c),
+            self.belief.outlook(self.relay.on, around_c),
             odds,
             0.0 if odds is _NO_ODDS else trim,
             self._rng.random(),
         )
         return self.relay.request(wanted, now_s, may_run=self.mode != Mode.OFF)
 
-    def _course(self, now_s: float, outdoor_c: float) -> tuple[Mode, Odds]:
-        if self.switched_off or not self.has_reading(now_s):
+    def _course(self, now_s: float, around_c: float) -> tuple[Mode, Odds]:
+        if self.switched_off:
             return Mode.OFF, _NO_ODDS
-        if self.opted_out or not self.belief.trusted or math.isnan(outdoor_c):
+        if not self.has_reading(now_s):
+            return self._without_sensor(around_c)
+        if self._hygiene_is_due:
+            return Mode.HYGIENE, _NO_ODDS
+        if self.opted_out or not self.belief.trusted or math.isnan(around_c):
             return Mode.THERMOSTAT, _NO_ODDS
         if now_s < self._target_until_s:
             closed = now_s < self._closed_until_s
@@ -185,5 +215,20 @@ class Agent:
             return Mode.MANAGED, _NO_ODDS
         return Mode.THERMOSTAT, _NO_ODDS
 
-    def outdoor_c(self, now_s: float) -> float:
-        return self._outdoor_c if self.has_outdoor(now_s) else math.nan
+    def _without_sensor(self, around_c: float) -> tuple[Mode, Odds]:
+        if not self.limits.traits.runs_blind:
+            return Mode.OFF, _NO_ODDS
+        if self.belief.trusted:  # It will not be for long.
+            self._known = self.belief.room
+        duty = timed_duty(self._known, self.limits, around_c)
+        return Mode.TIMED, law.odds_of(Mode.TIMED, duty, self.limits.lock_s, False)
+
+    @property
+    def _hygiene_is_due(self) -> bool:
+        return hygiene.is_due(self.hygiene, self.hygiene_every_s)
+
+    def around_c(self, now_s: float) -> float:
+        """What the load leaks to; NaN while that is unknown."""
+        if self.limits.traits.indoors:
+            return INDOORS_C
+        return self._outdoor_c if now_s < self._outdoor_until_s else math.nan

@@ -7,16 +7,9 @@ from hypothesis import strategies as st
 
 from benchmarks.numpy_stepper import NumpyFleet
 from thermofleet.common.room import Room
-from thermofleet.device_agent.control.law import (
-    Compressor,
-    Limits,
-    Mode,
-    Outlook,
-    decide,
-    odds_of,
-    outlook_of,
-)
+from thermofleet.device_agent.control.law import Compressor, Mode, decide, odds_of
 from thermofleet.device_agent.control.machine import Odds
+from thermofleet.device_agent.control.store import Limits, Outlook, outlook_of
 from thermofleet.thermal_plant.control.homes import draw_homes
 
 ROOM = Room(tau_s=21600.0, drop_c=22.0, gain_c=0.0)

@@ -4,8 +4,9 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from thermofleet.common.room import approach, relax_c, room_of, settle_c
-from thermofleet.device_agent.control.law import Limits, Mode
+from thermofleet.device_agent.control.law import Mode
 from thermofleet.device_agent.control.ranges import duties_of
+from thermofleet.device_agent.control.store import Limits
 
 ROOM = room_of(r_c_per_kw=3.0, c_kwh_per_c=2.0, rated_kw=2.75, cop=2.75)
 LIMITS = Limits(23.0, 27.0, 180.0, 0.0)

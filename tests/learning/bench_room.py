@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from thermofleet.common.room import Room, approach, relax_c, settle_c
 from thermofleet.common.timing import DAY_S, HOUR_S
 from thermofleet.device_agent.control import learning
-from thermofleet.device_agent.control.law import Compressor, Limits, Mode, decide
+from thermofleet.device_agent.control.law import Compressor, Mode, decide
 from thermofleet.device_agent.control.machine import Odds
+from thermofleet.device_agent.control.store import Limits
 
 LIMITS = Limits(23.0, 27.0, 180.0, 0.0)
 TYPICAL = Room(6 * HOUR_S, 22.0, 0.0)

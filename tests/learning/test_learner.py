@@ -8,7 +8,7 @@ from tests.learning.bench_room import TYPICAL, BenchRoom, cooling_rate, new_lear
 from thermofleet.common.room import Room, duty_to_settle
 from thermofleet.common.timing import HOUR_S
 from thermofleet.device_agent.control import learning
-from thermofleet.device_agent.control.law import outlook_of
+from thermofleet.device_agent.control.store import outlook_of
 
 
 def assert_learnt(bench, within=0.023):

@@ -22,7 +22,8 @@ from thermofleet.common.link import Packet
 from thermofleet.common.timing import STEP_S
 from thermofleet.device_agent.control.agent import Agent
 from thermofleet.device_agent.control.belief import LearntBelief
-from thermofleet.device_agent.control.law import Limits, Mode
+from thermofleet.device_agent.control.law import Mode
+from thermofleet.device_agent.control.store import Limits
 from thermofleet.device_agent.drivers.plug import Plug
 from thermofleet.device_agent.drivers.relay_address import parse_relay
 from thermofleet.device_agent.drivers.sensor_address import parse_sensor

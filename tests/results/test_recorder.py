@@ -6,8 +6,9 @@ import pytest
 from tests.results.making import run_of
 from thermofleet.scenario import Scenario, prepare
 from thermofleet.sim.runner import run
-from thermofleet.thermal_plant.control.plant import FirstOrderRooms, Plant
+from thermofleet.thermal_plant.control.plant import Plant
 from thermofleet.thermal_plant.control.recorder import Recorder
+from thermofleet.thermal_plant.control.rooms import FirstOrderRooms
 from thermofleet.thermal_plant.run_files import RunFiles
 
 FREE = np.full(4, 999.0)

@@ -11,12 +11,14 @@ from thermofleet.common.timing import STEP_S
 from thermofleet.common.topics import Topics
 from thermofleet.device_agent.control.agent import Agent
 from thermofleet.device_agent.control.belief import ToldBelief
-from thermofleet.device_agent.control.law import Limits, Mode
+from thermofleet.device_agent.control.law import Mode
+from thermofleet.device_agent.control.store import Limits
 from thermofleet.device_agent.fleet_client import FleetClient, Presence
 from thermofleet.ochre import memory_link
 from thermofleet.ochre.memory_link import BusLink
 from thermofleet.thermal_plant.control.homes import draw_homes
-from thermofleet.thermal_plant.control.plant import FirstOrderRooms, Plant
+from thermofleet.thermal_plant.control.plant import Plant
+from thermofleet.thermal_plant.control.rooms import FirstOrderRooms
 
 TOPICS = Topics("test")
 ORIGIN_S = 1_800_000_000.0

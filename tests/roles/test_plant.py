@@ -3,7 +3,8 @@ import math
 import pytest
 
 from thermofleet.thermal_plant.control.homes import draw_homes
-from thermofleet.thermal_plant.control.plant import FirstOrderRooms, Plant
+from thermofleet.thermal_plant.control.plant import Plant
+from thermofleet.thermal_plant.control.rooms import FirstOrderRooms
 
 
 def new_plant(devices=40):

@@ -20,6 +20,17 @@ class Switches(NamedTuple):
     on: Bools
 
 
+class Served(NamedTuple):
+    """Totals over a run, for the kinds that have them."""
+
+    strip_kwh: float = 0.0
+    hot_water_l: float = 0.0
+    cold_water_l: float = 0.0
+
+
+NOTHING_SERVED = Served()
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Record:
     homes: Homes
@@ -32,7 +43,7 @@ class Record:
     """Counts the switches up to and at that step."""
     step_starts: Ints
     excursion_c: Floats
-    """The worst avoidable one: above the band with the AC off, or below it with the AC on."""
+    """The worst avoidable one: past the needy edge at rest, or past the other while running."""
     outside_c: Floats
     """The furthest that any room is outside its band, for any cause."""
     outside_rooms: Ints
@@ -45,5 +56,6 @@ class Record:
 
     device_starts: Ints
     lockout_breaks: int
+    served: Served = NOTHING_SERVED
     switches: Switches | None
     """None if they were not kept, or are already on disk."""

@@ -4,18 +4,31 @@ from array import array
 
 import numpy as np
 
+from thermofleet.common.kinds import Kind
 from thermofleet.common.series import Bools, Floats, Ints
 from thermofleet.common.timing import STEP_S
 from thermofleet.thermal_plant.control.homes import Homes
-from thermofleet.thermal_plant.control.record import SAMPLE_S, SOA_BINS, SOA_HIGH, SOA_LOW, Record
+from thermofleet.thermal_plant.control.record import (
+    NOTHING_SERVED,
+    SAMPLE_S,
+    SOA_BINS,
+    SOA_HIGH,
+    SOA_LOW,
+    Record,
+    Served,
+)
 
 _SAMPLE_STEPS = round(SAMPLE_S / STEP_S)
 _COLUMNS = 8
 
 
 class Recorder:
-    def __init__(self, homes: Homes, keep: bool = True) -> None:
-        """Without `keep` there are only running totals, so memory stays flat."""
+    def __init__(self, homes: Homes, keep: bool = True, hygiene: bool = False) -> None:
+        """Without `keep` there are only running totals, so memory stays flat.
+
+        With `hygiene`, households have asked for tanks hotter than their bands now and then.
+        """
+        self._may_overheat = (homes.kind == Kind.WATER_HEATER) & hygiene
         self.starts = self.lockout_breaks = 0
         self._homes, self._keep = homes, keep
         self._device_starts = np.zeros(len(homes), np.int64)
@@ -41,10 +54,16 @@ class Recorder:
         baseline_kw: float,
         target_kw: float,
         power_kw: float,
+        felt: tuple[Floats, Bools] | None = None,
     ) -> None:
-        """Call this after the step's switches."""
-        above_c, below_c = temp_c - self._homes.max_c, self._homes.min_c - temp_c
-        excursion_c = float(np.where(on, below_c, above_c).max(initial=0.0))
+        """Call this after the step's switches.
+
+        Beyond ACs, `felt` has the temperatures that households meet, and which loads cool.
+        """
+        felt_c, cools = felt or (temp_c, True)
+        above_c, below_c = felt_c - self._homes.max_c, self._homes.min_c - felt_c
+        avoidable_c = np.where(on == cools, below_c, above_c * ~self._may_overheat)
+        excursion_c = float(avoidable_c.max(initial=0.0))
         self._worst_excursion_c = max(self._worst_excursion_c, excursion_c)
         if not self._keep:
             return
@@ -66,7 +85,7 @@ class Recorder:
         worst_c, self._worst_excursion_c = self._worst_excursion_c, 0.0
         return worst_c
 
-    def record(self) -> Record:
+    def record(self, served: Served = NOTHING_SERVED) -> Record:
         outdoor_c, baseline_kw, target_kw, power_kw, starts, excursion_c, outside_c, outside = (
             np.array(self._steps, float).reshape(-1, _COLUMNS).T
         )
@@ -84,5 +103,6 @@ class Recorder:
             soa_counts=np.array(self._soas, np.int64).reshape(-1, SOA_BINS),
             device_starts=self._device_starts.copy(),
             lockout_breaks=self.lockout_breaks,
+            served=served,
             switches=None,
         )

@@ -68,13 +68,17 @@ def _step_matrix(house: Floats, outside_kw_per_c: Floats) -> Floats:
     return np.array([offset + slope * a, slope * b, slope * c, offset + slope * d])
 
 
-def step_house(house: Any, time_s: float, outdoor_c: float, on: Any) -> Any:
-    """Take the house from `time_s` to one step later, and return the air's temperature."""
+def step_house(house: Any, time_s: float, outdoor_c: float, on: Any, heating_kw: Any) -> Any:
+    """Take the house from `time_s` to one step later, and return the air's temperature.
+
+    `on` is whether it is being cooled.
+    """
     if int(time_s) % _SLOT_S < STEP_S:
         _plan_slot(house, time_s)
     door = 1.0 * ((house[OPENS_S] <= time_s) & (time_s < house[CLOSES_S]))
     cop_share = min(max(1.0 - _COP_LOSS_PER_C * (outdoor_c - _RATING_C), 0.5), 1.3)
     heat_kw = house[AIR_GAIN_KW] + house[MASS_GAIN_KW] - house[COOLING_KW] * cop_share * on
+    heat_kw = heat_kw + heating_kw
     air_settle_c = outdoor_c + heat_kw / (house[WALL_KW_PER_C] + door * house[DOOR_KW_PER_C])
     mass_settle_c = air_settle_c + house[MASS_GAIN_KW] / house[MASS_KW_PER_C]
     air_c, mass_c = house[AIR_C] - air_settle_c, house[MASS_C] - mass_settle_c
@@ -122,6 +126,8 @@ class TwoMass:
         """The air's temperature."""
         return np.array(self._columns[AIR_C])
 
-    def step(self, time_s: float, outdoor_c: float, on: Bools) -> None:
+    def step(
+        self, time_s: float, outdoor_c: float, on: Bools, heating_kw: Floats | float = 0.0
+    ) -> None:
         """Go from `time_s` to one STEP_S later. Call it for every step, in order."""
-        step_house(self._columns, time_s, outdoor_c, on)
+        step_house(self._columns, time_s, outdoor_c, on, heating_kw)

@@ -36,7 +36,7 @@ class Options(Scenario, FleetOptions):
         None, "The operator's page. Default: 8080, or else a free port.", ge=1, le=65535
     )
     devices: int | None = option(
-        300, "How many ACs to draw from the paper's table.", "N", "Fleet", ge=1, le=_MAX_DEVICES
+        300, "How many devices to draw.", "N", "Fleet", ge=1, le=_MAX_DEVICES
     )
     hours: float = option(3.0, "The run's length.", "H", "Time and weather", gt=0, le=366 * 24)
     weather: Path | Literal["generated"] | None = option(
@@ -108,8 +108,9 @@ async def _conduct(
         claim_folder(options.out)
         token = secrets.token_urlsafe(24)
         console.print(
-            f"{len(experiment.homes):,} emulated ACs, {options.controller} controller, "
-            f"{options.hours:g} h at ×{options.speed:g}. Weather: {experiment.weather_label}.\n"
+            f"{len(experiment.homes):,} emulated {experiment.homes.noun}s, "
+            f"{options.controller} controller, {options.hours:g} h at ×{options.speed:g}. "
+            f"Weather: {experiment.weather_label}.\n"
             f"Broker: {link.broker}\n"
             f"Operator's page: http://127.0.0.1:{options.port}/#token={token}"
         )

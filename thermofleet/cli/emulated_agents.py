@@ -8,12 +8,15 @@ from typing import Literal
 
 from thermofleet.cli.connection import HomeOptions, run_role
 from thermofleet.common.errors import InputError
+from thermofleet.common.kinds import TRAITS
 from thermofleet.common.room import room_of
 from thermofleet.common.text import check_name
-from thermofleet.common.timing import HOUR_S
+from thermofleet.common.timing import DAY_S, HOUR_S
 from thermofleet.device_agent.control.agent import Agent
 from thermofleet.device_agent.control.belief import LearntBelief, ToldBelief
-from thermofleet.device_agent.control.law import Limits, Mode
+from thermofleet.device_agent.control.hygiene import SINCE_S
+from thermofleet.device_agent.control.law import Mode
+from thermofleet.device_agent.control.store import Limits
 from thermofleet.device_agent.emulated import host_agents
 from thermofleet.device_agent.fleet_client import Presence
 from thermofleet.options import option
@@ -29,10 +32,14 @@ class EmulatedOptions(HomeOptions):
     max_starts_per_hour: float | None = option(
         None, "A limit on compressor starts, unless comfort needs one.", gt=0, le=60
     )
+    hygiene_days: float | None = option(
+        None, "Hold a tank at 60 °C for half an hour this often.", "DAYS", ge=0.1, le=90
+    )
     devices: int | None = option(
         None, "The plant's number of drawn homes.", "N", _PANEL, ge=1, le=100_000
     )
     fleet: Path | None = option(None, "The plant's table of homes.", "FILE", _PANEL)
+    mix: str | None = option(None, "The plant's shares of each kind.", "SHARES", _PANEL)
     seed: int = option(0, "The plant's seed.", "N", _PANEL, ge=0, lt=2**32)
     homes: str | None = option(
         None, "Host only these rows, counted from 0, as a Python slice.", "FROM:TO:STEP", _PANEL
@@ -65,15 +72,18 @@ def emulated_agents(options: EmulatedOptions) -> dict[str, Agent]:
     # These need NumPy, which an agent on real hardware never loads.
     from thermofleet.inputs.fleet import read_fleet
     from thermofleet.inputs.hints import NO_HINTS
+    from thermofleet.inputs.mix import parse_mix
     from thermofleet.thermal_plant.control.homes import draw_homes
 
-    if options.fleet and options.devices:
-        raise InputError("--devices and --fleet exclude each other; give one")
+    for other in ("devices", "mix"):
+        if options.fleet and getattr(options, other):
+            raise InputError(f"--{other} and --fleet exclude each other; give one")
     # The outdoor temperature only decides start states, which agents learn from the plant.
     if options.fleet:
         homes = read_fleet(options.fleet, options.seed, 0.0, NO_HINTS)
     else:
-        homes = draw_homes(options.devices or 1, options.seed, 0.0)
+        mix = parse_mix(options.mix) if options.mix else None
+        homes = draw_homes(options.devices or 1, options.seed, 0.0, mix)
     rows = range(len(homes))[_slice(options.homes or ":")]
     if options.id in homes.id and options.homes is None:
         rows = range(homes.id.index(options.id), len(homes))[:1]
@@ -83,13 +93,18 @@ def emulated_agents(options: EmulatedOptions) -> dict[str, Agent]:
     columns = ("r_c_per_kw", "c_kwh_per_c", "rated_kw", "cop", "min_c", "max_c", "lock_s")
     for row in rows:
         r, c, rated_kw, cop, min_c, max_c, lock_s = (float(getattr(homes, n)[row]) for n in columns)
-        agents[homes.id[row]] = Agent(
+        traits, room = TRAITS[homes.kind[row]], room_of(r, c, rated_kw, cop)
+        rng = random.Random(f"{options.seed}/{homes.id[row]}")
+        agents[homes.id[row]] = agent = Agent(
             rated_kw=rated_kw,
-            limits=Limits(min_c, max_c, lock_s, options.start_gap_s),
+            limits=Limits(min_c, max_c, lock_s, options.start_gap_s, traits),
             controller=options.mode,
-            belief=LearntBelief() if options.learn else ToldBelief(room_of(r, c, rated_kw, cop)),
-            rng=random.Random(f"{options.seed}/{homes.id[row]}"),
+            belief=LearntBelief(None, traits) if options.learn else ToldBelief(room, traits),
+            rng=rng,
         )
+        if traits.tops_up and options.hygiene_days:
+            agent.hygiene_every_s = options.hygiene_days * DAY_S
+            agent.hygiene[SINCE_S] = agent.hygiene_every_s * rng.random()
     return agents
 
 

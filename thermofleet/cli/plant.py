@@ -19,7 +19,8 @@ from thermofleet.options import flag, hidden, is_set, option
 from thermofleet.results.console import print_figures
 from thermofleet.run_folder import claim_folder, set_aside, write_run
 from thermofleet.scenario import Scenario, prepare
-from thermofleet.thermal_plant.control.plant import FirstOrderRooms, Plant, Rooms
+from thermofleet.thermal_plant.control.plant import Plant
+from thermofleet.thermal_plant.control.rooms import FirstOrderRooms, Rooms
 from thermofleet.thermal_plant.control.two_mass import TwoMass
 from thermofleet.thermal_plant.pacer import Pacer
 from thermofleet.thermal_plant.run_files import RunFiles
@@ -101,7 +102,7 @@ def run(options: Options) -> None:
             "steps_without_dispatch": service.undispatched_steps,
             "dropped_messages": dict(sum((link.drops.counts for link in links), Counter())),
         }
-        print_figures(write_run(options.out, scenario, experiment, plant.recorder.record(), live))
+        print_figures(write_run(options.out, scenario, experiment, plant.record(), live))
 
 
 def _plant(scenario: Scenario, experiment: Experiment, files: RunFiles | None) -> Plant:
@@ -115,6 +116,7 @@ def _plant(scenario: Scenario, experiment: Experiment, files: RunFiles | None) -
         homes,
         rooms,
         lambda time_s: float(experiment.outdoor_c.linear(time_s % duration_s)),
+        setting=experiment.setting,
         noise_seed=scenario.seed if scenario.learn else None,
         on_step=files.add_live_step if files else None,
     )

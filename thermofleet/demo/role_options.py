@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from thermofleet.common.kinds import Kind
 from thermofleet.demo.script import write_script
 from thermofleet.experiment import Experiment
 from thermofleet.inputs.ratings import ratings_text
@@ -20,7 +21,7 @@ _PATIENCE_S = 1e9
 def for_aggregator(scenario: Scenario, experiment: Experiment, folder: Path) -> dict[str, Any]:
     script, ratings, homes = folder / "script.json", folder / "ratings.csv", experiment.homes
     write_script(script, experiment)
-    ratings_kw = dict(zip(homes.id, homes.rated_kw.tolist(), strict=True))
+    ratings_kw = dict(zip(homes.id, homes.peak_kw.tolist(), strict=True))
     ratings.write_text(ratings_text(ratings_kw), encoding="utf-8")
     return scenario.model_dump(include={"capacity", "random_targets", "seed"}) | {
         "clock": "plant",
@@ -37,6 +38,8 @@ def for_hosts(scenario: Scenario, experiment: Experiment, folder: Path) -> list[
     write_devices(fleet, homes)
     hosts = min(math.ceil(len(homes) / _DEVICES_A_HOST), os.cpu_count() or 1, _MOST_HOSTS)
     control = scenario.model_dump(include={"controller", "learn", "max_starts_per_hour", "seed"})
+    if homes.has(Kind.WATER_HEATER):
+        control["hygiene_days"] = scenario.hygiene_days
     return [
         control | {"fleet": fleet, "id": f"demo-host-{n + 1}", "homes": f"{n}::{hosts}"}
         for n in range(hosts)

@@ -8,31 +8,39 @@ from pathlib import Path
 import numpy as np
 
 from thermofleet.common.errors import InputError
+from thermofleet.common.kinds import USUAL, Kind, unsafe_band
 from thermofleet.common.messages import MAX_DEVICE_KW
-from thermofleet.common.series import Floats
+from thermofleet.common.series import Floats, Ints
 from thermofleet.common.text import check_name, from_cell
 from thermofleet.inputs.hints import NO_HINTS, Hints
+from thermofleet.inputs.mix import KINDS_TEXT, kind_from
 from thermofleet.inputs.table.cells import Table, quoted, words
 from thermofleet.inputs.table.columns import warn_of_unread
 from thermofleet.inputs.table.delimited import read_table
 from thermofleet.inputs.table.layout import MOST_FOOTERS, SUMMARY
 from thermofleet.inputs.table.numbers import read_number
 from thermofleet.inputs.table.units import SCALES, converted, lift_unit
-from thermofleet.thermal_plant.control.homes import COLUMNS, Homes, draw_start
+from thermofleet.thermal_plant.control.homes import (
+    COLUMNS,
+    Homes,
+    acting_kinds,
+    draw_start,
+    peak_of,
+)
 
 MAX_DEVICES = 2_000_000
 
 _POSSIBLE = {
-    "r_c_per_kw": (0.01, 500.0),
+    "r_c_per_kw": (0.01, 5000.0),
     "c_kwh_per_c": (0.001, 500.0),
     "rated_kw": (0.01, MAX_DEVICE_KW),
     "cop": (0.1, 20.0),
     "lock_s": (0.0, 3600.0),
-    "min_c": (-30.0, 50.0),
-    "max_c": (-30.0, 50.0),
+    "min_c": (-273.0, 999.0),  # The kind's own limits come later.
+    "max_c": (-273.0, 999.0),
     "start_c": (-70.0, 70.0),
 }
-_NAMES = {name.replace("_", ""): (name, "") for name in COLUMNS} | {
+_NAMES = {name.replace("_", ""): (name, "") for name in (*COLUMNS, "kind")} | {
     "ratedw": ("rated_kw", "W"),
     "ratedmw": ("rated_kw", "MW"),
     "lockmin": ("lock_s", "min"),
@@ -51,7 +59,9 @@ _MEAN = {"average", "avg", "mean"}
 _NOT_WESTERN = re.compile(r"[^\0-\x7f]{3}|[ÂÃ][^\0-\x7f]|[^\0-\x7fÀ-ÿŠšŒœŽžŸ°ªº’–—]")
 
 
-def read_fleet(path: Path, seed: int, outdoor_c: float, hints: Hints = NO_HINTS) -> Homes:
+def read_fleet(
+    path: Path, seed: int, outdoor_c: float, hints: Hints = NO_HINTS, heating: bool = True
+) -> Homes:
     """Where the table gives no start state, it is drawn as for a generated fleet."""
     table = read_table(path, hints)
     if len(table) > MAX_DEVICES:
@@ -59,21 +69,25 @@ def read_fleet(path: Path, seed: int, outdoor_c: float, hints: Hints = NO_HINTS)
     places = _find_columns(table)
     table = _without_totals(table, places)
     ids = _ids(table, places["id"])
+    kind = _kinds(table, places.get("kind"))
     values = {name: _values(table, name, places.get(name)) for name in _POSSIBLE}
     cause = f"which is not below {table.label(places['max_c'])}"
     table.refuse(values["min_c"] >= values["max_c"], places["min_c"], cause)
+    _check_loads(table, kind, values, places)
     start_c, start_on = values.pop("start_c"), _states(table, places.get("start_on"))
     if np.isnan(start_c).any() or np.isnan(start_on).any():
         drop_c = values["r_c_per_kw"] * values["cop"] * values["rated_kw"]
-        drawn_c, drawn_on = draw_start(values["min_c"], values["max_c"], drop_c, seed, outdoor_c)
+        drawn_c, drawn_on = draw_start(
+            acting_kinds(kind, heating), values["min_c"], values["max_c"], drop_c, seed, outdoor_c
+        )
         start_c = np.where(np.isnan(start_c), drawn_c, start_c)
         start_on = np.where(np.isnan(start_on), drawn_on, start_on)
     warn_of_unread(table, places.values())
-    return Homes(id=ids, start_c=start_c, start_on=start_on == 1, **values)
+    return Homes(id=ids, start_c=start_c, start_on=start_on == 1, kind=kind, **values)
 
 
 def rated_kw_by_id(table: Table) -> dict[str, float]:
-    """Of a table that need have no other columns."""
+    """Of a table that need have no other columns. A heat pump's strip is added to its rating."""
     places = _find_columns(table, ("id", "rated_kw"))
     # An enrolled device may be called Total, so totals are sought only behind an impossible power.
     try:
@@ -81,7 +95,8 @@ def rated_kw_by_id(table: Table) -> dict[str, float]:
     except InputError:
         table = _without_totals(table, places)
     ids, rated_kw = _ids(table, places["id"]), _values(table, "rated_kw", places["rated_kw"])
-    return dict(zip(ids, rated_kw.tolist(), strict=True))
+    peak_kw = peak_of(_kinds(table, places.get("kind")), rated_kw)
+    return dict(zip(ids, peak_kw.tolist(), strict=True))
 
 
 def _find_columns(table: Table, wanted: tuple[str, ...] = COLUMNS) -> dict[str, int]:
@@ -103,7 +118,7 @@ def _find_columns(table: Table, wanted: tuple[str, ...] = COLUMNS) -> dict[str, 
 
 def _without_totals(table: Table, places: dict[str, int]) -> Table:
     """A home may be called Max, or even Total, so a label alone does not make a row of totals."""
-    needed = [column for name, column in places.items() if "start" not in name]
+    needed = [column for name, column in places.items() if name in COLUMNS[:-2]]
     ids = table.texts(places["id"])
     first = len(table)
     while first > max(len(table) - MOST_FOOTERS, 1) and (
@@ -189,6 +204,32 @@ def _values(table: Table, name: str, column: int | None) -> Floats:
     beyond = f"but {name} must be {least:g} to {most:g}"
     table.refuse_beyond(np.where(blank, least, values), least, most, column, beyond)
     return values
+
+
+def _kinds(table: Table, column: int | None) -> Ints:
+    """A device that names none is an AC."""
+    if column is None:
+        return np.zeros(len(table), np.int64)
+    cells = table.texts(column)
+    found = {cell: kind_from(cell or "ac") for cell in set(cells)}
+    unknown = np.array([found[cell] is None for cell in cells])
+    table.refuse(unknown, column, f"which is not a kind; those are {KINDS_TEXT}")
+    return np.array([found[cell] for cell in cells], np.int64)
+
+
+def _check_loads(
+    table: Table, kind: Ints, values: dict[str, Floats], places: dict[str, int]
+) -> None:
+    min_c, max_c = values["min_c"], values["max_c"]
+    lowest_c, highest_c = np.array([(u.lowest_c, u.highest_c) for u in USUAL])[kind].T
+    for unsafe, name in ((min_c < lowest_c, "min_c"), (max_c > highest_c, "max_c")):
+        if unsafe.any():
+            row = int(unsafe.argmax())
+            cause = unsafe_band(Kind(kind[row]), min_c[row], max_c[row])
+            raise table.bad_cell(row, places[name], f"but {cause}")
+    peak_kw = peak_of(kind, values["rated_kw"])
+    cause = f"so with its strip it would draw over the limit of {MAX_DEVICE_KW:g} kW"
+    table.refuse(peak_kw > MAX_DEVICE_KW, places["rated_kw"], cause)
 
 
 def _states(table: Table, column: int | None) -> Floats:

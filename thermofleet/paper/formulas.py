@@ -4,9 +4,10 @@ import numpy as np
 
 from thermofleet.common.room import Room, approach, relax_c, room_of, settle_c
 from thermofleet.common.timing import PERIOD_S
-from thermofleet.device_agent.control.law import Limits, Mode
+from thermofleet.device_agent.control.law import Mode
 from thermofleet.device_agent.control.machine import paper_odds, steady_state
 from thermofleet.device_agent.control.ranges import duties_of
+from thermofleet.device_agent.control.store import Limits
 from thermofleet.paper.claims import Claim
 from thermofleet.paper.shares import LOCK_S
 

@@ -7,8 +7,9 @@ import numpy as np
 from thermofleet.common.room import Room
 from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import HOUR_S, STEP_S
-from thermofleet.device_agent.control.law import Compressor, Limits, Mode, decide, outlook_of
+from thermofleet.device_agent.control.law import Compressor, Mode, decide
 from thermofleet.device_agent.control.machine import Odds, state_of, steady_state
+from thermofleet.device_agent.control.store import Limits, outlook_of
 from thermofleet.sim import draws
 from thermofleet.sim.compiling import compiled
 

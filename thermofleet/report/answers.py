@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thermofleet.common.kinds import Kind
 from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.report.page import Tag
 from thermofleet.results.scoring import Figures
@@ -70,6 +71,11 @@ def _comfort(figures: Figures) -> Answer:
         ("Time outside the band, any cause", f"{figures.outside_band_pct:.2f}%"),
         ("Furthest outside, any cause", f"{figures.outside_band_c:.2f} °C"),
     ]
+    if figures.cold_water_l is not None:
+        litres = f"{figures.cold_water_l:,.0f} of {figures.hot_water_l:,.0f} L"
+        facts.append(("Hot water that came cold", litres))
+    if figures.strip_kwh is not None:
+        facts.append(("Backup strips", f"{figures.strip_kwh:,.0f} kWh"))
     value = f"{figures.avoidable_excursion_c:.2f} °C"
     return Answer("Was anyone uncomfortable?", verdict, value, "worst avoidable excursion", facts)
 
@@ -77,18 +83,19 @@ def _comfort(figures: Figures) -> Answer:
 def _wear(record: Record, figures: Figures) -> Answer:
     breaks, hours = figures.lockout_breaks, len(record.power_kw) * STEP_S / HOUR_S
     busiest = int(record.device_starts.argmax())
-    most = int(record.device_starts[busiest])
+    most, noun = int(record.device_starts[busiest]), record.homes.noun
     facts = [
-        (f"Busiest AC ({record.homes.id[busiest]})", f"{most / hours:.2f} an hour")
+        (f"Busiest {noun} ({record.homes.id[busiest]})", f"{most / hours:.2f} an hour")
         if most and hours
-        else ("Busiest AC", "–"),
+        else (f"Busiest {noun}", "–"),
         ("Lockout breaks", f"{breaks:,}"),
     ]
+    worn = "devices" if record.homes.has(Kind.WATER_HEATER) else "compressors"
     return Answer(
-        "What did it cost the compressors?",
+        f"What did it cost the {worn}?",
         Tag("Lockout broken", "bad") if breaks else Tag("Lockout kept", "good"),
         shown(figures.starts_per_hour, "{:.2f}"),
-        "starts per AC per hour",
+        f"starts per {noun} per hour",
         facts,
     )
 

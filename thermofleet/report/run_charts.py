@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from thermofleet.common.kinds import Kind
 from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.experiment import Experiment
@@ -89,11 +90,13 @@ def _rooms(record: Record) -> Chart:
     first = pools(len(record.soa_counts), _POOLS)
     counts = np.add.reduceat(record.soa_counts, first)
     soa = np.array([soa_quantile(counts, share) for share in (0, 0.05, 0.5, 0.95, 1)])
-    low, high, unit = 0.0, 100.0, "% of each room's band"
+    in_rooms = not (homes.has(Kind.WATER_HEATER) or homes.has(Kind.FRIDGE))
+    place = "room" if in_rooms else homes.noun
+    low, high, unit = 0.0, 100.0, f"% of each {place}'s band"
     if np.ptp(homes.min_c) == 0 and np.ptp(homes.max_c) == 0:
         low, high, unit = float(homes.min_c[0]), float(homes.max_c[0]), "°C"
     coolest, cool, median, warm, warmest = low + soa * (high - low)
-    if unit == "°C":
+    if unit == "°C" and not homes.has(Kind.WATER_HEATER):  # A tank's sensor is not at its tap.
         # Bins are coarse, and the end ones have no outer edge; the record knows the true reach.
         reach_c = np.maximum.reduceat(record.outside_c, first * round(record.sample_s / STEP_S))
         above, below = soa[-1] > 1, soa[0] < 0
@@ -105,14 +108,14 @@ def _rooms(record: Record) -> Chart:
     )
     margin = (high - low) / 8
     return Chart(
-        title="Room temperatures",
+        title="Room temperatures" if in_rooms else "Temperatures at the sensors",
         unit=unit,
         y_range=(min(low, coolest.min()) - margin, max(high, warmest.max()) + margin),
         zones=[Zone("Comfort band", "y", low, high, "green")],
         lines=[
             Line("Median", time_s, median, "violet"),
             Line("Middle 90%", time_s, warm, "violet", "band", 0.3, low=cool),
-            Line("All rooms", time_s, warmest, "violet", "band", 0.16, low=coolest),
+            Line(f"All {place}s", time_s, warmest, "violet", "band", 0.16, low=coolest),
         ],
     )
 
@@ -137,7 +140,7 @@ def _states(record: Record) -> Chart:
         for (name, colour), share in zip(STATE_COLOURS.items(), shares.T, strict=True)
     )
     lines = [off, off_locked, on_locked, on]
-    return Chart(title="States", unit="% of ACs", y_range=(0, 100), lines=lines)
+    return Chart(title="States", unit=f"% of {record.homes.noun}s", y_range=(0, 100), lines=lines)
 
 
 def _starts(record: Record) -> Chart:
@@ -148,8 +151,8 @@ def _starts(record: Record) -> Chart:
     time_s = np.append(first * STEP_S, _end_s(record))
     rate = np.add.reduceat(record.step_starts, first) / len(record.homes) * HOUR_S / np.diff(time_s)
     return Chart(
-        title="Compressor starts",
-        unit="per AC per hour",
+        title="Starts" if record.homes.has(Kind.WATER_HEATER) else "Compressor starts",
+        unit=f"per {record.homes.noun} per hour",
         decimals=2,
         lines=[Line("Starts", time_s, _closed(rate), "blue", "area", 0.3)],
     )

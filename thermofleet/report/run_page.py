@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from thermofleet.common.kinds import Kind
 from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.experiment import Experiment
 from thermofleet.inputs.start import clock_text
@@ -17,7 +18,7 @@ from thermofleet.scenario import Scenario
 from thermofleet.thermal_plant.control.record import Record
 
 _KEPT_UP = 0.95
-_RANDOM_TARGETS = {"independent": "random, for each AC", "common": "random, one level for all"}
+_RANDOM_TARGETS = {"independent": "random, for each device", "common": "random, one level for all"}
 
 
 def write_page(
@@ -31,7 +32,7 @@ def write_page(
     twins: dict[str, Any] | None = None,
 ) -> None:
     """`live` says how a run over MQTT went; it is None for the simulator."""
-    devices, recorded_s = len(record.homes), len(record.power_kw) * STEP_S
+    fleet, recorded_s = _count(len(record.homes), record.homes.noun), len(record.power_kw) * STEP_S
     tags = [Tag("Emulated homes", "emulator")]
     if scenario.weather == "generated":
         tags.append(Tag("Generated weather", "emulator"))
@@ -44,7 +45,7 @@ def write_page(
     page = render(
         "run.html",
         run_charts(experiment, record) if recorded_s else {},
-        title=f"{_count(devices, 'AC')}, {_span(recorded_s)}, {scenario.controller} controller",
+        title=f"{fleet}, {_span(recorded_s)}, {scenario.controller} controller",
         tags=tags,
         warnings=_warnings(live, recorded_s, experiment.steps * STEP_S) if live else [],
         answers=answers(scenario, record, figures) if recorded_s else [],
@@ -83,12 +84,14 @@ def _scenario_facts(
     scenario: Scenario, experiment: Experiment, record: Record, live: dict[str, Any] | None
 ) -> Facts:
     homes = record.homes
-    source = f"from {scenario.fleet.name}" if scenario.fleet else "drawn from the paper's table"
+    drawn = "drawn from the paper's table" if homes.only_acs else "drawn at random"
+    source = f"from {scenario.fleet.name}" if scenario.fleet else drawn
+    kinds = ", ".join(_count(count, noun) for noun, count in homes.counts.items())
     if scenario.house == "ochre":
         source = "in variants of OCHRE's sample dwellings"
     house = {"etp": "first-order (ETP)", "ochre": "NREL's OCHRE"}.get(scenario.house, "two-mass")
     facts = [
-        ("Fleet", f"{_count(len(homes), 'AC')}, {source}"),
+        ("Fleet", f"{kinds}, {source}"),
         ("Rated power", f"{homes.rated_kw.sum():,.1f} kW"),
         ("Homes", f"emulated, {house}"),
         ("Agents", "learn their rooms" if scenario.learn else "are told their rooms' parameters"),
@@ -100,6 +103,8 @@ def _scenario_facts(
         ("Messages lost", f"{100 * scenario.loss:g}%"),
         ("Seed", str(scenario.seed)),
     ]
+    if homes.has(Kind.WATER_HEATER):
+        facts.append(("Hot-water draws", scenario.draws.name if scenario.draws else "generated"))
     if scenario.max_starts_per_hour:
         facts.append(("Owners' limit", f"{scenario.max_starts_per_hour:g} starts an hour"))
     if scenario.score_from_h:

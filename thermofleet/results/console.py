@@ -18,6 +18,9 @@ _LINES = {
     "avoidable_excursion_c": ("Avoidable excursion", "{:.3f} °C"),
     "outside_band_pct": ("Time outside the band", "{:.2f}%"),
     "outside_band_c": ("Furthest outside the band", "{:.3f} °C"),
+    "hot_water_l": ("Hot water drawn", "{:,.0f} l"),
+    "cold_water_l": ("Of that, delivered cold", "{:,.0f} l"),
+    "strip_kwh": ("Backup strips", "{:,.1f} kWh"),
     "starts_per_hour": ("Starts", "{:.2f} per device per hour"),
     "lockout_breaks": ("Lockout breaks", "{}"),
 }

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from thermofleet.common.series import Floats
-from thermofleet.device_agent.control import learning
+from thermofleet.common.kinds import TRAITS, Kind
+from thermofleet.common.series import Floats, Ints
+from thermofleet.device_agent.control import kind_learning
 from thermofleet.thermal_plant.control.homes import Homes
 
 _CLOSE = 0.1
@@ -15,16 +16,21 @@ _LINES = {
 }
 
 
-def learning_figures(learners: Floats, homes: Homes, first_order: bool) -> dict[str, float | None]:
-    """`learners` has a row an agent. Only a first-order home has true values to compare with."""
+def learning_figures(
+    learners: Floats, homes: Homes, first_order: bool, acting: Ints | None = None
+) -> dict[str, float | None]:
+    """`learners` has a row an agent. Only a first-order room has true values to compare with."""
+    acting = homes.kind if acting is None else acting
+    agents = zip(learners, (TRAITS[kind] for kind in acting.tolist()), strict=True)
     trusted, tau_s, drop_c = np.array(
-        [(learning.trusted(row), *learning.room(row)[:2]) for row in learners]
+        [(kind_learning.trusted(*agent), *kind_learning.room(*agent)[:2]) for agent in agents]
     ).T
+    rooms = np.isin(acting, (Kind.AC, Kind.HEAT_PUMP))
     figures: dict[str, float | None] = dict.fromkeys(_LINES)
     figures["trusted_pct"] = 100 * float(trusted.mean())
-    if first_order:
-        tau_error = np.abs(tau_s / homes.tau_s - 1)
-        rate_error = np.abs(drop_c / tau_s / (homes.drop_c / homes.tau_s) - 1)
+    if first_order and rooms.any():
+        tau_error = np.abs(tau_s / homes.tau_s - 1)[rooms]
+        rate_error = np.abs(np.abs(drop_c) / tau_s / (homes.drop_c / homes.tau_s) - 1)[rooms]
         figures |= {
             "within_10_pct": 100 * float(np.mean(np.maximum(tau_error, rate_error) <= _CLOSE)),
             "time_constant_p95_error_pct": 100 * float(np.quantile(tau_error, 0.95)),

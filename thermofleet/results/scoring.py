@@ -7,6 +7,7 @@ import numpy as np
 from thermofleet.aggregator.control.orders import Event
 from thermofleet.aggregator.control.plan import event_edges_s
 from thermofleet.common import tracking
+from thermofleet.common.kinds import Kind
 from thermofleet.common.series import Floats
 from thermofleet.common.timing import HOUR_S, PERIOD_S, STEP_S
 from thermofleet.experiment import Experiment
@@ -35,7 +36,7 @@ class Figures:
     pjm_style_score: float | None
     """The mean of the precision, correlation and delay scores; 0.75 is the customary pass mark."""
     avoidable_excursion_c: float
-    """The furthest a room got above its band with the AC off, or below it with the AC on."""
+    """The furthest a room got past its band's needy edge at rest, or the other while running."""
     outside_band_pct: float
     """The share of the time that rooms were outside their bands, for any cause."""
     outside_band_c: float
@@ -50,6 +51,12 @@ class Figures:
     """The highest 5-minute mean power before the event, over the baseline."""
     rebound_peak_pct: float | None = None
     """The same, after it."""
+    strip_kwh: float | None = None
+    """What all the heat pumps' backup strips used."""
+    hot_water_l: float | None = None
+    """What households drew at their taps and machines."""
+    cold_water_l: float | None = None
+    """The part of that which left its tank under 40.6 °C."""
 
 
 def score(record: Record, experiment: Experiment | None = None, from_s: float = 0.0) -> Figures:
@@ -93,8 +100,17 @@ def score(record: Record, experiment: Experiment | None = None, from_s: float = 
             float(record.step_starts[scored].sum()) / devices / hours if hours else None
         ),
         lockout_breaks=record.lockout_breaks,
+        **_served(record),
         **(_shed_figures(record, events[0]) if events else {}),
     )
+
+
+def _served(record: Record) -> dict[str, float | None]:
+    heats, tanks = record.homes.has(Kind.HEAT_PUMP), record.homes.has(Kind.WATER_HEATER)
+    return {
+        name: value if (heats if name == "strip_kwh" else tanks) else None
+        for name, value in record.served._asdict().items()
+    }
 
 
 def _shed_figures(record: Record, event: Event) -> dict[str, float | None]:

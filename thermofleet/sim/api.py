@@ -75,7 +75,9 @@ def simulate(
     result = Result(scenario, experiment, outcome.record)
     if outcome.learners is not None:
         first_order = scenario.house == "etp"
-        result.learning = learning_figures(outcome.learners, experiment.homes, first_order)
+        result.learning = learning_figures(
+            outcome.learners, experiment.homes, first_order, outcome.acting
+        )
     return result
 
 

@@ -3,23 +3,26 @@
 At almost every step, almost every room is far from its band's edges and its draw is far above any
 chance of switching. A vectorised screen sets those aside; `decide` has the last word on the rest.
 
-`learners` and `houses` are None unless agents learn, or homes have two masses. Numba then drops
-those branches, so the plain case neither compiles nor runs them.
+`learners`, `houses` and `others` are None unless agents learn, homes have two masses, or there are
+more than ACs. Numba then drops those branches, so the plain case neither compiles nor runs them.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from thermofleet.common.kinds import Kind, Traits, around_c
 from thermofleet.common.room import relax_c, settle_c
 from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import STEP_S
-from thermofleet.device_agent.control import learning
-from thermofleet.device_agent.control.law import Mode, decide, most_trim_chance, outlook_of
+from thermofleet.device_agent.control import kind_learning
+from thermofleet.device_agent.control.law import Mode, decide, most_trim_chance
 from thermofleet.device_agent.control.machine import Odds, may_switch, state_of
 from thermofleet.sim import draws
+from thermofleet.sim import tally as at
 from thermofleet.sim.compiling import callee, inlined, prange, threaded
-from thermofleet.sim.fleet import BLOCK, Fleet, compressor_at, limits_at, room_at, soa_at
+from thermofleet.sim.fleet import BLOCK, Fleet, compressor_at, limits_at, soa_at, told_outlook
+from thermofleet.sim.other_loads import Others, felt_c, is_due_hygiene, step_other, traits_at
 from thermofleet.thermal_plant.control.record import SAMPLE_S, SOA_BINS, SOA_HIGH, SOA_LOW
 from thermofleet.thermal_plant.control.sensor import LEARNING_SENSOR_S, noisy_c
 from thermofleet.thermal_plant.control.two_mass import step_house
@@ -27,12 +30,6 @@ from thermofleet.thermal_plant.control.two_mass import step_house
 SAMPLE_STEPS = round(SAMPLE_S / STEP_S)
 _ROUNDING = 1e-6
 _SENSOR_STEPS = round(LEARNING_SENSOR_S / STEP_S)
-
-# The columns of a block's tally. Distances from the band are in billionths of a degree.
-CHANGE_UW, SWITCHES, STARTS, BREAKS, OUTSIDE_ROOMS, OUTSIDE_NC, EXCURSION_NC, STATES = range(8)
-SOAS = STATES + 4
-TALLY_COLUMNS = SOAS + SOA_BINS
-NC_PER_C = 1e9
 
 
 class Moment(NamedTuple):
@@ -51,6 +48,7 @@ def step_block(
     fleet: Fleet,
     learners: Floats | None,
     houses: Floats | None,
+    others: Others | None,
     now: Moment,
     block: int,
     tallies: Ints,
@@ -58,18 +56,23 @@ def step_block(
     first, end = block * BLOCK, min((block + 1) * BLOCK, len(fleet.on))
     if learners is None:  # A learner's belief may be anywhere, so its flag stays up.
         _screen(fleet, now, first, end)
-    _attend(fleet, learners, now, first, end, tallies[block])
+    _attend(fleet, learners, others, now, first, end, tallies[block])
     if now.step % SAMPLE_STEPS == 0:
         _sample(fleet, now.step, first, end, tallies[block])
-    _move_on(fleet, learners, houses, now, first, end)
+    _move_on(fleet, learners, houses, others, now, first, end, tallies[block])
 
 
 @threaded
 def step_blocks_at_once(
-    fleet: Fleet, learners: Floats | None, houses: Floats | None, now: Moment, tallies: Ints
+    fleet: Fleet,
+    learners: Floats | None,
+    houses: Floats | None,
+    others: Others | None,
+    now: Moment,
+    tallies: Ints,
 ) -> None:
     for block in prange(len(tallies)):
-        step_block(fleet, learners, houses, now, int(np.int64(block)), tallies)
+        step_block(fleet, learners, houses, others, now, int(np.int64(block)), tallies)
 
 
 @inlined
@@ -98,30 +101,40 @@ def _screen(fleet: Fleet, now: Moment, first: int, end: int) -> None:
 
 @inlined
 def _attend(
-    fleet: Fleet, learners: Floats | None, now: Moment, first: int, end: int, tally: Ints
+    fleet: Fleet,
+    learners: Floats | None,
+    others: Others | None,
+    now: Moment,
+    first: int,
+    end: int,
+    tally: Ints,
 ) -> None:
-    for column in range(STATES):
+    for column in range(at.STATES):
         tally[column] = 0
     for word in _devices(first // 8, (end + 7) // 8):
         if fleet.flag_words[word]:
             for i in _devices(8 * word, 8 * word + 8):
                 if fleet.flags[i]:
-                    if _decide(fleet, learners, now, i) != fleet.on[i]:
-                        fleet.switched[first + tally[SWITCHES]] = i
+                    if _decide(fleet, learners, others, now, i) != fleet.on[i]:
+                        fleet.switched[first + tally[at.SWITCHES]] = i
                         _switch(fleet, i, now.step, tally)
-                    if not fleet.min_c[i] <= fleet.temp_c[i] <= fleet.max_c[i]:
-                        _note_outside(fleet, i, tally)
+                    if not fleet.min_c[i] <= felt_c(fleet, others, i) <= fleet.max_c[i]:
+                        _note_outside(fleet, others, i, tally)
 
 
 @inlined
-def _decide(fleet: Fleet, learners: Floats | None, now: Moment, i: int) -> bool:
-    compressor, limits = compressor_at(fleet, i, now.step), limits_at(fleet, i, now.start_gap_s)
-    mode = int(fleet.mode[i])
+def _decide(
+    fleet: Fleet, learners: Floats | None, others: Others | None, now: Moment, i: int
+) -> bool:
+    compressor, traits = compressor_at(fleet, i, now.step), traits_at(others, i)
+    limits, mode = limits_at(fleet, i, now.start_gap_s, traits), int(fleet.mode[i])
     if learners is None:
-        outlook = outlook_of(room_at(fleet, i), fleet.temp_c[i], now.outdoor_c)
+        outlook = told_outlook(fleet, i, traits, now.outdoor_c)
     else:
-        outlook = learning.outlook(learners[i], compressor.on, now.outdoor_c)
-        mode = mode if learning.trusted(learners[i]) else Mode.THERMOSTAT.value
+        leaks_to_c = around_c(traits, now.outdoor_c)
+        outlook = kind_learning.outlook(learners[i], traits, compressor.on, leaks_to_c)
+        mode = mode if kind_learning.trusted(learners[i], traits) else Mode.THERMOSTAT.value
+    mode = Mode.HYGIENE.value if is_due_hygiene(others, i) else mode
     odds = Odds(np.float64(fleet.u0[i]), np.float64(fleet.u1[i]))
     heard = draws.uniform(draws.key_of(now.seed, now.step, draws.LOSS), i) >= now.loss
     draw = draws.uniform(draws.key_of(now.seed, now.step, draws.SWITCH), i)
@@ -130,55 +143,82 @@ def _decide(fleet: Fleet, learners: Floats | None, now: Moment, i: int) -> bool:
 
 @inlined
 def _switch(fleet: Fleet, i: int, step: int, tally: Ints) -> None:
-    tally[SWITCHES] += 1
-    tally[BREAKS] += (step - fleet.switched_step[i]) * STEP_S < fleet.lock_s[i]
+    tally[at.SWITCHES] += 1
+    tally[at.BREAKS] += (step - fleet.switched_step[i]) * STEP_S < fleet.lock_s[i]
     fleet.switched_step[i] = step
     fleet.on[i] ^= 1
     if fleet.on[i]:
         fleet.started_step[i] = step
         fleet.starts[i] += 1
-        tally[STARTS] += 1
-    tally[CHANGE_UW] += fleet.rated_uw[i] if fleet.on[i] else -fleet.rated_uw[i]
+        tally[at.STARTS] += 1
+    tally[at.CHANGE_UW] += fleet.rated_uw[i] if fleet.on[i] else -fleet.rated_uw[i]
 
 
 @inlined
-def _note_outside(fleet: Fleet, i: int, tally: Ints) -> None:
-    above_c, below_c = fleet.temp_c[i] - fleet.max_c[i], fleet.min_c[i] - fleet.temp_c[i]
-    tally[OUTSIDE_ROOMS] += 1
-    tally[OUTSIDE_NC] = max(tally[OUTSIDE_NC], int(max(above_c, below_c) * NC_PER_C))
-    avoidable_c = below_c if fleet.on[i] else above_c
-    tally[EXCURSION_NC] = max(tally[EXCURSION_NC], int(avoidable_c * NC_PER_C))
+def _note_outside(fleet: Fleet, others: Others | None, i: int, tally: Ints) -> None:
+    temp_c, cools = felt_c(fleet, others, i), traits_at(others, i).sign > 0
+    above_c, below_c = temp_c - fleet.max_c[i], fleet.min_c[i] - temp_c
+    tally[at.OUTSIDE_ROOMS] += 1
+    tally[at.OUTSIDE_NC] = max(tally[at.OUTSIDE_NC], int(max(above_c, below_c) * at.NC_PER_C))
+    avoidable_c = below_c if (fleet.on[i] != 0) == cools else above_c
+    avoidable_c = 0.0 if is_due_hygiene(others, i) else avoidable_c
+    tally[at.EXCURSION_NC] = max(tally[at.EXCURSION_NC], int(avoidable_c * at.NC_PER_C))
 
 
 @callee
 def _sample(fleet: Fleet, step: int, first: int, end: int, tally: Ints) -> None:
-    for column in range(STATES, TALLY_COLUMNS):
+    for column in range(at.STATES, at.TALLY_COLUMNS):
         tally[column] = 0
     for i in _devices(first, end):
         compressor = compressor_at(fleet, i, step)
-        tally[STATES + state_of(compressor.on, compressor.held_s, fleet.lock_s[i]).value - 1] += 1
+        tally[
+            at.STATES + state_of(compressor.on, compressor.held_s, fleet.lock_s[i]).value - 1
+        ] += 1
         place = (soa_at(fleet, i) - SOA_LOW) * (SOA_BINS / (SOA_HIGH - SOA_LOW))
-        tally[SOAS + min(max(int(place), 0), SOA_BINS - 1)] += 1
+        tally[at.SOAS + min(max(int(place), 0), SOA_BINS - 1)] += 1
 
 
 @callee
 def _move_on(
-    fleet: Fleet, learners: Floats | None, houses: Floats | None, now: Moment, first: int, end: int
+    fleet: Fleet,
+    learners: Floats | None,
+    houses: Floats | None,
+    others: Others | None,
+    now: Moment,
+    first: int,
+    end: int,
+    tally: Ints,
 ) -> None:
+    time_s = now.step * STEP_S
     for i in _devices(first, end):
-        on = fleet.on[i] != 0
-        if houses is None:
-            toward_c = settle_c(now.outdoor_c, fleet.drop_c[i], 1.0 if on else 0.0)
-            fleet.temp_c[i] = relax_c(fleet.temp_c[i], toward_c, fleet.share[i])
+        if others is None:  # noqa: SIM114 - Numba drops the rest only if this stands alone.
+            _cool_room(fleet, houses, now, i)
+        elif others.appliances.acting[i] == Kind.AC.value:
+            _cool_room(fleet, houses, now, i)
         else:
-            fleet.temp_c[i] = step_house(houses[i], now.step * STEP_S, now.outdoor_c, on)
+            fleet.temp_c[i] = step_other(fleet, others, houses, i, time_s, now.outdoor_c, tally)
         fleet.rough_c[i] = fleet.temp_c[i]
         if learners is not None:
-            learning.advance(learners[i], STEP_S, on, now.outdoor_c)
+            traits = traits_at(others, i)
+            limits, leaks_to_c = limits_at(fleet, i, 0.0, traits), around_c(traits, now.outdoor_c)
+            kind_learning.advance(learners[i], limits, STEP_S, fleet.on[i] != 0, leaks_to_c)
             if (now.step + 1 - np.int64(i)) % _SENSOR_STEPS == 0:
-                read_sensor(fleet, learners, i, now.seed, now.step + 1)
+                read_sensor(fleet, learners, traits, i, now.seed, now.step + 1)
 
 
 @inlined
-def read_sensor(fleet: Fleet, learners: Floats, i: int, seed: int, step: int) -> None:
-    learning.observe(learners[i], noisy_c(fleet.temp_c[i], draws.normal(seed, step, i)))
+def _cool_room(fleet: Fleet, houses: Floats | None, now: Moment, i: int) -> None:
+    on = fleet.on[i] != 0
+    if houses is None:
+        toward_c = settle_c(now.outdoor_c, fleet.drop_c[i], 1.0 if on else 0.0)
+        fleet.temp_c[i] = relax_c(fleet.temp_c[i], toward_c, fleet.share[i])
+    else:
+        fleet.temp_c[i] = step_house(houses[i], now.step * STEP_S, now.outdoor_c, on, 0.0)
+
+
+@inlined
+def read_sensor(
+    fleet: Fleet, learners: Floats, traits: Traits, i: int, seed: int, step: int
+) -> None:
+    reading_c = noisy_c(fleet.temp_c[i], draws.normal(seed, step, i))
+    kind_learning.observe(learners[i], traits, reading_c)

@@ -21,16 +21,23 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 # These must melt into the loop over devices, or it is not vectorised.
 _INLINED = (
+    "thermofleet.common.kinds",
     "thermofleet.common.room",
     "thermofleet.device_agent.control.machine",
     "thermofleet.device_agent.control.law",
+    "thermofleet.device_agent.control.store",
 )
 _CALLED = (
     "thermofleet.aggregator.control.loop",
     "thermofleet.aggregator.control.plan",
+    "thermofleet.common.heat_pump",
     "thermofleet.common.timing",
+    "thermofleet.device_agent.control.hygiene",
+    "thermofleet.device_agent.control.kind_learning",
     "thermofleet.device_agent.control.learning",
     "thermofleet.device_agent.control.ranges",
+    "thermofleet.device_agent.control.tank_learning",
+    "thermofleet.thermal_plant.control.appliances",
     "thermofleet.thermal_plant.control.record",
     "thermofleet.thermal_plant.control.sensor",
     "thermofleet.thermal_plant.control.two_mass",

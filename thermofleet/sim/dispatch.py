@@ -11,6 +11,7 @@ from thermofleet.aggregator.control.loop.delay import LAGS
 from thermofleet.aggregator.control.plan import Plan, event_edges_s
 from thermofleet.aggregator.control.planner import Planner
 from thermofleet.aggregator.control.sums import Offers, Part
+from thermofleet.common.kinds import Kind
 from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import PERIOD_S, STEP_S
 from thermofleet.device_agent.control.law import TRIM_SILENCE_S, Mode
@@ -19,6 +20,8 @@ from thermofleet.scenario import Scenario
 from thermofleet.sim import agents
 from thermofleet.sim.feedback import Course
 from thermofleet.sim.fleet import Fleet
+from thermofleet.sim.other_loads import new_others
+from thermofleet.thermal_plant.control.loads import Loads
 
 _ASK_AGAIN_S = 10.0
 _PATIENCE_S = 120.0
@@ -43,6 +46,10 @@ class Dispatcher:
     ) -> None:
         self._scenario, self._experiment = scenario, experiment
         self._fleet, self._learners = fleet, learners
+        self._loads = self.others = None
+        if not experiment.homes.only_acs:
+            self._loads = Loads(experiment.homes, experiment.setting)
+            self.others = new_others(self._loads.state, scenario.hygiene_days, scenario.seed)
         steps = experiment.steps
         time_s = np.arange(steps) * STEP_S
         recorded = experiment.regulation
@@ -59,12 +66,13 @@ class Dispatcher:
         self._opens = sorted((step for step in opens if 0 <= step <= steps), reverse=True)
         self._opened = self._ask_step = 0
         self._splits: list[tuple[int, float | Floats]] = []
-        self._duties = np.zeros((3, len(experiment.homes)))
+        self._duties = np.zeros((4, len(experiment.homes)))
         self._duty = np.zeros(len(experiment.homes))
         self._everyone: Ints = np.arange(len(experiment.homes))
         self._waiting = self._unserved = self._everyone[:0]
         self._loss_rng = np.random.default_rng([scenario.seed, 5])
         self._weather_c = float(self.outdoor_c.min()), float(self.outdoor_c.max())
+        self._wake(self._everyone, 0)
         # Until it has a target, an agent only guards its band.
         thermostats = mode_of(scenario) == Mode.THERMOSTAT
         self._set_mode(self._everyone, Mode.THERMOSTAT if thermostats else Mode.MANAGED)
@@ -74,7 +82,7 @@ class Dispatcher:
         if step == self._opens[-1]:
             self._open(self._opens.pop(), self._opens[-1])
         if self._splits and step == self._splits[-1][0]:
-            self._duty = targets_at(self._splits.pop()[1], *self._duties[:2])
+            self._duty = targets_at(self._splits.pop()[1], *self._duties[:2]) / self._duties[3]
             self._waiting, self._ask_step = self._everyone, step
         if len(self._waiting) and step == self._ask_step:
             self._send_targets(step)
@@ -83,20 +91,33 @@ class Dispatcher:
             self._ask_step if len(self._waiting) else self._opens[-1],
         )
 
+    def _wake(self, devices: Ints, step: int) -> None:
+        if self._learners is not None:
+            seed, clock_s = self._scenario.seed, self._experiment.start_of_day_s + step * STEP_S
+            agents.wake_ignorant(self._fleet, self._learners, self.others, devices, seed, clock_s)
+
+    def _offer(self, step: int) -> None:
+        fleet, usual_duty = self._fleet, np.zeros(len(self._everyone))
+        if self._loads:
+            turned = self._loads.turn_over(step * STEP_S, fleet.on != 0)
+            self._wake(turned, step)
+            usual_duty = self._loads.usual_duty(step * STEP_S)
+        mode, outdoor_c = int(mode_of(self._scenario)), float(self.outdoor_c[step])
+        agents.offer(fleet, self._learners, self.others, usual_duty, mode, outdoor_c, self._duties)
+
     def _open(self, first: int, end: int) -> None:
-        scenario, rated_kw = self._scenario, self._experiment.homes.rated_kw
-        mode, outdoor_c = int(mode_of(scenario)), float(self.outdoor_c[first])
-        agents.offer(self._fleet, self._learners, mode, outdoor_c, self._duties)
-        before, count = slice(self._opened, first), len(rated_kw)
+        scenario, homes = self._scenario, self._experiment.homes
+        self._offer(first)
+        before, count = slice(self._opened, first), len(homes)
         unused_kw = np.mean(self.baseline_kw[before] - self.power_kw[before]) if first else 0.0
-        min_kw, max_kw, baseline_kw = self._duties * rated_kw
+        min_kw, max_kw, baseline_kw, rated_kw = self._duties * homes.rated_kw
         offers = Offers(
             part=np.full(count, Part.STEERED),
             min_kw=min_kw,
             max_kw=max_kw,
             baseline_kw=baseline_kw,
             rated_kw=rated_kw,
-            enrolled_kw=rated_kw,
+            enrolled_kw=homes.peak_kw,
             unused_kw=np.pad([unused_kw], (0, count - 1)),  # Only the sum counts.
             random_level=np.full(count, math.nan),
         )
@@ -159,3 +180,5 @@ class Dispatcher:
 
     def _set_mode(self, devices: Ints, mode: Mode) -> None:
         agents.set_mode(self._fleet, devices, int(mode), *self._weather_c)
+        # The screen knows only how an AC's room moves, so the law is always asked about the rest.
+        self._fleet.calm_from_c[devices[self._experiment.homes.kind[devices] != Kind.AC]] = np.inf

@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 from thermofleet.aggregator.control.plan import regulated_kw
 from thermofleet.common.series import Floats, Ints
-from thermofleet.sim import block as at
+from thermofleet.common.timing import HOUR_S, STEP_S
+from thermofleet.sim import tally as at
 from thermofleet.sim.block import SAMPLE_STEPS, Moment, step_block, step_blocks_at_once
 from thermofleet.sim.compiling import callee, compiled
 from thermofleet.sim.feedback import Course, Feedback, trim_for
 from thermofleet.sim.fleet import BLOCK, UW_PER_KW, Column, Fleet
+from thermofleet.sim.other_loads import Others
 from thermofleet.sim.stack import Stack, command, deliver
 
 POWER_UW, BREAKS, LOGGED = range(3)
@@ -25,6 +27,8 @@ class Setup(NamedTuple):
     """A row a block."""
     totals: Ints
     """POWER_UW, BREAKS and LOGGED."""
+    served: Floats
+    """The fields of a `Served`."""
     log: Column
     """A row a switch: step, device, on. It has no rows if switches are not kept."""
 
@@ -54,6 +58,7 @@ def run_steps(
     stack: Stack | None,
     learners: Floats | None,
     houses: Floats | None,
+    others: Others | None,
     threads: int | None,
     first: int,
     end: int,
@@ -69,14 +74,16 @@ def run_steps(
             deliver(stack, fleet, now)
         if threads is None:
             for block in range(len(setup.tallies)):
-                step_block(fleet, learners, houses, now, block, setup.tallies)
+                step_block(fleet, learners, houses, others, now, block, setup.tallies)
         else:
-            step_blocks_at_once(fleet, learners, houses, now, setup.tallies)
+            step_blocks_at_once(fleet, learners, houses, others, now, setup.tallies)
         _record(fleet, setup, trace, step)
         trace.target_kw[step] = _target_kw(course, step, step)
         power_kw = trace.power_kw[step]
         if stack is not None:
-            command(stack, fleet, now, _target_kw(course, step + delay_steps, step) - power_kw)
+            command(
+                stack, fleet, others, now, _target_kw(course, step + delay_steps, step) - power_kw
+            )
         if setup.closed_loop:
             setup.trims[step % delay_steps] = trim_for(feedback, course, step, power_kw)
     return end
@@ -90,10 +97,14 @@ def _target_kw(course: Course, planned: int, step: int) -> float:
 
 @callee
 def _record(fleet: Fleet, setup: Setup, trace: Trace, step: int) -> None:
-    totals, log = setup.totals, setup.log
+    totals, log, extra_uw = setup.totals, setup.log, 0
     for block in range(len(setup.tallies)):
         tally = setup.tallies[block]
         totals[POWER_UW] += tally[at.CHANGE_UW]
+        extra_uw += tally[at.EXTRA_UW]
+        setup.served[0] += tally[at.STRIP_UW] / UW_PER_KW * (STEP_S / HOUR_S)
+        setup.served[1] += tally[at.WATER_UL] / at.UL_PER_L
+        setup.served[2] += tally[at.COLD_UL] / at.UL_PER_L
         totals[BREAKS] += tally[at.BREAKS]
         trace.step_starts[step] += tally[at.STARTS]
         trace.outside_rooms[step] += tally[at.OUTSIDE_ROOMS]
@@ -108,4 +119,4 @@ def _record(fleet: Fleet, setup: Setup, trace: Trace, step: int) -> None:
             row, device = totals[LOGGED], fleet.switched[block * BLOCK + entry]
             log[row, 0], log[row, 1], log[row, 2] = step, device, fleet.on[device]
             totals[LOGGED] += 1
-    trace.power_kw[step] = totals[POWER_UW] / UW_PER_KW
+    trace.power_kw[step] = (totals[POWER_UW] + extra_uw) / UW_PER_KW

@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from thermofleet.common.kinds import Traits, around_c
 from thermofleet.common.room import Room, approach
 from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import STEP_S
-from thermofleet.device_agent.control.law import Compressor, Limits
+from thermofleet.device_agent.control.law import Compressor
+from thermofleet.device_agent.control.store import Limits, Outlook, at_capacity, outlook_of
 from thermofleet.sim.compiling import inlined
 from thermofleet.thermal_plant.control.homes import Homes
 
@@ -89,14 +91,20 @@ def new_fleet(homes: Homes) -> Fleet:
 
 
 @inlined
-def room_at(fleet: Fleet, i: int) -> Room:
-    return Room(np.float64(fleet.tau_s[i]), np.float64(fleet.drop_c[i]), 0.0)
+def room_at(fleet: Fleet, i: int, traits: Traits) -> Room:
+    return Room(np.float64(fleet.tau_s[i]), traits.sign * np.float64(fleet.drop_c[i]), 0.0)
 
 
 @inlined
-def limits_at(fleet: Fleet, i: int, start_gap_s: float) -> Limits:
+def told_outlook(fleet: Fleet, i: int, traits: Traits, outdoor_c: float) -> Outlook:
+    room = at_capacity(room_at(fleet, i, traits), traits, outdoor_c)
+    return outlook_of(room, fleet.temp_c[i], around_c(traits, outdoor_c), traits.upset_c)
+
+
+@inlined
+def limits_at(fleet: Fleet, i: int, start_gap_s: float, traits: Traits) -> Limits:
     min_c, max_c = np.float64(fleet.min_c[i]), np.float64(fleet.max_c[i])
-    return Limits(min_c, max_c, np.float64(fleet.lock_s[i]), start_gap_s)
+    return Limits(min_c, max_c, np.float64(fleet.lock_s[i]), start_gap_s, traits)
 
 
 @inlined

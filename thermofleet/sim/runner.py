@@ -7,27 +7,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thermofleet.common.series import Floats
+from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import HOUR_S, STEP_S
-from thermofleet.device_agent.control import learning
+from thermofleet.device_agent.control import kind_learning
 from thermofleet.experiment import Experiment
 from thermofleet.scenario import Scenario
-from thermofleet.sim.agents import wake_ignorant
-from thermofleet.sim.block import SAMPLE_STEPS, TALLY_COLUMNS
+from thermofleet.sim.block import SAMPLE_STEPS
 from thermofleet.sim.compiling import start_threads
 from thermofleet.sim.dispatch import Dispatcher
 from thermofleet.sim.engine import BREAKS, LOGGED, Setup, Trace, run_steps
 from thermofleet.sim.feedback import Feedback, new_feedback
 from thermofleet.sim.fleet import BLOCK, Fleet, new_fleet
 from thermofleet.sim.stack import new_stack
-from thermofleet.thermal_plant.control.record import SOA_BINS, Record, Switches
+from thermofleet.sim.tally import TALLY_COLUMNS
+from thermofleet.thermal_plant.control.record import SOA_BINS, Record, Served, Switches
 from thermofleet.thermal_plant.control.two_mass import two_mass_table
 
 _THREADED_FROM = 20_000
 """Below this many devices, a step is over before a second thread would pay."""
 _STRETCH = 50_000_000
 """The most device-steps between two looks at Ctrl-C and the progress bar."""
-_LEARNING_COST = 10
+_UNSCREENED_COST = 10
 # Numba's simplest pool of threads aborts the process if two callers use it at once.
 _POOL = threading.Lock()
 
@@ -39,6 +39,8 @@ class Outcome(NamedTuple):
     feedback: Feedback
     learners: Floats | None
     """A row an agent, if they learn."""
+    acting: Ints
+    """The kind that each device ended as."""
 
 
 def run(
@@ -53,8 +55,7 @@ def run(
     fleet = new_fleet(homes)
     learners = houses = stack = None
     if scenario.learn:
-        learners = np.zeros((len(homes), learning.STATE_SIZE))
-        wake_ignorant(fleet, learners, scenario.seed)
+        learners = np.zeros((len(homes), kind_learning.STATE_SIZE))
     if scenario.house == "two-mass":
         houses = two_mass_table(homes, scenario.seed, experiment.start_of_day_s)
     dispatcher = Dispatcher(scenario, experiment, fleet, learners)
@@ -62,7 +63,7 @@ def run(
         stack = new_stack(len(homes), dispatcher.delay_steps)
     setup = _new_setup(scenario, fleet, dispatcher, keep_switches)
     trace, feedback = _new_trace(dispatcher, steps), new_feedback(scenario, experiment)
-    work = len(homes) * (_LEARNING_COST if scenario.learn else 1)
+    work = len(homes) * (_UNSCREENED_COST if scenario.learn or not homes.only_acs else 1)
     threads = start_threads() if work >= _THREADED_FROM and len(homes) > BLOCK else None
 
     step, logs = 0, []
@@ -70,7 +71,7 @@ def run(
         end = min(dispatcher.act(step), step + max(_STRETCH // work, 1))
         with _POOL if threads else nullcontext():
             parts = (fleet, setup, dispatcher.course, trace, feedback, stack, learners, houses)
-            step = run_steps(*parts, threads, step, end)
+            step = run_steps(*parts, dispatcher.others, threads, step, end)
         logs.append(setup.log[: setup.totals[LOGGED]].copy())
         setup.totals[LOGGED] = 0
         if on_progress:
@@ -83,9 +84,11 @@ def run(
         **trace._asdict(),
         device_starts=fleet.starts,
         lockout_breaks=int(setup.totals[BREAKS]),
+        served=Served(*setup.served.tolist()),
         switches=switches if keep_switches else None,
     )
-    return Outcome(record, fleet.temp_c, feedback, learners)
+    acting = dispatcher.others.appliances.acting if dispatcher.others else homes.kind
+    return Outcome(record, fleet.temp_c, feedback, learners, acting)
 
 
 def _new_setup(
@@ -100,6 +103,7 @@ def _new_setup(
         trims=np.zeros(dispatcher.delay_steps),
         tallies=np.zeros((len(fleet.flags) // BLOCK, TALLY_COLUMNS), np.int64),
         totals=np.array([fleet.rated_uw @ fleet.on, 0, 0], np.int64),
+        served=np.zeros(len(Served._fields)),
         log=np.zeros((4 * len(fleet.flags) * keep_switches, 3), np.int32),
     )
 

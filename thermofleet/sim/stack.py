@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from thermofleet.common.series import Floats, Ints
-from thermofleet.device_agent.control.law import Mode, decide, outlook_of
+from thermofleet.device_agent.control.law import Mode, decide
 from thermofleet.device_agent.control.machine import Odds
+from thermofleet.device_agent.control.ranges import size_of
 from thermofleet.sim import draws
 from thermofleet.sim.block import Moment
 from thermofleet.sim.compiling import callee, inlined
-from thermofleet.sim.fleet import UW_PER_KW, Fleet, compressor_at, limits_at, room_at, soa_at
+from thermofleet.sim.fleet import UW_PER_KW, Fleet, compressor_at, limits_at, soa_at, told_outlook
+from thermofleet.sim.other_loads import Others, is_due_hygiene, traits_at
 
 
 class Stack(NamedTuple):
@@ -43,20 +45,20 @@ def deliver(stack: Stack, fleet: Fleet, now: Moment) -> None:
 
 
 @callee
-def command(stack: Stack, fleet: Fleet, now: Moment, gap_kw: float) -> None:
-    """Start the hottest, or stop the coldest, until the gap is under half a unit."""
+def command(stack: Stack, fleet: Fleet, others: Others | None, now: Moment, gap_kw: float) -> None:
+    """Start those most in need, or stop those least, until the gap is under half a unit."""
     delay_steps = len(stack.change_kw)
     slot = now.step % delay_steps
     stack.change_kw[slot] = 0.0
     for change_kw in stack.change_kw:
         gap_kw -= change_kw
     sign = 1.0 if gap_kw > 0 else -1.0
-    size = _gather(stack, fleet, now, now.step + delay_steps, sign)
+    size = _gather(stack, fleet, others, now, now.step + delay_steps, sign)
     for top in range(size // 2 - 1, -1, -1):
         _sink(stack, top, size)
     while size:
         i = stack.heap[0]
-        rated_kw = fleet.rated_uw[i] / UW_PER_KW
+        rated_kw = fleet.rated_uw[i] / UW_PER_KW * size_of(traits_at(others, i), now.outdoor_c)
         if abs(gap_kw) - abs(stack.change_kw[slot]) < rated_kw / 2:
             return
         stack.due_step[i] = now.step + delay_steps
@@ -67,17 +69,23 @@ def command(stack: Stack, fleet: Fleet, now: Moment, gap_kw: float) -> None:
 
 
 @inlined
-def _gather(stack: Stack, fleet: Fleet, now: Moment, due_step: int, sign: float) -> int:
+def _gather(
+    stack: Stack, fleet: Fleet, others: Others | None, now: Moment, due_step: int, sign: float
+) -> int:
     """List the units that could switch the wanted way, and have no command on its way."""
     size = 0
     for i in range(len(fleet.on)):
         compressor = compressor_at(fleet, i, due_step)
         if compressor.on == (sign < 0) and stack.due_step[i] <= now.step:
-            limits = limits_at(fleet, i, now.start_gap_s)
-            outlook = outlook_of(room_at(fleet, i), fleet.temp_c[i], now.outdoor_c)
+            traits = traits_at(others, i)
+            limits = limits_at(fleet, i, now.start_gap_s, traits)
+            outlook = told_outlook(fleet, i, traits, now.outdoor_c)
             on = decide(Mode.MANAGED.value, compressor, limits, outlook, Odds(1.0, 1.0), 0.0, 0.0)
-            stack.heap[size], stack.need[i] = i, sign * soa_at(fleet, i)
-            size += on != compressor.on
+            stack.heap[size], stack.need[i] = (
+                i,
+                sign * (traits.sign * soa_at(fleet, i) + (traits.sign < 0)),
+            )
+            size += on != compressor.on and not is_due_hygiene(others, i)
     return size
 
 

@@ -53,7 +53,7 @@ export const ACTIONS = {
       const markKw = status?.baseline_kw - shedKw;
       const lead = `On the present baseline this asks for ${kw(shedKw)} less, or ${number((shedKw * minutes) / 60)} kWh.`;
       const { warns, text } = judged(lead, status, markKw);
-      const fading = minutes > 30 ? " Reach shrinks as rooms warm; pre-cooling widens it." : "";
+      const fading = minutes > 30 ? " Reach shrinks as stored heat and cold run out; charging ahead widens it." : "";
       return { warns, markKw, text: text + fading };
     },
     send(fields) {

@@ -6,7 +6,7 @@ export const DRIVERS = {
   released: "Thermostats",
   operator: "Operator",
   openadr: "OpenADR",
-  precool: "Pre-cooling",
+  precool: "Charging ahead",
   recover: "Recovery",
   regulation: "Regulation",
   schedule: "Schedule",

@@ -88,7 +88,7 @@ function figures(status) {
   return [
     ["Power", number(power_kw), "kW", change],
     ["Target", status.released ? NONE : number(target_kw), "kW", driver],
-    ["Baseline", number(baseline_kw), "kW", "Rooms at mid-band"],
+    ["Baseline", number(baseline_kw), "kW", "Every load at mid-band"],
     ["Reach", reach, "kW", "Within comfort"],
     ["Error", number(status.error_pct, 2), "%", "RMS, last hour"],
     ["Precision score", number(precision, 2), "", scored],
@@ -150,7 +150,7 @@ function drawRooms({ below, in_band, above, lockout_breaks }) {
   );
   const inside = format.plural(
     in_band.reduce((sum, count) => sum + count),
-    "room",
+    "device",
   );
   const summary = `${inside} in band, ${number(below, 0)} below, ${number(above, 0)} above`;
   byId("spread").setAttribute("aria-label", summary);

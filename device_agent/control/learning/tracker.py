@@ -7,10 +7,10 @@ an open door. `advance` and `outlook` run at every step, so they hold no loop an
 import math
 
 from thermofleet.common.timing import HOUR_S
-from thermofleet.device_agent.control.law import Outlook
 from thermofleet.device_agent.control.learning import slots as at
 from thermofleet.device_agent.control.learning.noise import Sample, rounding_var
 from thermofleet.device_agent.control.learning.slots import State
+from thermofleet.device_agent.control.store import Outlook
 
 _DRIFT_H = 10 / 60
 _LONGEST_STEP_S = 10.0
@@ -23,8 +23,8 @@ _SHORT_RUN_H = 300 / HOUR_S
 _WIDEST_MARGIN_C = 0.5
 
 
-def advance(state: State, dt_s: float, on: bool, outdoor_c: float) -> None:
-    """Account for `dt_s` that passed with the compressor `on`. `outdoor_c` is NaN if unknown."""
+def advance(state: State, dt_s: float, run: float, outdoor_c: float) -> None:
+    """Account for `dt_s` at a share `run` of rated capacity. `outdoor_c` is NaN if unknown."""
     if -90.0 < outdoor_c < 70.0:
         state[at.OUTDOOR_C] = outdoor_c
         state[at.BLIND] = 0.0
@@ -32,7 +32,6 @@ def advance(state: State, dt_s: float, on: bool, outdoor_c: float) -> None:
         state[at.BLIND] = state[at.BATCH_BROKEN] = 1.0
     if dt_s > _LONGEST_GAP_S:
         dt_s, state[at.BATCH_BROKEN] = _LONGEST_GAP_S, 1.0
-    run = 1.0 if on else 0.0
     while dt_s > 0.0:
         step_s = dt_s if dt_s < _LONGEST_STEP_S else _LONGEST_STEP_S
         dt_s -= step_s
