@@ -44,6 +44,7 @@ x-role: &role
   environment: &emulation
     THERMOFLEET_CONFIG: /secrets/fleet.toml
     THERMOFLEET_DEVICES: ${THERMOFLEET_DEVICES:-200}
+    THERMOFLEET_MIX: &mix ${THERMOFLEET_MIX:-ac}
   healthcheck: {<<: *health, test: [CMD, sockets, connected, "2"]}
 
 services:
@@ -54,6 +55,7 @@ services:
     pull_policy: never
     build: *build
     command: [make-secrets]
+    environment: {THERMOFLEET_MIX: *mix}
     network_mode: none
     volumes:
       - authority:/mosquitto

@@ -18,6 +18,7 @@ settings.load_profile("seeded")
 LONGEST_FIRST = [
     "tests/sim/test_controllers.py",
     "tests/operator/test_page.py",
+    "tests/loads/test_fleets.py",
     "tests/live/test_demo.py",
     "tests/roles/test_aggregator.py",
     "tests/paper/test_paper.py",

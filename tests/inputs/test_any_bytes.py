@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from thermofleet.common.errors import InputError
+from thermofleet.inputs.draws import read_draws
 from thermofleet.inputs.fleet import read_fleet
 from thermofleet.inputs.hints import Hints
 from thermofleet.inputs.regulation import read_regulation
@@ -33,6 +34,8 @@ SAMPLES = [
     "USW00014939,2023-08-01T01:00,2\n",
     "Time Zone,Temperature Units\n-7,c\nYear,Month,Day,Hour,Temp\n2012,8,1,0,7\n2012,8,1,1,7\n",
     ",".join(COLUMNS) + "\na,3,2,2.8,2.5,180,23,27,25,1\nb,3,2,2.8,2.5,180,23,27,,\n",
+    ",".join(COLUMNS) + ",kind\na,480,0.02,0.1,2,180,2,6,4,1,fridge\n",
+    "home,minute,mixed_l,hot_l\na,5,7.5,0\nb,1441,0,3\n",
 ]
 WRECKS = [
     *(
@@ -107,6 +110,8 @@ def read_every_way(path, hints):
         assert_usable(read_regulation(path, hints))
     with refusable():
         assert np.isfinite(read_fleet(path, 0, 35.0, hints).start_c).all()
+    with refusable():
+        assert (np.array(read_draws(path, hints)) >= 0).all()
 
 
 @settings(max_examples=150)

@@ -160,7 +160,7 @@ async def test_on_a_phone_names_stay_text_and_trouble_shows(browser, tmp_path):
             await expect(page.locator("#warnings")).to_contain_text("Broker lost")
             await expect(page.locator("#warnings")).to_contain_text("Stale meter")
             await expect(rooms).to_contain_text("From the emulator")
-            await expect(rooms).to_contain_text("18 rooms in band, 1 below, 2 above")
+            await expect(rooms).to_contain_text("18 devices in band, 1 below, 2 above")
             assert await page.evaluate("document.documentElement.scrollWidth") <= 360
 
             await page.get_by_role("tab", name="Devices").click()

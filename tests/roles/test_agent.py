@@ -74,8 +74,8 @@ def test_an_unconfirmed_command_is_repeated_and_then_shown_as_a_fault():
 def test_without_the_weather_it_offers_no_flexibility():
     agent = ready(25.0)
     agent.look(0.0)
-    assert agent.offer(1800, 0.0) == pytest.approx((0.0, 3.0, 1.25))
-    assert len(set(agent.offer(1800, 1e5))) == 1
+    assert agent.offer(1800, 0.0) == pytest.approx((0.0, 3.0, 1.25, 3.0))
+    assert len(set(agent.offer(1800, 1e5)[:3])) == 1
 
 
 _inputs = st.one_of(

@@ -9,7 +9,8 @@ from thermofleet.thermal_plant.control import appliances
 from thermofleet.thermal_plant.control.homes import Homes
 from thermofleet.thermal_plant.control.loads import Loads, Setting
 from thermofleet.thermal_plant.control.record import Served
-from thermofleet.thermal_plant.control.rooms import Rooms
+from thermofleet.thermal_plant.control.rooms import FirstOrderRooms
+from thermofleet.thermal_plant.control.two_mass import TwoMass
 
 _NOTICE_S = 90.0
 
@@ -17,8 +18,9 @@ _NOTICE_S = 90.0
 class MixedLoads:
     """`rooms` has every home's row, but only those of ACs and heat pumps mean anything."""
 
-    def __init__(self, homes: Homes, setting: Setting, rooms: Rooms) -> None:
+    def __init__(self, homes: Homes, setting: Setting, rooms: FirstOrderRooms | TwoMass) -> None:
         self._loads, self._rooms = Loads(homes, setting), rooms
+        self.hygiene = bool(setting.hygiene_days)
         self._all = self._loads.state
         self._kind = homes.kind
         self._tanks, self._fridges = self._acting(Kind.WATER_HEATER), self._acting(Kind.FRIDGE)

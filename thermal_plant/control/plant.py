@@ -7,7 +7,6 @@ import numpy as np
 from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import DAY_S, STEP_S
 from thermofleet.thermal_plant.control.homes import Homes
-from thermofleet.thermal_plant.control.loads import Setting
 from thermofleet.thermal_plant.control.mixed import MixedLoads
 from thermofleet.thermal_plant.control.record import NOTHING_SERVED, Record, Switches
 from thermofleet.thermal_plant.control.recorder import Recorder
@@ -25,22 +24,21 @@ class Plant:
         rooms: Rooms,
         outdoor_c: Callable[[float], float],
         *,
-        setting: Setting | None = None,
         noise_seed: int | None = None,
         on_step: Callable[[Floats, Switches], None] | None = None,
     ) -> None:
-        """Homes other than ACs need a `setting`. With a `noise_seed` the sensors are noisy.
+        """With a `noise_seed` the sensors are noisy.
 
         `on_step` is given each row of fleet.csv and its switches. Without it, no history is kept.
         """
         self.homes, self.rooms = homes, rooms
         self.time_s = 0.0
         self.on = homes.start_on.copy()
-        self.mixed = MixedLoads(homes, setting, rooms) if setting and not homes.only_acs else None
-        hygiene = bool(setting and setting.hygiene_days)
+        self.mixed = rooms if isinstance(rooms, MixedLoads) else None
+        hygiene = bool(self.mixed and self.mixed.hygiene)
         self.recorder = Recorder(homes, keep=on_step is not None, hygiene=hygiene)
         # Between readings an agent can follow a first-order room, but no draw, door or strip.
-        exact = noise_seed is None and isinstance(rooms, FirstOrderRooms) and not self.mixed
+        exact = noise_seed is None and isinstance(rooms, FirstOrderRooms)
         self.sensor_s = EXACT_SENSOR_S if exact else LEARNING_SENSOR_S
         self._outdoor_c, self._on_step = outdoor_c, on_step
         self._noise = None if noise_seed is None else np.random.default_rng([noise_seed, 4])
@@ -57,10 +55,6 @@ class Plant:
             return self.mixed.power_kw(self.outdoor_c, self.on)
         return float(self.homes.rated_kw[self.on].sum())
 
-    @property
-    def temp_c(self) -> Floats:
-        return (self.mixed or self.rooms).temp_c
-
     def record(self) -> Record:
         return self.recorder.record(self.mixed.served if self.mixed else NOTHING_SERVED)
 
@@ -73,7 +67,7 @@ class Plant:
         return range(round(self.time_s / STEP_S) % every, len(self.homes), every)
 
     def reading_c(self, device: int) -> float:
-        temp_c = float(self.temp_c[device])
+        temp_c = float(self.rooms.temp_c[device])
         return noisy_c(temp_c, self._noise.standard_normal()) if self._noise else temp_c
 
     def obey(self, device: int, on: bool) -> None:
@@ -84,7 +78,7 @@ class Plant:
 
     def band_counts(self) -> Ints:
         """Rooms below their band, in each slice of it, and above it."""
-        soa = (self.temp_c - self.homes.min_c) / (self.homes.max_c - self.homes.min_c)
+        soa = (self.rooms.temp_c - self.homes.min_c) / (self.homes.max_c - self.homes.min_c)
         slices = np.clip(np.floor(soa * _BAND_SLICES), -1, _BAND_SLICES).astype(int)
         return np.bincount(slices + 1, minlength=_BAND_SLICES + 2)
 
@@ -93,11 +87,11 @@ class Plant:
         row = (self.outdoor_c, baseline_kw, target_kw, self.power_kw)
         felt = (self.mixed.felt_c, self.mixed.cools) if self.mixed else None
         held_s = self.time_s - self._switched_s
-        self.recorder.add_step(self.temp_c, self.on, held_s, *row, felt=felt)
+        self.recorder.add_step(self.rooms.temp_c, self.on, held_s, *row, felt=felt)
         if self._on_step:
             device, on = np.array(self._switches, np.int64).reshape(-1, 2).T
             switches = Switches(np.full(len(on), self.time_s), device, on.astype(bool))
             self._on_step(np.array([self.time_s, *row]), switches)
         self._switches.clear()
-        (self.mixed or self.rooms).step(self.time_s, row[0], self.on)
+        self.rooms.step(self.time_s, row[0], self.on)
         self.time_s += STEP_S

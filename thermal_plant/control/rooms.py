@@ -14,10 +14,7 @@ class Rooms(Protocol):
     @property
     def temp_c(self) -> Floats: ...
 
-    def step(
-        self, time_s: float, outdoor_c: float, on: Bools, heating_kw: Floats | float = 0.0
-    ) -> None:
-        """`on` is whether each is being cooled."""
+    def step(self, time_s: float, outdoor_c: float, on: Bools) -> None: ...
 
 
 class FirstOrderRooms:

@@ -68,7 +68,7 @@ def _step_matrix(house: Floats, outside_kw_per_c: Floats) -> Floats:
     return np.array([offset + slope * a, slope * b, slope * c, offset + slope * d])
 
 
-def step_house(house: Any, time_s: float, outdoor_c: float, on: Any, heating_kw: Any) -> Any:
+def step_house(house: Any, time_s: float, outdoor_c: float, on: Any, heating_kw: Any = 0.0) -> Any:
     """Take the house from `time_s` to one step later, and return the air's temperature.
 
     `on` is whether it is being cooled.

@@ -19,8 +19,9 @@ from thermofleet.options import flag, hidden, is_set, option
 from thermofleet.results.console import print_figures
 from thermofleet.run_folder import claim_folder, set_aside, write_run
 from thermofleet.scenario import Scenario, prepare
+from thermofleet.thermal_plant.control.mixed import MixedLoads
 from thermofleet.thermal_plant.control.plant import Plant
-from thermofleet.thermal_plant.control.rooms import FirstOrderRooms, Rooms
+from thermofleet.thermal_plant.control.rooms import FirstOrderRooms
 from thermofleet.thermal_plant.control.two_mass import TwoMass
 from thermofleet.thermal_plant.pacer import Pacer
 from thermofleet.thermal_plant.run_files import RunFiles
@@ -107,16 +108,15 @@ def run(options: Options) -> None:
 
 def _plant(scenario: Scenario, experiment: Experiment, files: RunFiles | None) -> Plant:
     homes, duration_s = experiment.homes, experiment.steps * STEP_S
-    rooms: Rooms = (
+    rooms = (
         TwoMass(homes, scenario.seed, experiment.start_of_day_s)
         if scenario.house == "two-mass"
         else FirstOrderRooms(homes)
     )
     return Plant(
         homes,
-        rooms,
+        rooms if homes.only_acs else MixedLoads(homes, experiment.setting, rooms),
         lambda time_s: float(experiment.outdoor_c.linear(time_s % duration_s)),
-        setting=experiment.setting,
         noise_seed=scenario.seed if scenario.learn else None,
         on_step=files.add_live_step if files else None,
     )

@@ -16,7 +16,8 @@ from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
 from thermofleet.common.topics import Topics
 from thermofleet.device_agent.control.agent import Agent
 from thermofleet.device_agent.control.belief import LearntBelief
-from thermofleet.device_agent.control.law import Limits, Mode
+from thermofleet.device_agent.control.law import Mode
+from thermofleet.device_agent.control.store import Limits
 from thermofleet.device_agent.fleet_client import FleetClient, Presence
 from thermofleet.experiment import Experiment
 from thermofleet.ochre.dwellings import STEPS_IN_ONE, Dwellings

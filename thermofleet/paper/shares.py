@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from thermofleet.common.kinds import TRAITS
 from thermofleet.common.room import Room
 from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import HOUR_S, STEP_S
@@ -72,7 +73,8 @@ def measure_shares(devices: int, odds: Odds, seed: int) -> Shares:
 def _run(odds: Odds, seed: int, on: Ints, held_s: Floats, first_s: Floats, counts: Ints) -> None:
     """The study gives the odds outright, where the simulator would derive them from a target."""
     # The paper's law looks at neither the band nor the room.
-    limits, outlook = Limits(23.0, 27.0, LOCK_S, 0.0), outlook_of(Room(1.0, 1.0, 0.0), 25.0, 25.0)
+    limits = Limits(23.0, 27.0, LOCK_S, 0.0, TRAITS[0])
+    outlook = outlook_of(Room(1.0, 1.0, 0.0), 25.0, 25.0)
     for step in range(len(counts)):
         key = draws.key_of(seed, step, draws.SWITCH)
         for i in range(len(on)):
