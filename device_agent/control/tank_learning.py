@@ -62,9 +62,9 @@ def observe(state: State, reading_c: float) -> None:
     if math.isnan(state[_RUN_FROM_C]) or state[_RUN_S] >= _SLOPE_S:
         _learn_slope(state, (reading_c - state[_RUN_FROM_C]) * HOUR_S / max(state[_RUN_S], 1.0))
         state[_RUN_FROM_C], state[_RUN_S] = reading_c, 0.0
-    if not math.isnan(state[_CLOCK_S]) and (slot := _slot_at(state, 0.0)) != state[_SLOT]:
+    if not math.isnan(state[_CLOCK_S]) and _slot_at(state, 0.0) != state[_SLOT]:
         _learn_use(state)
-        state[_SLOT], state[_SLOT_FROM_C] = slot, reading_c
+        state[_SLOT], state[_SLOT_FROM_C] = _slot_at(state, 0.0), reading_c
         state[_SLOT_S] = state[_SLOT_RUN_S] = 0.0
 
 
