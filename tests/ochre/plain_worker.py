@@ -15,7 +15,7 @@ class Room:
         if share is None:
             share = self.on = self.temp_c > (24.5 if self.on else 25.5)
         self.temp_c += (OUTDOOR_C - DROP_C * share - self.temp_c) * step_s / TAU_S
-        return [self.temp_c, RUNNING_KW * (share > 0), 0.0, 0.0]
+        return [self.temp_c, RUNNING_KW * (share > 0), 0.0, 0.0, 0.0]
 
 
 def main():

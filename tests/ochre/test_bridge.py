@@ -52,6 +52,7 @@ def test_with_no_control_the_record_is_the_thermostats_own(plain_workers, epw, c
         ({"controller": "priority-stack"}, "priority-stack has none"),
         ({"learn": False}, "--no-learn"),
         ({"loss": 0.1}, "has no --loss"),
+        ({"mix": "fridge=1"}, "no model of a fridge"),
     ],
 )
 def test_what_cannot_run_is_refused(plain_workers, epw, flags, cause):

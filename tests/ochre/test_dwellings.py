@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from thermofleet import Scenario, simulate
-from thermofleet.ochre.dwellings import Dwellings
+from thermofleet.ochre.dwellings import DWELLING_STEP_S, Dwellings
 from thermofleet.ochre.environment import ochre_python
 
 pytestmark = [pytest.mark.ochre, pytest.mark.timeout(3600)]
@@ -30,7 +30,7 @@ def test_a_relay_that_copies_the_thermostat_makes_a_dwelling_its_twin(denver, mo
     assert np.diff(runs, axis=0).sum() >= 12
 
     def copying(self, time_s, outdoor_c, on):
-        watched(self, time_s, outdoor_c, runs[int(time_s // 30)])
+        watched(self, time_s, outdoor_c, runs[int(time_s // DWELLING_STEP_S)])
 
     monkeypatch.setattr(Dwellings, "step", copying)
     simulate(Scenario(**flags))

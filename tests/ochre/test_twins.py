@@ -12,7 +12,7 @@ STEP_S, ROWS = 900.0, 26 * 4
 
 def test_figures_are_those_of_the_second_day_but_comfort_counts_throughout():
     experiment = prepare(Scenario(devices=3, hours=26, shed="25:00-26:00"))
-    own, ours = (Trace(np.full((ROWS, 3), 25.0), *np.zeros((3, ROWS, 3))) for _ in range(2))
+    own, ours = (Trace(np.full((ROWS, 3), 25.0), *np.zeros((4, ROWS, 3))) for _ in range(2))
     own.power_kw[::2] = 2.0
     ours.power_kw[-8:-5], ours.power_kw[-1, 0] = 2.0, 3.0
     ours.temp_c[5, :2], own.temp_c[50, 1] = 27.1, 22.0

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from thermofleet.common.series import Floats, Ints
+from thermofleet.common.series import Bools, Floats, Ints
 from thermofleet.common.timing import DAY_S, STEP_S
 from thermofleet.thermal_plant.control.homes import Homes
 from thermofleet.thermal_plant.control.mixed import MixedLoads
@@ -55,6 +55,10 @@ class Plant:
             return self.mixed.power_kw(self.outdoor_c, self.on)
         return float(self.homes.rated_kw[self.on].sum())
 
+    @property
+    def felt(self) -> tuple[Floats, Bools] | None:
+        return (self.mixed.felt_c, self.mixed.cools) if self.mixed else None
+
     def record(self) -> Record:
         return self.recorder.record(self.mixed.served if self.mixed else NOTHING_SERVED)
 
@@ -85,9 +89,8 @@ class Plant:
     def step(self, baseline_kw: float, target_kw: float) -> None:
         """Record the present step, with its switches, then move the rooms on to the next."""
         row = (self.outdoor_c, baseline_kw, target_kw, self.power_kw)
-        felt = (self.mixed.felt_c, self.mixed.cools) if self.mixed else None
         held_s = self.time_s - self._switched_s
-        self.recorder.add_step(self.rooms.temp_c, self.on, held_s, *row, felt=felt)
+        self.recorder.add_step(self.rooms.temp_c, self.on, held_s, *row, felt=self.felt)
         if self._on_step:
             device, on = np.array(self._switches, np.int64).reshape(-1, 2).T
             switches = Switches(np.full(len(on), self.time_s), device, on.astype(bool))

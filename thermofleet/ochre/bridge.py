@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from thermofleet.common.errors import InputError
+from thermofleet.common.kinds import KIND_NAMES, Kind
+from thermofleet.common.series import Ints
 from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.experiment import Experiment
 from thermofleet.inputs.start import Start
@@ -23,7 +25,7 @@ from thermofleet.ochre.weather_year import start_time, write_year
 from thermofleet.options import flag
 from thermofleet.results.twins import compare
 from thermofleet.scenario import Scenario, prepare
-from thermofleet.thermal_plant.control.homes import Homes
+from thermofleet.thermal_plant.control.homes import Homes, acting_kinds
 from thermofleet.thermal_plant.control.record import Record
 
 
@@ -46,6 +48,7 @@ def run(scenario: Scenario, on_progress: Callable[[float], None] | None = None) 
         _, start = weather_for_run(scenario.weather, None, STEP_S, scenario)
     homes, steered = experiment.homes, scenario.controller != "thermostat"
     steps = math.ceil(experiment.steps / STEPS_IN_ONE)
+    acting = _acting_kinds(experiment)
     bands = zip(homes.min_c.tolist(), homes.max_c.tolist(), strict=True)
     with tempfile.TemporaryDirectory(prefix="thermofleet-ochre-") as folder:
         weather = Path(folder, "year.epw")
@@ -58,14 +61,14 @@ def run(scenario: Scenario, on_progress: Callable[[float], None] | None = None) 
             "steps": steps,
             "copies": 1 + steered,
             "homes": [
-                design(homes.id[number], number, scenario.seed, "ac", band_c)
+                design(homes.id[number], number, scenario.seed, KIND_NAMES[acting[number]], band_c)
                 for number, band_c in enumerate(bands)
             ],
         }
         with workers.Workers([ochre_python(), "-E", "-s", workers.PROGRAM], asked) as pool:
             experiment = dataclasses.replace(experiment, homes=_as_built(homes, pool.facts))
             dwellings = Dwellings(pool, steps, steered)
-            roles = Roles(scenario, experiment, dwellings)
+            roles = Roles(scenario, experiment, acting, dwellings)
             for step in range(experiment.steps):
                 roles.step(step)
                 if on_progress and step % STEPS_IN_ONE == 0:
@@ -81,9 +84,18 @@ def _refuse_the_rest(scenario: Scenario) -> None:
         raise InputError("--house ochre runs real agents, and priority-stack has none")
     if not scenario.learn:
         raise InputError("--house ochre has no parameters to tell agents; leave out --no-learn")
-    for name in ("delay_s", "loss"):
+    for name in ("delay_s", "loss", "draws", "hygiene_days"):
         if getattr(scenario, name) != Scenario.model_fields[name].default:
-            raise InputError(f"--house ochre joins the roles in memory, and has no {flag(name)}")
+            raise InputError(f"--house ochre has no {flag(name)}")
+
+
+def _acting_kinds(experiment: Experiment) -> Ints:
+    homes, heating = experiment.homes, experiment.setting.heating
+    if homes.has(Kind.FRIDGE):
+        raise InputError("OCHRE has no model of a fridge; leave them out of the fleet")
+    if homes.has(Kind.HEAT_PUMP) and heating.any() != heating.all():
+        raise InputError("--house ochre keeps one season throughout; give --season heat or cool")
+    return acting_kinds(homes.kind, bool(heating[0]))
 
 
 def _as_built(homes: Homes, facts: list[dict[str, float]]) -> Homes:

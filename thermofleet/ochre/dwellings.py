@@ -7,7 +7,7 @@ from thermofleet.common.timing import STEP_S
 from thermofleet.ochre.workers import Workers
 from thermofleet.results.twins import Trace
 
-DWELLING_STEP_S = 30.0
+DWELLING_STEP_S = 60.0
 STEPS_IN_ONE = round(DWELLING_STEP_S / STEP_S)
 
 
@@ -57,7 +57,7 @@ class Dwellings:
         shares = self._closed / STEPS_IN_ONE
         commands = [[share, None] if self._steered else [None] for share in shares.tolist()]
         self._rows[:, :, row] = np.array(self._workers.step(commands)).transpose(1, 2, 0)
-        _, power_kw, strip_kw, _ = self._rows[0, :, row]
+        _, power_kw, strip_kw, *_ = self._rows[0, :, row]
         self.running_kw = np.where(power_kw > 0, power_kw, self.running_kw)
         if self._steered:
             power_kw *= shares

@@ -11,7 +11,9 @@ from thermofleet.aggregator.service import Service
 from thermofleet.common import messages
 from thermofleet.common.broker import Broker
 from thermofleet.common.clock import Clock
+from thermofleet.common.kinds import TRAITS, Kind
 from thermofleet.common.link import Link
+from thermofleet.common.series import Bools, Floats, Ints
 from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
 from thermofleet.common.topics import Topics
 from thermofleet.device_agent.control.agent import Agent
@@ -20,15 +22,15 @@ from thermofleet.device_agent.control.law import Mode
 from thermofleet.device_agent.control.store import Limits
 from thermofleet.device_agent.fleet_client import FleetClient, Presence
 from thermofleet.experiment import Experiment
-from thermofleet.ochre.dwellings import STEPS_IN_ONE, Dwellings
+from thermofleet.ochre.dwellings import DWELLING_STEP_S, STEPS_IN_ONE, Dwellings
 from thermofleet.ochre.memory_link import Bus, BusLink
 from thermofleet.scenario import Scenario
 from thermofleet.thermal_plant.control.plant import Plant
-from thermofleet.thermal_plant.control.record import Record, Switches
+from thermofleet.thermal_plant.control.record import Record, Served, Switches
 
 _TOPICS = Topics("ochre")
 _MIDNIGHT_S = 20_000 * DAY_S
-_LEAD_IN_STEPS = STEPS_IN_ONE
+_LEAD_IN_STEPS = round(30 / STEP_S)
 """In which the aggregator takes the lead and hears the first ranges, while the homes stand."""
 _METER_LIFE_S = 30.0
 
@@ -49,6 +51,11 @@ class _Clock:
 
 class _MeteredPlant(Plant):
     rooms: Dwellings
+    cools: Bools
+
+    @property
+    def felt(self) -> tuple[Floats, Bools]:
+        return self.rooms.temp_c, self.cools
 
     @property
     def power_kw(self) -> float:
@@ -58,7 +65,9 @@ class _MeteredPlant(Plant):
 class Roles:
     """Every agent has a noisy thermometer, a plug that measures power, and the weather."""
 
-    def __init__(self, scenario: Scenario, experiment: Experiment, dwellings: Dwellings) -> None:
+    def __init__(
+        self, scenario: Scenario, experiment: Experiment, acting: Ints, dwellings: Dwellings
+    ) -> None:
         self._switches: list[Switches] = []
         self._plant = _MeteredPlant(
             experiment.homes,
@@ -67,9 +76,10 @@ class Roles:
             noise_seed=scenario.seed,
             on_step=lambda _, made: self._switches.append(made) if len(made.on) else None,
         )
+        self._plant.cools = acting == Kind.AC
         self._steered, self._metered = scenario.controller != "thermostat", scenario.meter
         self._bus, self._clock = Bus(), _Clock(_MIDNIGHT_S + experiment.start_of_day_s)
-        self._agents = _agents(scenario, experiment)
+        self._agents = _agents(scenario, experiment, acting)
         clock = cast(Clock, self._clock)
         presence = Presence(Broker(host="", port=0), _TOPICS, "host")
         presence.link = self._link()
@@ -83,7 +93,7 @@ class Roles:
     def step(self, step: int) -> None:
         plant, clock = self._plant, self._clock
         clock.time_s = now_s = step * STEP_S
-        if step % STEPS_IN_ONE == 0:
+        if step % STEPS_IN_ONE == 0 or step == -_LEAD_IN_STEPS:
             self._sense(now_s)
         self._act(now_s)
         self._client.after_tick()
@@ -104,7 +114,9 @@ class Roles:
     def record(self) -> Record:
         none = Switches(np.zeros(0), np.zeros(0, np.int64), np.zeros(0, bool))
         switches = Switches(*map(np.concatenate, zip(none, *self._switches, strict=True)))
-        return dataclasses.replace(self._plant.recorder.record(), switches=switches)
+        _, _, strip_kw, hot_l, cold_l = (float(rows.sum()) for rows in self._plant.rooms.trace)
+        served = Served(strip_kw * DWELLING_STEP_S / HOUR_S, hot_l, cold_l)
+        return dataclasses.replace(self._plant.recorder.record(served), switches=switches)
 
     def _link(self) -> Link:
         return cast(Link, BusLink(self._bus))
@@ -134,21 +146,19 @@ class Roles:
         relay.measured_kw = float(plant.rooms.running_kw[device]) * relay.on
 
 
-def _agents(scenario: Scenario, experiment: Experiment) -> list[Agent]:
-    homes, limit = experiment.homes, scenario.max_starts_per_hour
-    columns = (homes.rated_kw, homes.min_c, homes.max_c, homes.lock_s)
-    return [
-        Agent(
+def _agents(scenario: Scenario, experiment: Experiment, acting: Ints) -> list[Agent]:
+    homes, limit, agents = experiment.homes, scenario.max_starts_per_hour, []
+    columns = np.transpose([homes.rated_kw, homes.min_c, homes.max_c, homes.lock_s]).tolist()
+    for name, kind, (rated_kw, min_c, max_c, lock_s) in zip(homes.id, acting, columns, strict=True):
+        agent = Agent(
             rated_kw=rated_kw,
-            limits=Limits(min_c, max_c, lock_s, HOUR_S / limit if limit else 0.0),
+            limits=Limits(min_c, max_c, lock_s, HOUR_S / limit if limit else 0.0, TRAITS[kind]),
             controller=Mode[scenario.controller.upper()],
-            belief=LearntBelief(),
+            belief=LearntBelief(None, TRAITS[kind]),
             rng=random.Random(f"{scenario.seed}/{name}"),
         )
-        for name, rated_kw, min_c, max_c, lock_s in zip(
-            homes.id, *(column.tolist() for column in columns), strict=True
-        )
-    ]
+        agents.append(agent)
+    return agents
 
 
 def _aggregator(scenario: Scenario, experiment: Experiment, link: Link, clock: Clock) -> Service:

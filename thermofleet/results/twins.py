@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from thermofleet.common.kinds import Kind
 from thermofleet.common.series import Floats
 from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
 from thermofleet.experiment import Experiment
@@ -31,6 +32,8 @@ class Trace(NamedTuple):
     """At the step's end."""
     power_kw: Floats
     strip_kw: Floats
+    hot_l: Floats
+    """Drawn from a tank."""
     cold_l: Floats
 
 
@@ -67,7 +70,8 @@ def compare(
         return starts.mean() * HOUR_S / step_s
 
     def left(trace: Trace) -> Any:
-        return ((trace.temp_c < homes.min_c) | (trace.temp_c > homes.max_c)).any(axis=0)
+        outside = (trace.temp_c < homes.min_c) | (trace.temp_c > homes.max_c)
+        return outside.any(axis=0) & (homes.kind != Kind.WATER_HEATER)  # Judged at the tap.
 
     figures: dict[str, Any] = dict.fromkeys(_LINES) | {"from_h": from_s / HOUR_S}
     if busy.any():
@@ -80,6 +84,10 @@ def compare(
         figures["shed_pct"] = _pct(usual - our_kw[during].sum(), usual)
     figures["energy_pct"] = _pct(*both(lambda trace: trace.power_kw[judged].sum()))
     figures["starts_per_hour"] = both(starts_per_hour)
+    if homes.has(Kind.HEAT_PUMP):
+        figures["strip_kwh"] = both(lambda trace: trace.strip_kw[judged].sum() * step_s / HOUR_S)
+    if homes.has(Kind.WATER_HEATER):
+        figures["cold_l"] = both(lambda trace: trace.cold_l[judged].sum())
     figures["rooms_newly_outside"] = int((left(ours) & ~left(own)).sum())
     return figures | {"hourly": {name: kw.round(4).tolist() for name, kw in hourly.items()}}
 

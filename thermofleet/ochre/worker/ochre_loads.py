@@ -19,7 +19,7 @@ class _Load:
     """`step` takes the share of the step that the relay was closed, or None for the thermostat.
 
     It gives the sensor's temperature, the kW while it ran, the strip's part of those, and the
-    litres of hot water that came cold.
+    litres of hot water that were drawn, and that came cold.
     """
 
     end_use: str
@@ -69,7 +69,7 @@ class AirConditioner(_Load):
         own = {"Setpoint": self._middle_c - _OFFSET_C}
         signal = own if share is None else {"Duty Cycle": int(share > 0)}
         power_kw = self._run(share, _IDLE | {_COOLING: signal})
-        return [self._zone.temperature, power_kw, 0.0, 0.0]
+        return [self._zone.temperature, power_kw, 0.0, 0.0, 0.0]
 
 
 class HeatPump(_Load):
@@ -96,7 +96,7 @@ class HeatPump(_Load):
         setpoint = {} if share == 0 else {_HEATING: {"Setpoint": self._own_c + raised_c}}
         power_kw = self._run(share, _IDLE | setpoint)
         strip_kw = self._unit.er_capacity * self._unit.er_eir_rated / 1000
-        return [self._zone.temperature, power_kw, strip_kw, 0.0]
+        return [self._zone.temperature, power_kw, strip_kw, 0.0, 0.0]
 
     @property
     def _own_c(self) -> float:
@@ -121,7 +121,12 @@ class WaterHeater(_Load):
 
     def __init__(self, plans: Plans, home: dict[str, Any]) -> None:
         super().__init__(plans, home)
-        self.temp_c = self._unit.model.states[self._unit.t_lower_idx]
+        self.temp_c = self._sensed_c()
+
+    def _sensed_c(self) -> float:
+        """Where its own lower thermostat is."""
+        lower = self._unit.t_lower_idx
+        return float(self._unit.model.states[lower - 1 : lower + 1].mean())
 
     def step(self, share: float | None) -> list[float]:
         unit, tank = self._unit, self._unit.model
@@ -130,8 +135,9 @@ class WaterHeater(_Load):
         if share is not None:
             signal |= {"Duty Cycle": int(share > 0), "Max Power": full_kw * share}
         ran = self._run(share, {_WATER: signal}) > 0
-        cold_l = tank.draw_total * unit.time_res.total_seconds() / 60 * (tank.outlet_temp < _TAP_C)
-        return [tank.states[unit.t_lower_idx], full_kw * ran, 0.0, cold_l]
+        hot_l = tank.draw_total * unit.time_res.total_seconds() / 60
+        cold_l = hot_l * (tank.outlet_temp < _TAP_C)
+        return [self._sensed_c(), full_kw * ran, 0.0, hot_l, cold_l]
 
 
 def _middle_c(home: dict[str, Any]) -> float:
