@@ -28,6 +28,8 @@ _ALERTS: dict[Alert, str] = {
     "standby": "another aggregator steers this fleet; standing by",
     "no_devices": "no device has reported a range",
     "stale_meter": "no fresh meter reading; running open loop",
+    "stuck_meter": "the meter repeats one value, though the fleet has moved; running open loop",
+    "spiking_meter": "the meter has spiked; those readings were ignored",
     "out_of_reach": "the target is out of the fleet's reach; shortfall {shortfall_kw:+.1f} kW",
     "capped": "some devices claim more power than their rating allows, and count for less",
 }
@@ -146,7 +148,7 @@ class Service:
         # In the lead-in nothing switches, which would teach the loop that trims do nothing.
         stands_still = isinstance(self._clock, PlantClock) and self._clock.time_s < 0
         if (meter := self._read(messages.Meter, packet)) and not stands_still:
-            self.core.hear_meter(meter, self._clock.now_s())
+            self.core.hear_meter(meter)
 
     def _on_regulation(self, packet: Packet) -> None:
         if sample := self._read(messages.Regulation, packet):

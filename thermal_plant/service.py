@@ -9,6 +9,7 @@ from thermofleet.common.inbox import Inbox
 from thermofleet.common.link import Link, Packet
 from thermofleet.common.timing import STEP_S
 from thermofleet.common.topics import EVERY, Topics, name_in
+from thermofleet.thermal_plant.control.meter import Readings
 from thermofleet.thermal_plant.control.plant import Plant
 from thermofleet.thermal_plant.pacer import Pacer
 
@@ -24,7 +25,12 @@ class Service:
     """The first link stands for the homes' wires and the last for the grid; they may be one."""
 
     def __init__(
-        self, plant: Plant, links: Sequence[Link], topics: Topics, pacer: Pacer, meter: bool
+        self,
+        plant: Plant,
+        links: Sequence[Link],
+        topics: Topics,
+        pacer: Pacer,
+        meter: Readings | None,
     ) -> None:
         self.undispatched_steps = 0
         """Steps for which no aggregator said what the target was; the last one was recorded."""
@@ -86,8 +92,8 @@ class Service:
         plant, recorder = self._plant, self._plant.recorder
         if time_s < 0:
             return  # A fleet that stands still would teach the loop that trims do nothing.
-        if self._meter:
-            meter = messages.Meter(**self._stamp(_READING_LIFE_S), power_kw=plant.power_kw)
+        if self._meter and (power_kw := self._meter.at(time_s, plant.power_kw)) is not None:
+            meter = messages.Meter(**self._stamp(_READING_LIFE_S), power_kw=power_kw)
             self._grid.publish(self._topics.meter, meter.encode())
         if time_s % _EMULATOR_EVERY_S == 0:
             below, *in_band, above = plant.band_counts().tolist()

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import ValidationError, field_validator, model_validator
 
+from thermofleet.aggregator.control.loop.beat import SLOWEST_S
 from thermofleet.aggregator.control.orders import PRECOOL_CAP, RECOVER_CAP, Event, Orders
 from thermofleet.common.errors import InputError
 from thermofleet.common.heat_pump import Season
@@ -26,6 +27,7 @@ from thermofleet.inputs.weather import MAX_OUTDOOR_C, MIN_OUTDOOR_C, weather_for
 from thermofleet.options import explain, flag, is_set, option
 from thermofleet.thermal_plant.control.homes import Homes, draw_homes
 from thermofleet.thermal_plant.control.loads import Setting, seasons
+from thermofleet.thermal_plant.control.meter import Meter, new_meter
 from thermofleet.thermal_plant.control.weather import GENERATED_LABEL, hot_days
 
 _log = logging.getLogger(__name__)
@@ -42,6 +44,7 @@ _fleet = partial(option, panel="Fleet")
 _time = partial(option, panel="Time and weather")
 _target = partial(option, panel="Target")
 _control = partial(option, panel="Control")
+_meter = partial(option, panel="Meter")
 
 
 class Scenario(Hints):
@@ -111,6 +114,14 @@ class Scenario(Hints):
         None, "Each owner's limit on starts, unless comfort needs one.", "X", gt=0, le=60
     )
     meter: bool = _control(True, "Close the loop on the fleet's metered power.")
+
+    meter_noise: float = _meter(
+        0.0, "The standard deviation of a reading, as a share of it.", "X", ge=0, le=0.2
+    )
+    meter_every_s: float = _meter(STEP_S, "Seconds between readings.", "S", ge=STEP_S, le=SLOWEST_S)
+    other_load_kw: float = _meter(
+        0.0, "The daily mean of other load that the meter sees too.", "KW", ge=0, le=1e7
+    )
 
     # Hidden from type checkers, which would otherwise lose the fields' signature.
     if not TYPE_CHECKING:
@@ -234,6 +245,11 @@ def _warn_of(scenario: Scenario, without_effect: Iterable[tuple[str, str]]) -> N
             _log.warning("warning: %s has no effect %s", name, cause)
 
 
+def meter_of(scenario: Scenario, experiment: Experiment) -> Meter:
+    flags = scenario.meter_noise, scenario.meter_every_s, scenario.other_load_kw
+    return new_meter(*flags, experiment.start_of_day_s)
+
+
 def _without_effect(scenario: Scenario) -> Iterator[tuple[str, str]]:
     yield from scenario.unneeded(
         weather=isinstance(scenario.weather, Path),
@@ -245,6 +261,10 @@ def _without_effect(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield from ((name, "without --regulation") for name in ("capacity", "repeat_regulation"))
     if not scenario.shed:
         yield from ((name, "without --shed") for name in ("precool_cap", "recover_cap"))
+    if not scenario.meter or scenario.controller != "managed":
+        cause = f"--controller {scenario.controller}" if scenario.meter else "--no-meter"
+        for name in ("meter_noise", "meter_every_s", "other_load_kw"):
+            yield name, f"with {cause}"
     unheeded = {
         "thermostat": ("delay_s", "loss"),
         "paper": ("max_starts_per_hour",),

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,13 @@ _PERIOD_LIFE_S = 60.0
 _LEAST_GRACE_S = 120.0
 
 Send = Callable[[str, messages.Message], None]
+
+
+class Drawn(NamedTuple):
+    """The mean power of all the fleet's homes, by their own account."""
+
+    mean_kw: float
+    doubt_kw: float
 
 
 @dataclass
@@ -52,6 +60,9 @@ class Periods:
         self.feeder = True
         self.round_trip_s = 0.0
         """From the latest period's opening to its first range, in whole steps."""
+        self.drawn = Drawn(math.nan, 0.0)
+        """In the period that ended last."""
+        self._extra_s = -math.inf
         self._roster, self._topics, self._stamp, self._send = roster, topics, stamp, send
         self._allocator = allocator
         self._turn_rng = np.random.default_rng([seed, 3])
@@ -76,6 +87,11 @@ class Periods:
     def forget(self) -> None:
         """Start again, as after standing by or when the calendar was set back."""
         self._current = self._gathering = None
+        self._extra_s = -math.inf
+
+    def open_at(self, start_s: float) -> None:
+        """Hold an extra round, for the agents' mean power."""
+        self._extra_s = start_s
 
     def hear_range(self, name: str, report: messages.Range, utc_s: float) -> bool:
         """Whether the range is for the period that is open."""
@@ -125,9 +141,10 @@ class Periods:
         )
         if not complete and utc_s < period.opened_s + DEADLINE_S:
             return None
-        self._current, self._gathering = period, None
+        ended, self._current, self._gathering = self._current, period, None
         self._roster.close_round(period.number, utc_s)
         self._add_up(partial(self._allocator.open_period, orders, period.start_s))
+        self.drawn = self._drawn_in(ended.number) if ended else Drawn(math.nan, 0.0)
         return period.start_s
 
     def refresh(self) -> None:
@@ -167,14 +184,27 @@ class Periods:
         for device, level in zip(self._devices, self._offers.random_level.tolist(), strict=True):
             device.random_level = level
 
-    @staticmethod
+    def _drawn_in(self, number: int) -> Drawn:
+        """Homes that do not say are taken at their baseline, and could have drawn anything."""
+        totals, counted_kw = self._allocator.totals, self._allocator.counted_kw
+        said = np.array([d.mean_period == number for d in self._devices], bool)
+        if not (self.feeder and totals.devices and said.any()):
+            return Drawn(math.nan, 0.0)
+        means_kw = np.minimum([d.mean_kw for d in self._devices], counted_kw)[said]
+        silent_kw = float(counted_kw[~said & (self._offers.part != Part.NOTHING)].sum())
+        duty = (totals.reach.baseline_kw - totals.fixed_kw) / totals.rated_kw
+        unit_kw = totals.rated_kw / totals.devices
+        return Drawn(float(means_kw.sum()) + duty * silent_kw, (1 - duty) * silent_kw + unit_kw)
+
     def _due_start_s(
-        latest: _Period | None, orders: Orders, utc_s: float, origin_s: float
+        self, latest: _Period | None, orders: Orders, utc_s: float, origin_s: float
     ) -> float | None:
         """The start of the next period, if it is time to open it."""
         if latest is None or orders.released != latest.released:
             return utc_s
         regular_s = origin_s + ((latest.start_s - origin_s) // PERIOD_S + 1) * PERIOD_S
-        edges_s = [edge_s for edge_s in event_edges_s(orders) if edge_s > latest.start_s]
+        edges_s = [
+            at_s for at_s in (*event_edges_s(orders), self._extra_s) if at_s > latest.start_s
+        ]
         start_s = max(min([regular_s, *edges_s]), utc_s)
         return start_s if start_s <= utc_s + _OPEN_AHEAD_S else None

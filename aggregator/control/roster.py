@@ -30,6 +30,9 @@ class Device:
     baseline_kw: float = 0.0
     unused_kw: float = 0.0
     """How far under its baseline it stayed in the period before."""
+    mean_kw: float = math.nan
+    """What it drew since its range for `mean_period`."""
+    mean_period: int = -1
     off: bool = False
     random_level: float = math.nan
     target_kw: float | None = None
@@ -72,10 +75,11 @@ class Roster:
         if device := self._meet(name, "online", report.session, utc_s):
             if device.period != report.period:
                 device.random_level, device.unused_kw = math.nan, 0.0
+                device.mean_period = -1
                 if report.last_mean_kw is not None and device.rated_kw is not None:
-                    device.unused_kw = device.baseline_kw - min(
-                        report.last_mean_kw, report.rated_kw
-                    )
+                    device.mean_kw = min(report.last_mean_kw, report.rated_kw)
+                    device.mean_period = device.period
+                    device.unused_kw = device.baseline_kw - device.mean_kw
             device.period, device.rated_kw, device.off = report.period, report.rated_kw, False
             device.min_kw, device.max_kw = report.min_kw, report.max_kw
             device.baseline_kw, device.target_kw = report.baseline_kw, None

@@ -8,7 +8,15 @@ from thermofleet.aggregator.control.plan import Driver
 from thermofleet.common.messages import DeviceState, Emulator
 
 Alert = Literal[
-    "broker_lost", "standby", "no_devices", "stale_meter", "out_of_reach", "flood", "capped"
+    "broker_lost",
+    "standby",
+    "no_devices",
+    "stale_meter",
+    "stuck_meter",
+    "spiking_meter",
+    "out_of_reach",
+    "flood",
+    "capped",
 ]
 
 
@@ -21,7 +29,7 @@ class Snapshot:
     """What set the target."""
     event_id: str | None
     power_kw: float | None
-    """None while the meter is missing or stale."""
+    """The meter's, less any other load. None while it is missing, stale or stuck."""
     target_kw: float
     """As requested, even out of reach. The baseline while the fleet is released."""
     baseline_kw: float
@@ -38,6 +46,10 @@ class Snapshot:
     alerts: tuple[Alert, ...]
     dropped: Mapping[str, int] = field(default_factory=dict)
     """Messages dropped since the start, by cause."""
+    meter_every_s: float | None = None
+    """Learnt, as are the next two; None until then."""
+    meter_noise: float | None = None
+    other_load_kw: float | None = None
     speed: float = 1.0
     emulator: Emulator | None = None
 

@@ -8,7 +8,10 @@ from typing import NamedTuple
 from thermofleet.aggregator.control import loop
 from thermofleet.aggregator.control.allocator import Allocator, RandomTargets
 from thermofleet.aggregator.control.election import Election
+from thermofleet.aggregator.control.loop.beat import LEAST_LIFE_S
 from thermofleet.aggregator.control.loop.delay import LAGS
+from thermofleet.aggregator.control.loop.feeder import WATCH_S
+from thermofleet.aggregator.control.metering import Metering
 from thermofleet.aggregator.control.orders import Orders
 from thermofleet.aggregator.control.periods import Periods, Send
 from thermofleet.aggregator.control.plan import Plan
@@ -20,8 +23,6 @@ from thermofleet.common.series import Series
 from thermofleet.common.timing import STEP_S
 from thermofleet.common.topics import Topics
 
-METER_LIFE_S = 15.0
-_METER_WAIT_S = 40.0
 _SIGNAL_LIFE_S = 30.0
 _TRIM_LIFE_S = LAGS * STEP_S
 """The loop counts an unanswered trim as on its way, so it must not be dropped meanwhile."""
@@ -66,18 +67,16 @@ class Aggregator:
             self.roster, topics, self.stamp, send, self._allocator, settings.seed
         )
         self._settings, self._topics, self._send = settings, topics, send
-        self._loop = loop.new_loop()
-        self._power_kw, self._metered_s, self._meter_is_new = 0.0, -math.inf, False
+        self._meter = Metering()
         self._signal, self._signal_until_s = 0.0, -math.inf
-        self._trimmed_s, self._first_s = -math.inf, math.inf
-        self._closed_kw, self._ramp, self._read_utc_s = 0.0, Ramp(), 0.0
+        self._trimmed_s = -math.inf
+        self._closed_kw, self._ramp = 0.0, Ramp()
 
     def devices(self) -> list[DeviceView]:
         return self.roster.views()
 
-    def hear_meter(self, meter: messages.Meter, now_s: float) -> None:
-        self._power_kw, self._metered_s, self._meter_is_new = meter.power_kw, now_s, True
-        self._read_utc_s = meter.sent_s
+    def hear_meter(self, meter: messages.Meter) -> None:
+        self._meter.hear(meter)
         if meter.feeder != self.periods.feeder:
             self.periods.feeder, self.roster.changed = meter.feeder, True
 
@@ -88,18 +87,21 @@ class Aggregator:
     def tick(self, now_s: float, utc_s: float, around: Surroundings) -> Snapshot:
         # The step in progress: the one that the meter has just measured.
         utc_s -= (utc_s - around.origin_s) % STEP_S
-        self._first_s = min(self._first_s, now_s)
         leads = self.election.leads(now_s, utc_s, around.connected)
         if not (leads and around.connected):  # Nobody can say who will be back.
             self.periods.forget()
+        known_kw = self._allocator.totals.reach.baseline_kw
         self.periods.refresh()
-        totals = self._allocator.totals
+        totals, meter = self._allocator.totals, self._meter
+        meter.count_in(totals.reach.baseline_kw - known_kw)
         reach, rated_kw = totals.reach, totals.rated_kw
         plan = self._allocator.planner.advance(self.orders, utc_s)
         signal = self._signal_at(now_s, utc_s)
         target_kw = self._allocator.target_kw(plan, signal or 0.0)
-        shortfall_kw = target_kw - self._allocator.reached_kw(target_kw)
-        closed = leads and around.connected and self._closed(now_s)
+        reached_kw = self._allocator.reached_kw(target_kw)
+        shortfall_kw = target_kw - reached_kw
+        meter.step(now_s, totals, reached_kw)
+        closed = leads and around.connected and self._closed()
         self._note_return(utc_s, rated_kw * closed, around.origin_s)
         # Behind a large round a trim would come late, and would hold up the targets as well.
         crowded = self.periods.crowded(self.orders, utc_s, around.origin_s)
@@ -109,17 +111,18 @@ class Aggregator:
             "broker_lost": not around.connected,
             "standby": self.election.has_rival(now_s),
             "no_devices": leads and bool(self.periods.number) and not rated_kw,
-            "stale_meter": not self._metered(now_s) and now_s > self._first_s + _METER_WAIT_S,
+            **meter.alerts(now_s),
             "out_of_reach": 0 < _OUT_OF_REACH_SHARE * rated_kw < abs(shortfall_kw),
             "flood": around.flooded,
             "capped": totals.capped,
         }
+        every_s, noise, other_kw = meter.learnt()
         self.snapshot = Snapshot(
             utc_s=utc_s,
             period=self.periods.number,
             driver="regulation" if regulating else plan.driver,
             event_id=plan.event_id,
-            power_kw=self._power_kw if self._metered(now_s) else None,
+            power_kw=meter.power_kw,
             target_kw=target_kw,
             baseline_kw=reach.baseline_kw,
             min_kw=reach.min_kw,
@@ -128,10 +131,13 @@ class Aggregator:
             shortfall_kw=shortfall_kw,
             closed_loop=closed,
             trim=trim,
-            delay_s=loop.delay_s(self._loop) if closed else None,
+            delay_s=loop.delay_s(meter.loop) if closed else None,
             devices={state: self.roster.counts[state] for state in messages.DEVICE_STATES},
             alerts=tuple(alert for alert, raised in alerts.items() if raised),
             dropped=dict(around.dropped),
+            meter_every_s=every_s,
+            meter_noise=noise,
+            other_load_kw=other_kw,
             speed=around.speed,
             emulator=self.emulator,
         )
@@ -148,9 +154,11 @@ class Aggregator:
 
     def _share(self, now_s: float, utc_s: float, start_s: float | None) -> None:
         """Send the targets that are due, for the next step or for a period's `start_s`."""
+        if start_s is not None:
+            self._meter.end_period(self.periods.drawn)
         plan = self._plan(max(start_s or 0.0, utc_s + STEP_S))
         # With a meter, the trim follows the signal; without one, the targets have to.
-        signal = None if self._closed(now_s) else self._signal_at(now_s, utc_s)
+        signal = None if self._closed() else self._signal_at(now_s, utc_s)
         self.periods.share(plan, signal or 0.0, utc_s)
 
     def _plan(self, utc_s: float) -> Plan:
@@ -164,37 +172,37 @@ class Aggregator:
             return min(max(float(recorded.held(utc_s)), -1.0), 1.0)
         return None
 
-    def _metered(self, now_s: float) -> bool:
-        return now_s < self._metered_s + METER_LIFE_S
-
-    def _closed(self, now_s: float) -> bool:
+    def _closed(self) -> bool:
         steers = bool(self.periods.number and self._allocator.totals.rated_kw)
         trims = not (self.orders.released or self._settings.open_loop)
-        return steers and trims and self._metered(now_s)
+        return steers and trims and loop.is_live(self._meter.loop)
 
     def _note_return(self, utc_s: float, closed_kw: float, origin_s: float) -> None:
         """When the loop closes on a fleet that was left alone, ramp up from where that is."""
         before_kw, self._closed_kw = self._closed_kw, closed_kw
         if closed_kw <= _NEW_FLEET * before_kw:
             return
+        meter = self._meter
         if before_kw:
-            self._loop = loop.new_loop()
-        loop.expect(self._loop, self.periods.round_trip_s + max(utc_s - self._read_utc_s, 0.0))
-        if utc_s > origin_s + METER_LIFE_S:  # An emulated run begins at its target.
-            self._ramp = Ramp(self._power_kw, utc_s)
+            meter.meet_new_fleet()
+        loop.expect(meter.loop, self.periods.round_trip_s + max(utc_s - meter.sent_s, 0.0))
+        if self.periods.feeder and meter.questions(self._allocator.totals):
+            self.periods.open_at(utc_s + WATCH_S)
+        if utc_s > origin_s + LEAST_LIFE_S:  # An emulated run begins at its target.
+            self._ramp = Ramp(meter.power_kw or 0.0, utc_s)
 
     def _trim(self, now_s: float, utc_s: float, signal: float | None, closed: bool) -> float:
-        is_new, self._meter_is_new = self._meter_is_new, False
-        if not (closed and is_new):
-            loop.skip_step(self._loop)
+        meter = self._meter
+        if not (closed and loop.can_steer(meter.loop)):
+            loop.skip_step(meter.loop, meter.reading_kw)
             return 0.0
         rated_kw, devices = self._allocator.totals.rated_kw, self._allocator.totals.devices
-        ahead = self._plan(utc_s + loop.lead_s(self._loop))
+        ahead = self._plan(utc_s + loop.lead_s(meter.loop))
         # This ramp holds the fleet back, but never pushes it down: the meter may have been partial.
-        ceiling_kw = max(self._ramp.ceiling_kw(utc_s, rated_kw), self._power_kw)
+        ceiling_kw = max(self._ramp.ceiling_kw(utc_s, rated_kw), meter.power_kw or 0.0)
         trim = loop.next_trim(
-            self._loop,
-            self._power_kw,
+            meter.loop,
+            meter.reading_kw,
             rated_kw,
             devices,
             ahead.power_kw,

@@ -15,6 +15,9 @@ from thermofleet.aggregator.web.status import Code, status_of
 _CODES = [code for literal in get_args(Code) for code in get_args(literal)]
 _GAUGES = {
     "power_kw": "The fleet's metered power.",
+    "meter_every_s": "The learnt time between the meter's readings.",
+    "meter_noise": "The learnt standard deviation of a reading, as a share of it.",
+    "other_load_kw": "The learnt load on the meter that is not the fleet's.",
     "target_kw": "The power that is asked for.",
     "baseline_kw": "The power that would hold every room at mid-band.",
     "min_kw": "The least mean power that the fleet can hold over this period.",

@@ -23,6 +23,8 @@ _MESSAGES: dict[Alert, str] = {
     "standby": "Another aggregator is running this fleet. Send orders to it: {leader}.",
     "no_devices": "No device is offering any flexibility.",
     "stale_meter": "The meter is stale, so control is open loop and nothing is being metered.",
+    "stuck_meter": "The meter repeats one value, so control is open loop and nothing is metered.",
+    "spiking_meter": "The meter has spiked in the last ten minutes. Those readings were ignored.",
     "out_of_reach": "The target is out of reach: {gap_kw:,.0f} kW {side} what comfort allows.",
     "flood": "A flood of messages is being dropped.",
     "capped": "Some devices claim more power than their rating allows, and count for less.",
@@ -63,7 +65,13 @@ class Status(View):
     event_id: str | None = None
     event_name: str | None = None
     power_kw: float | None = None
-    """Null while the meter is stale."""
+    """The meter's reading, less other_load_kw. Null while the meter is stale or stuck."""
+    meter_every_s: float | None = None
+    """The time between readings. Like the next two it is learnt, and null with no meter."""
+    meter_noise: float | None = None
+    """The standard deviation of a reading, as a share of it."""
+    other_load_kw: float | None = None
+    """What the meter saw in the last period beyond the fleet's own account."""
     target_kw: float | None = None
     baseline_kw: float | None = None
     min_kw: float | None = None
@@ -97,6 +105,7 @@ class Device(View):
 
 
 _FROM_SNAPSHOT = ("speed", "driver", "event_id", "power_kw", "closed_loop")
+_FROM_METER = ("meter_every_s", "meter_noise", "other_load_kw")
 _FROM_RANGES = ("target_kw", "baseline_kw", "min_kw", "max_kw", "rated_kw", "shortfall_kw")
 
 
@@ -106,7 +115,7 @@ def status_of(context: Context) -> Status:
     if now:
         record = operations.standing.records.get(now.event_id or "")
         # Before the first period no device has been asked, and a sum of nothing is not 0 kW.
-        known = _FROM_SNAPSHOT + (_FROM_RANGES if now.period else ())
+        known = _FROM_SNAPSHOT + _FROM_METER + (_FROM_RANGES if now.period else ())
         live = {name: getattr(now, name) for name in known} | {
             "time": context.time(now.utc_s),
             "period_start": context.time(now.period) if now.period else None,

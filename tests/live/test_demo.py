@@ -85,6 +85,18 @@ def test_the_cluster_agrees_with_the_simulator(run, scenario):
     assert live["avoidable_excursion_c"] <= 0.005
 
 
+def test_a_poor_meter_reaches_the_aggregator_but_not_the_record(run, scenario, tmp_path):
+    poor = {"hours": 0.1, "meter_noise": 0.1, "meter_every_s": 10}
+    demo(scenario | poor, tmp_path)
+    exact, fleet = (table(out / "fleet.csv")[:180] for out in (run[0], tmp_path))
+    exact_kw, poor_kw = (np.std(rows["power_kw"] - rows["target_kw"]) for rows in (exact, fleet))
+    assert exact_kw < poor_kw < np.std(fleet["target_kw"]) / 2
+    assert np.isin(
+        fleet["time_s"][1:][np.diff(fleet["power_kw"]) != 0],
+        table(tmp_path / "switches.csv")["time_s"],
+    ).all()
+
+
 def spoiled(payload, rng):
     """A real message, made unacceptable in one of the ways that the protocol names."""
     fields = json.loads(payload)

@@ -224,6 +224,15 @@ async def test_before_any_device_is_asked_the_baseline_is_unknown_rather_than_ze
     assert (status["power_kw"], status["baseline_kw"], status["target_kw"]) == (1000, None, None)
 
 
+async def test_what_is_learnt_of_the_meter_and_its_faults_are_shown(rig):
+    learnt = {"meter_every_s": 10.0, "meter_noise": 0.02, "other_load_kw": 300.0}
+    rig.tick(2, alerts=("stuck_meter", "spiking_meter"), **learnt)
+    status, metrics = await rig.get("status"), (await rig.client.get("/metrics")).text
+    assert {name: status[name] for name in learnt} == learnt
+    assert [warning["code"] for warning in status["warnings"]] == ["stuck_meter", "spiking_meter"]
+    assert "thermofleet_meter_noise 0.02" in metrics
+
+
 async def test_metrics_leave_out_what_is_unknown(rig):
     rig.tick(2, power_kw=None, alerts=("stale_meter",), dropped={"expired": 4})
     rig.operations.set_openadr_problem("the server refused our credentials")

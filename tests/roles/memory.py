@@ -66,6 +66,7 @@ class Fleet:
 
     def __init__(self, devices=30, groups=1, metered=True, homes=None, **settings):
         self.bus, self.clock, self.metered = Bus(), FakeClock(-30.0), metered
+        self.meter = lambda time_s, power_kw: power_kw
         self.homes = homes = homes or draw_homes(devices, 1, 35.0)
         self.plant = Plant(homes, FirstOrderRooms(homes), lambda _: 35.0)
         self.agents = {
@@ -105,8 +106,12 @@ class Fleet:
             self._agents_act()
             for other in self.others:
                 other.tick(self.clock.now_s())
-            if self.metered and self.clock.time_s >= 0:
-                self.send(TOPICS.meter, messages.Meter, power_kw=self.plant.power_kw)
+            reads = self.metered and self.clock.time_s >= 0
+            if (
+                reads
+                and (power_kw := self.meter(self.clock.time_s, self.plant.power_kw)) is not None
+            ):
+                self.send(TOPICS.meter, messages.Meter, power_kw=power_kw)
             self.bus.deliver()
             for service in self.services:
                 service.tick()

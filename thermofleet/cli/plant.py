@@ -18,7 +18,8 @@ from thermofleet.inputs.start import Start
 from thermofleet.options import flag, hidden, is_set, option
 from thermofleet.results.console import print_figures
 from thermofleet.run_folder import claim_folder, set_aside, write_run
-from thermofleet.scenario import Scenario, prepare
+from thermofleet.scenario import Scenario, meter_of, prepare
+from thermofleet.thermal_plant.control.meter import Readings
 from thermofleet.thermal_plant.control.mixed import MixedLoads
 from thermofleet.thermal_plant.control.plant import Plant
 from thermofleet.thermal_plant.control.rooms import FirstOrderRooms
@@ -85,7 +86,8 @@ def run(options: Options) -> None:
         else contextlib.nullcontext() as files
     ):
         plant = _plant(scenario, experiment, files)
-        service = Service(plant, links, topics, pacer, scenario.meter)
+        meter = Readings(meter_of(scenario, experiment), scenario.seed) if scenario.meter else None
+        service = Service(plant, links, topics, pacer, meter)
 
         async def serve() -> None:
             async with contextlib.AsyncExitStack() as stack:

@@ -24,7 +24,8 @@ from thermofleet.device_agent.fleet_client import FleetClient, Presence
 from thermofleet.experiment import Experiment
 from thermofleet.ochre.dwellings import DWELLING_STEP_S, STEPS_IN_ONE, Dwellings
 from thermofleet.ochre.memory_link import Bus, BusLink
-from thermofleet.scenario import Scenario
+from thermofleet.scenario import Scenario, meter_of
+from thermofleet.thermal_plant.control.meter import Readings
 from thermofleet.thermal_plant.control.plant import Plant
 from thermofleet.thermal_plant.control.record import Record, Served, Switches
 
@@ -78,6 +79,7 @@ class Roles:
         )
         self._plant.cools = acting == Kind.AC
         self._steered, self._metered = scenario.controller != "thermostat", scenario.meter
+        self._meter = Readings(meter_of(scenario, experiment), scenario.seed)
         self._bus, self._clock = Bus(), _Clock(_MIDNIGHT_S + experiment.start_of_day_s)
         self._agents = _agents(scenario, experiment, acting)
         clock = cast(Clock, self._clock)
@@ -97,9 +99,10 @@ class Roles:
             self._sense(now_s)
         self._act(now_s)
         self._client.after_tick()
-        if self._metered and step >= 0:
+        reads = self._metered and step >= 0
+        if reads and (power_kw := self._meter.at(step * STEP_S, plant.power_kw)) is not None:
             stamp = self._stamp(clock.utc_s(), _METER_LIFE_S)
-            meter = messages.Meter(**stamp, power_kw=plant.power_kw)
+            meter = messages.Meter(**stamp, power_kw=power_kw)
             self._feed.publish(_TOPICS.meter, meter.encode())
         self._bus.deliver()
         snapshot = self._service.tick()

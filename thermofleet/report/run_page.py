@@ -105,6 +105,9 @@ def _scenario_facts(
     ]
     if homes.has(Kind.WATER_HEATER):
         facts.append(("Hot-water draws", scenario.draws.name if scenario.draws else "generated"))
+    if scenario.meter_noise or scenario.meter_every_s != STEP_S or scenario.other_load_kw:
+        meter = f"every {scenario.meter_every_s:g} s, {100 * scenario.meter_noise:g}% noise"
+        facts.append(("Meter", f"{meter}, {scenario.other_load_kw:,g} kW of other load"))
     if scenario.max_starts_per_hour:
         facts.append(("Owners' limit", f"{scenario.max_starts_per_hour:g} starts an hour"))
     if scenario.score_from_h:

@@ -38,6 +38,7 @@ _CALLED = (
     "thermofleet.device_agent.control.ranges",
     "thermofleet.device_agent.control.tank_learning",
     "thermofleet.thermal_plant.control.appliances",
+    "thermofleet.thermal_plant.control.meter",
     "thermofleet.thermal_plant.control.record",
     "thermofleet.thermal_plant.control.sensor",
     "thermofleet.thermal_plant.control.two_mass",

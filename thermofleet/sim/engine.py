@@ -85,7 +85,10 @@ def run_steps(
                 stack, fleet, others, now, _target_kw(course, step + delay_steps, step) - power_kw
             )
         if setup.closed_loop:
-            setup.trims[step % delay_steps] = trim_for(feedback, course, step, power_kw)
+            baseline_kw = trace.baseline_kw[step]
+            setup.trims[step % delay_steps] = trim_for(
+                feedback, course, step, power_kw, baseline_kw
+            )
     return end
 
 

@@ -1,7 +1,7 @@
 """Learns how long a trim takes to show on the meter, with a hidden Markov model.
 
 Each guess says that agents act evenly over a window of lags. Each stall says that the latest trims
-are all held up on their way, which is how any rise in the delay begins. Every step, the chance of
+are all held up on their way, which is how any rise in the delay begins. At a reading, the chance of
 each is multiplied by how well it foretold the meter's change.
 
 So silence is blamed on the delay before it is blamed on the gain. The other way round, an
@@ -12,7 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from thermofleet.aggregator.control.loop.gain import DOWN, UP, Asks, Gain, likelihood, response_of
+from thermofleet.aggregator.control.loop.gain import (
+    DOWN,
+    UP,
+    Asks,
+    Gain,
+    Span,
+    likelihood,
+    response_of,
+)
 from thermofleet.common.series import Floats, Ints
 
 LAGS = 72
@@ -26,7 +34,7 @@ _DOUBT = 1e-8  # the delay changes without a stall, as when it falls.
 _QUIET_STALL, _QUIET_TRIMS = 1e-3, 0.03
 """While the recent trims add up to so little, a stall could have begun unseen long before."""
 _IMPATIENCE = 3e-4
-"""What a guess loses at each step, for each step of its lag.
+"""What a guess loses at each reading, for each step of its lag.
 
 A loop that believes in a long delay trims once a delay, and each prompt answer then looks like a
 late one to the trim before. It loses more in a weak fleet, whose few answers cannot settle that.
@@ -47,8 +55,11 @@ class Delay(NamedTuple):
     """ups[k] is the sum of the positive trims among the last k."""
     downs: Floats
     asks_up: Floats
-    """Scratch: the ask that lands in this step, by each guess."""
+    """The asks that have landed by each guess, and that the observer has not taken in; in kW."""
     asks_down: Floats
+    stalled_up: Floats
+    """The same by each stall: those that landed before it began."""
+    stalled_down: Floats
 
 
 def new_delay() -> Delay:
@@ -59,13 +70,15 @@ def new_delay() -> Delay:
     first, last = np.array(windows).T.copy()
     prior = 1.0 / last**2
     prior /= prior.sum()
-    by_lag, by_guess = np.zeros((3, LAGS + 1)), np.zeros((2, len(prior)))
-    return Delay(first, last, prior, prior.copy(), *by_lag, *by_guess)
+    by_lag, by_guess = np.zeros((5, LAGS + 1)), np.zeros((2, len(prior)))
+    return Delay(first, last, prior, prior.copy(), *by_lag[:3], *by_guess, *by_lag[3:])
 
 
 def note_trim(delay: Delay, trim: float) -> None:
     """Move on by a step, in which `trim` was sent."""
-    first, _, prior, weight, stalls, ups, downs, _, _ = delay
+    first, _, prior, weight, stalls, ups, downs, asks_up, asks_down, stalled_up, stalled_down = (
+        delay
+    )
     up, down = max(trim, 0.0), min(trim, 0.0)
     afresh = _DOUBT + stalls[LAGS]
     for lag in range(LAGS, 0, -1):
@@ -74,48 +87,69 @@ def note_trim(delay: Delay, trim: float) -> None:
         weight[lag - 1] += _RESUME * stall
         afresh += _LOST * stall
         stalls[lag] = (1 - _RESUME - _LOST) * stall
+        stalled_up[lag], stalled_down[lag] = stalled_up[lag - 1], stalled_down[lag - 1]
     begins = _STALL if ups[LAGS] - downs[LAGS] > _QUIET_TRIMS else _QUIET_STALL
     for guess in range(len(weight)):
-        chance = float(weight[guess])
-        stalls[first[guess]] += begins * chance
+        chance, lag = float(weight[guess]), first[guess]
+        stalls[lag] += begins * chance
+        if chance > _NEGLIGIBLE:
+            share = begins * chance / stalls[lag]
+            stalled_up[lag] += share * (asks_up[guess] - stalled_up[lag])
+            stalled_down[lag] += share * (asks_down[guess] - stalled_down[lag])
         weight[guess] = (1 - begins) * chance + afresh * prior[guess]
 
 
-def weigh(
-    delay: Delay, gain: Gain, change_kw: float, off_kw: float, on_kw: float, unit_kw: float
-) -> Asks:
-    """Weigh the guesses and the stalls by a change in power, and return the asks that caused it."""
-    weight, stalls, ups, downs = delay.weight, delay.stalls, delay.ups, delay.downs
+def land(delay: Delay, off_kw: float, on_kw: float) -> None:
+    """Add the asks that land in this step, by each guess."""
+    ups, downs = delay.ups, delay.downs
+    for guess in range(len(delay.weight)):
+        before, last = int(delay.first[guess]) - 1, int(delay.last[guess])
+        delay.asks_up[guess] += off_kw * float(ups[last] - ups[before]) / (last - before)
+        delay.asks_down[guess] += on_kw * float(downs[last] - downs[before]) / (last - before)
+
+
+def take_in(delay: Delay, left: float) -> None:
+    """A reading has accounted for the asks, but for the share that is `left`."""
+    for asks in (delay.asks_up, delay.asks_down, delay.stalled_up, delay.stalled_down):
+        for index in range(len(asks)):
+            asks[index] *= left
+
+
+def weigh(delay: Delay, gain: Gain, change_kw: float, span: Span, unit_kw: float) -> None:
+    """Weigh the guesses and the stalls by a change in power."""
+    weight, stalls, per_kw = delay.weight, delay.stalls, float(1 / unit_kw)
     _blame_gain(delay, gain, stalls[LAGS])
-    response, net = response_of(gain, unit_kw), float(change_kw / unit_kw)
-    off, on = float(off_kw / unit_kw), float(on_kw / unit_kw)
+    response, net = response_of(gain, span, unit_kw), float(change_kw * per_kw)
     impatience = _IMPATIENCE / min(max(min(response.gain_up, response.gain_down), 0.1), 1.0)
     silence = likelihood(response, net, 0.0, 0.0)
-    # Three passes, so that the compiler can weigh several guesses at once in the second.
-    asks_up, asks_down = delay.asks_up, delay.asks_down
     for guess in range(len(weight)):
-        before, last = int(delay.first[guess]) - 1, int(delay.last[guess])
-        asks_up[guess] = off * float(ups[last] - ups[before]) / (last - before)
-        asks_down[guess] = on * float(downs[last] - downs[before]) / (last - before)
-        weight[guess] *= 1 - impatience * last
-    for guess in range(len(weight)):
-        up, down = float(asks_up[guess]), float(asks_down[guess])
+        up, down = float(delay.asks_up[guess]), float(delay.asks_down[guess])
+        weight[guess] *= 1 - impatience * int(delay.last[guess])
         if up or down:
-            weight[guess] *= likelihood(response, net, up, down) / silence
-    total, sum_up, sum_down, sum_effect2 = float(stalls.sum()), 0.0, 0.0, 0.0
-    for guess in range(len(weight)):
-        chance, up, down = float(weight[guess]), float(asks_up[guess]), float(asks_down[guess])
-        total += chance
-        sum_up += chance * up
-        sum_down += chance * down
-        sum_effect2 += chance * (response.gain_up * up + response.gain_down * down) ** 2
+            weight[guess] *= likelihood(response, net, up * per_kw, down * per_kw) / silence
+    for lag in range(LAGS + 1 if span.steps > 1 else 0):
+        up, down = float(delay.stalled_up[lag]), float(delay.stalled_down[lag])
+        stalls[lag] *= likelihood(response, net, up * per_kw, down * per_kw) / silence
+    total = float(weight.sum() + stalls.sum())
     for guess in range(len(weight)):
         weight[guess] /= total
     for lag in range(LAGS + 1):
         stalls[lag] /= total
-    up, down = sum_up / total, sum_down / total
-    dispute = sum_effect2 / total - (response.gain_up * up + response.gain_down * down) ** 2
-    return Asks(up * unit_kw, down * unit_kw, max(dispute, 0.0) * unit_kw**2)
+
+
+def mean_asks(delay: Delay, gain: Gain) -> Asks:
+    gain_up, gain_down = float(gain.mean[UP]), float(gain.mean[DOWN])
+    up_kw = down_kw = effect_kw2 = 0.0
+    for chances, ups, downs in (
+        (delay.weight, delay.asks_up, delay.asks_down),
+        (delay.stalls, delay.stalled_up, delay.stalled_down),
+    ):
+        for index in range(len(chances)):
+            chance, up, down = float(chances[index]), float(ups[index]), float(downs[index])
+            up_kw += chance * up
+            down_kw += chance * down
+            effect_kw2 += chance * (gain_up * up + gain_down * down) ** 2
+    return Asks(up_kw, down_kw, max(effect_kw2 - (gain_up * up_kw + gain_down * down_kw) ** 2, 0.0))
 
 
 def rule_out(delay: Delay, gain: Gain, steps: int) -> None:

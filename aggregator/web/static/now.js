@@ -10,6 +10,8 @@ const WARNINGS = {
   history_failing: ["Not recording", "bad"],
   no_clock: ["No clock", "bad"],
   stale_meter: ["Stale meter", "warn"],
+  stuck_meter: ["Stuck meter", "warn"],
+  spiking_meter: ["Meter spikes", "warn"],
   out_of_reach: ["Out of reach", "warn"],
   no_devices: ["No devices", "warn"],
   standby: ["Two aggregators", "warn"],
