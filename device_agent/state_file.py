@@ -1,4 +1,4 @@
-"""What an agent keeps across restarts: the household's choices and the room's estimate."""
+"""What an agent keeps across restarts: the household's choices, and what it has learnt."""
 
 import codecs
 import contextlib
@@ -10,12 +10,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from thermofleet.common.errors import InputError
 from thermofleet.common.files import locked, write_private
-from thermofleet.device_agent.control import learning
+from thermofleet.common.heat_pump import Season
+from thermofleet.common.kinds import KIND_NAMES, Kind, KindName, kind_named
+from thermofleet.device_agent.control import learning, tank_learning
 from thermofleet.device_agent.household.choices import Band, Choices
+from thermofleet.device_agent.load import AC, Load
 
 _log = logging.getLogger(__name__)
 
@@ -24,15 +27,32 @@ _MAX_BYTES = 1_000_000
 _SAYS_OFF = re.compile(rb'"off"\s*:\s*true')
 
 
-class _Document(BaseModel):
-    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+class Course(BaseModel):
+    """Where a heat pump's season and a tank's hygiene clock stand."""
 
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, frozen=True)
+
+    heats: bool | None = None
+    """The season, in which the estimate was learnt."""
+    mean_outdoor_c: float | None = Field(default=None, gt=-100, lt=100)
+    since_hygiene_s: float | None = Field(default=None, ge=0)
+    hygiene_utc_s: float | None = None
+    """When the last hot cycle ended, so that time with no agent counts too."""
+
+
+_NEW = Course()
+
+
+class _Document(Course):
     version: Literal[1]
+    kind: KindName = "ac"
     band_c: tuple[float, float]
     config_band_c: tuple[float, float]
     """What the config said at the time. If it says otherwise now, its edit is the newer wish."""
     off: bool
     opted_out: bool
+    season: Season | None = None
+    config_season: Season | None = None
     estimate: Any = None
 
 
@@ -45,12 +65,15 @@ class Stored(NamedTuple):
     """Whether the file no longer says what is in force."""
     notice: str | None = None
     """For the household, if its choices were lost."""
+    course: Course = _NEW
+    former: Kind | None = None
+    """The kind that the file was written for, if it is another."""
 
 
 class StateFile:
-    def __init__(self, folder: Path, config_band: Band) -> None:
+    def __init__(self, folder: Path, config_band: Band, load: Load = AC) -> None:
         self.path = folder / "state.json"
-        self._config_band = config_band
+        self._load, self._config = load, Choices(config_band, season=load.season)
 
     @contextlib.contextmanager
     def claimed(self) -> Iterator[None]:
@@ -61,7 +84,7 @@ class StateFile:
                 stack.enter_context(locked(self.path.parent))
             except BlockingIOError:
                 raise InputError(f"another agent is using {self.path.parent}; stop it") from None
-            except OSError as error:  # A failing card must not stop the cooling.
+            except OSError as error:  # A failing card must not stop the thermostat.
                 _log.warning("cannot use %s: %s", self.path.parent, error.strerror)
             yield
 
@@ -79,7 +102,7 @@ class StateFile:
             with self.path.open("rb") as file:
                 content = file.read(_MAX_BYTES)
         except (FileNotFoundError, NotADirectoryError):
-            return Stored(Choices(self._config_band))
+            return Stored(self._config)
         except PermissionError:
             raise
         except OSError as error:
@@ -87,14 +110,31 @@ class StateFile:
         document = self._parse(content)
         if isinstance(document, str):
             return self._salvage(content, document)
-        edited = document.config_band_c != self._config_band
-        band = self._config_band if edited else Band(*document.band_c)
-        choices = Choices(band, document.off, document.opted_out)
+        if (kind := kind_named(document.kind)) != self._load.kind:
+            # Only a refusal of the grid is about the household rather than the appliance.
+            choices = self._config._replace(opted_out=document.opted_out)
+            return Stored(choices, outdated=True, former=kind)
+        return self._carry_on(document)
+
+    def _carry_on(self, document: _Document) -> Stored:
+        config, load = self._config, self._load
+        new_band = document.config_band_c != config.band
+        new_season = document.config_season != config.season
+        choices = Choices(
+            config.band if new_band else Band(*document.band_c),
+            document.off,
+            document.opted_out,
+            (document.season if load.reverses and not new_season else None) or config.season,
+        )
+        stored = Stored(choices, outdated=new_band or new_season, course=document)
+        if load.season and not load.reverses and document.heats != (load.season == "heat"):
+            return stored._replace(course=_NEW)
+        restore = tank_learning.restore if load.kind == Kind.WATER_HEATER else learning.restore
         try:
             estimate = document.estimate if isinstance(document.estimate, dict) else {}
-            return Stored(choices, learning.restore(estimate), outdated=edited)
+            return stored._replace(learner=restore(estimate))
         except ValueError as error:
-            return Stored(choices, damage=str(error), outdated=True)
+            return stored._replace(damage=str(error), outdated=True)
 
     def load(self) -> Stored:
         """`read`, and set a damaged file aside."""
@@ -111,7 +151,7 @@ class StateFile:
 
     def _salvage(self, content: bytes, damage: str) -> Stored:
         """The file may have held an opt-out, so consent is not assumed."""
-        choices = Choices(self._config_band, bool(_SAYS_OFF.search(content)), opted_out=True)
+        choices = self._config._replace(off=bool(_SAYS_OFF.search(content)), opted_out=True)
         notice = (
             "the household's saved choices were lost, so the band is the config's and the device "
             "stays out of the fleet; to rejoin, switch the opt-out off"
@@ -129,14 +169,18 @@ class StateFile:
                 self.path.rename(aside)
         return aside
 
-    def write(self, choices: Choices, estimate: dict[str, float]) -> None:
+    def write(self, choices: Choices, estimate: dict[str, float], course: Course = _NEW) -> None:
         """A power cut at any moment leaves either the old file or the new one."""
+        seasons = {"season": choices.season, "config_season": self._load.season}
         document = {
             "version": _VERSION,
+            "kind": KIND_NAMES[self._load.kind],
             "band_c": choices.band,
-            "config_band_c": self._config_band,
+            "config_band_c": self._config.band,
             "off": choices.off,
             "opted_out": choices.opted_out,
+            **(seasons if choices.season else {}),
+            **course.model_dump(exclude_none=True),
             "estimate": estimate,
         }
         write_private(self.path, json.dumps(document, indent=1))
@@ -145,7 +189,7 @@ class StateFile:
         """The document, or what is wrong with it."""
         try:
             document = _Document.model_validate_json(content.removeprefix(codecs.BOM_UTF8))
-            Band(*document.band_c).checked("C")
+            Band(*document.band_c).checked("C", kind_named(document.kind))
         except ValidationError as error:
             first = error.errors(include_url=False)[0]
             found = first["input"]

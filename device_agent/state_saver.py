@@ -3,11 +3,11 @@
 import logging
 import os
 import threading
+from collections.abc import Callable
 
 from thermofleet.common.timing import HOUR_S
-from thermofleet.device_agent.control import learning
 from thermofleet.device_agent.household.choices import Choices
-from thermofleet.device_agent.state_file import StateFile, Stored
+from thermofleet.device_agent.state_file import Course, StateFile, Stored
 
 _log = logging.getLogger(__name__)
 
@@ -21,9 +21,15 @@ _LAST_WRITE_S = 10.0
 class StateSaver:
     """Writes in a thread, since an SD card can take seconds."""
 
-    def __init__(self, file: StateFile, stored: Stored, learner: list[float], now_s: float) -> None:
+    def __init__(
+        self,
+        file: StateFile,
+        stored: Stored,
+        recall: Callable[[], tuple[dict[str, float], Course]],
+        now_s: float,
+    ) -> None:
         self.problem: str | None = None
-        self._file, self._learner = file, learner
+        self._file, self._recall = file, recall
         self._saved = None if stored.outdated else stored.choices
         self._wrote_s = now_s
         self._credit = _MOST_CREDIT
@@ -58,13 +64,13 @@ class StateSaver:
         return not (self._writer and self._writer.is_alive())
 
     def _start(self, choices: Choices) -> None:
-        estimate = learning.export(self._learner)
-        self._writer = threading.Thread(target=self._write, args=(choices, estimate), daemon=True)
+        args = (choices, *self._recall())
+        self._writer = threading.Thread(target=self._write, args=args, daemon=True)
         self._writer.start()
 
-    def _write(self, choices: Choices, estimate: dict[str, float]) -> None:
+    def _write(self, choices: Choices, estimate: dict[str, float], course: Course) -> None:
         try:
-            self._file.write(choices, estimate)
+            self._file.write(choices, estimate, course)
         except OSError as error:
             self.problem = f"cannot write {self._file.path}: {error.strerror}"
             _log.warning("%s; a restart would lose the latest changes", self.problem)

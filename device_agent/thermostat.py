@@ -3,6 +3,8 @@
 import logging
 import math
 
+from thermofleet.common.timing import HOUR_S
+from thermofleet.device_agent.control import hygiene
 from thermofleet.device_agent.control.agent import OUTDOOR_LIFE_S, Agent
 from thermofleet.device_agent.control.law import Mode
 from thermofleet.device_agent.drivers.plausibility import ReadingCheck
@@ -10,34 +12,42 @@ from thermofleet.device_agent.drivers.ports import Relay, Sensor
 from thermofleet.device_agent.drivers.stuck import StuckWatch
 from thermofleet.device_agent.household.choices import Choices
 from thermofleet.device_agent.household.home_assistant import HomeAssistant, Sight
+from thermofleet.device_agent.load import Load
+from thermofleet.device_agent.reversing_valve import ReversingValve
 
 _log = logging.getLogger(__name__)
 
 _WAKING_S = 15.0
+_LONGEST_HYGIENE_H = 12
 
 
 class Thermostat:
     def __init__(
         self,
         agent: Agent,
+        load: Load,
         choices: Choices,
         sensor: Sensor,
         relay: Relay,
         outdoor: Sensor | None = None,
         panel: HomeAssistant | None = None,
         sensor_may_sleep: bool = False,
+        valve: ReversingValve | None = None,
     ) -> None:
         self.choices = choices
-        self.sight = Sight(None, False, None)
+        self.sight = Sight(None, None, None)
         self.standing = "starting"
         """Who is in charge and why, in words for the household."""
         self._agent, self._relay, self._panel = agent, relay, panel
+        self._load, self._valve = load, valve
         self._sensor, self._check = (
             sensor,
-            ReadingCheck(agent.reading_life_s, may_sleep=sensor_may_sleep),
+            ReadingCheck(agent.reading_life_s, load, may_sleep=sensor_may_sleep),
         )
         self._outdoor, self._outdoor_check = outdoor, ReadingCheck(OUTDOOR_LIFE_S, outdoors=True)
-        self._stuck = StuckWatch()
+        self._stuck = StuckWatch(agent.limits.traits, load.noun)
+        self._hygiene_s = 0.0
+        """How long the present hot cycle has taken."""
         self._heard_until_s = -math.inf
         self._temp_c: float | None = None
         self._began_s: float | None = None
@@ -49,23 +59,35 @@ class Thermostat:
         self._obey_household()
         self._sense(now_s)
         self._relay.tend()
+        dt_s = now_s - self._ticked_s
+        if self._valve:
+            temp_c = self._temp_c if self._agent.has_reading(now_s) else None
+            self._valve.tick(
+                self.choices.season, math.nan if temp_c is None else temp_c, dt_s, now_s
+            )
         if (on := self._agent.tick(now_s)) is not None:
             self._relay.switch(on)
+        self._hygiene_s = self._hygiene_s + dt_s if self._agent.mode == Mode.HYGIENE else 0.0
         self._ticked_s = now_s
         self._show(waking=now_s < self._began_s + _WAKING_S)
 
     def _obey_household(self) -> None:
         if self._panel:
             self.choices = self._panel.amend(self.choices)
-        agent, (band, off, opted_out) = self._agent, self.choices
+        agent, (band, off, opted_out, _) = self._agent, self.choices
         agent.limits = agent.limits._replace(min_c=band.min_c, max_c=band.max_c)
         agent.switched_off, agent.opted_out = off, opted_out
 
     def _sense(self, now_s: float) -> None:
-        agent, stuck = self._agent, self._stuck
+        agent = self._agent
+        # A fridge that is switched off comes to rest at a temperature that says nothing.
+        left_off = agent.switched_off and agent.limits.traits.runs_blind
+        if left_off or agent.limits.traits != self._stuck.traits:
+            self._stuck = StuckWatch(agent.limits.traits, self._load.noun)
+        stuck = self._stuck
         stuck.advance(
             now_s - self._ticked_s,
-            agent.relay.cooling and agent.relay.reachable,
+            agent.relay.running and agent.relay.reachable,
             agent.belief.room if agent.belief.trusted else None,
             agent.around_c(now_s),
         )
@@ -96,10 +118,17 @@ class Thermostat:
             causes.append(agent.relay.fault)
         if not agent.relay.answers:
             causes.append(self._relay.problem)
+        if self._hygiene_s > _LONGEST_HYGIENE_H * HOUR_S:
+            causes.append(
+                f"the hot cycle has not held {hygiene.HOT_C:g} °C in {_LONGEST_HYGIENE_H} hours; "
+                f"set the tank's own thermostat above {hygiene.STOPS_C:g} °C"
+            )
         fault = "; and ".join(causes) if causes and not waking else None
-        self.sight = Sight(self._temp_c, agent.relay.cooling, fault)
-        if self.sight.cooling != before.cooling:
-            _log.info("the compressor is %s", "on" if self.sight.cooling else "off")
+        action = "cooling" if agent.limits.traits.sign > 0 else "heating"
+        self.sight = Sight(self._temp_c, action if agent.relay.running else None, fault)
+        if self.sight.action != before.action:
+            part = "element" if agent.limits.traits.tops_up else "compressor"
+            _log.info("the %s is %s", part, "on" if self.sight.action else "off")
         standing = f"fault: {fault}" if fault else "starting" if causes else self._course()
         # A fault's wording can change with each bad reading, so only its first is logged.
         if standing != self.standing and not (fault and before.fault):
@@ -112,15 +141,20 @@ class Thermostat:
         agent = self._agent
         if self.choices.off:
             return "switched off by the household"
+        if agent.reversing:
+            return "resting the heat pump, so that its valve can be set for the season"
         if self._stuck.doubted:
-            return "resting the AC, to see whether the sensor still moves"
+            doing = "timing" if agent.mode == Mode.TIMED else "resting"
+            return f"{doing} the {self._load.noun}, to see whether the sensor still moves"
+        if agent.mode == Mode.HYGIENE:
+            return "running the hot cycle for hygiene"
         if self.choices.opted_out:
             return "a plain thermostat: opted out of grid control"
         if not agent.knows_around(self._ticked_s):
             cause = self._outdoor and (self._outdoor_check.problem or self._outdoor.problem)
             return f"a plain thermostat: {cause or 'the outdoor temperature is unknown'}"
         if not agent.belief.trusted:
-            return "a plain thermostat: still learning the room"
+            return f"a plain thermostat: still learning the {self._load.place}"
         if agent.mode == Mode.THERMOSTAT:
             return "a plain thermostat: no target from the fleet"
         return "under grid control, inside the band"

@@ -108,7 +108,7 @@ install_agent() {
 }
 
 uninstall_agent() {
-    # Stopping switches the relay off, so it comes before the program goes.
+    # Stopping leaves the relay safe, so it comes before the program goes.
     if booted && [[ -e $unit ]]; then systemctl stop $service; fi
     rm -rf $programs $checker $unit /etc/systemd/system/*.wants/$service
     if booted; then systemctl daemon-reload; fi

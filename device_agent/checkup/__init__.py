@@ -7,7 +7,6 @@ from thermofleet.common.link import Link
 from thermofleet.device_agent.checkup import brokers, clock, relays, sensors, storage
 from thermofleet.device_agent.checkup.finding import Finding
 from thermofleet.device_agent.real_time import Installation
-from thermofleet.device_agent.state_file import StateFile
 
 
 async def examine(home: Installation, wait_s: float) -> list[Finding]:
@@ -25,14 +24,14 @@ async def examine(home: Installation, wait_s: float) -> list[Finding]:
             await stack.enter_async_context(link)
         reached = await asyncio.gather(brokers.fleet_broker(fleet, taken), brokers.home_broker(own))
         tested, _ = await asyncio.gather(
-            asyncio.gather(*device_checks), overheard.listen(wait_s, home.outdoor is None)
+            asyncio.gather(*device_checks), overheard.listen(wait_s, home.wants_weather)
         )
     return [
         storage.state_file(home),
         *(finding for findings in tested for finding in findings),
         *reached,
         *(Finding("topics", "FAILED", k.refusal) for k in (fleet, own) if k and k.refused),
-        *overheard.findings(home.outdoor is None),
+        *overheard.findings(home.wants_weather),
         await clock.wall_clock(overheard.ahead_s),
     ]
 
@@ -41,4 +40,4 @@ def _account_is_taken(home: Installation) -> bool:
     """A fleet's broker allows one connection an account, so ours would throw the agent off."""
     needed = home.uses_mqtt and not home.home_broker
     signs_in = bool(home.fleet_broker and home.fleet_broker.username)
-    return signs_in and not needed and StateFile(home.data_dir, home.band).in_use()
+    return signs_in and not needed and home.state_file.in_use()

@@ -24,7 +24,7 @@ def prepare(
 ) -> list[Coroutine[Any, Any, list[Finding]]]:
     """Subscribes now, so that no retained report is missed. Await once `link` had its chance."""
     sensors = [
-        ("sensor", home.sensor, home.sensor_unit, ReadingCheck(home.sensor_timeout_s)),
+        ("sensor", home.sensor, home.sensor_unit, ReadingCheck(home.sensor_timeout_s, home.load)),
         ("outdoor", home.outdoor, home.outdoor_unit, ReadingCheck(OUTDOOR_LIFE_S, outdoors=True)),
     ]
     return [

@@ -3,14 +3,14 @@
 import os
 
 from thermofleet.common.errors import InputError
+from thermofleet.common.kinds import Kind
 from thermofleet.device_agent.checkup.finding import Finding
-from thermofleet.device_agent.control import learning
+from thermofleet.device_agent.control import learning, tank_learning
 from thermofleet.device_agent.real_time import Installation, describe
-from thermofleet.device_agent.state_file import StateFile
 
 
 def state_file(home: Installation) -> Finding:
-    file = StateFile(home.data_dir, home.band)
+    file = home.state_file
     try:
         stored = file.read()
         nearest = next(path for path in file.path.absolute().parents if path.exists())
@@ -26,9 +26,15 @@ def state_file(home: Installation) -> Finding:
         if stored.notice:
             text += ", and stay out of the fleet until the opt-out is switched off"
         return Finding("state", "warning", text)
-    text = describe(stored.choices, home)
+    text = describe(stored, home)
     if (stored.choices.off or stored.choices.opted_out) and not home.home_broker:
         remedy = f"with no --home-broker, only deleting {file.path} undoes that"
         return Finding("state", "warning", f"{text}; {remedy}")
-    learnt = stored.learner and learning.export(stored.learner)["trusted"]
-    return Finding("state", "ok", f"{text}; the room is {'learnt' if learnt else 'not learnt yet'}")
+    if stored.learner is None:
+        learnt = False
+    elif home.load.kind == Kind.WATER_HEATER:
+        learnt = tank_learning.knows_the_day(stored.learner)
+    else:
+        learnt = bool(learning.export(stored.learner)["trusted"])
+    text += f"; the {home.load.place} is {'learnt' if learnt else 'not learnt yet'}"
+    return Finding("state", "ok" if stored.former is None else "warning", text)

@@ -57,6 +57,8 @@ class Agent:
         """How often a tank is due a hot cycle; 0 for never."""
 
         self.hygiene = [0.0, 0.0]
+        self.reversing = False
+        """Set while a heat pump must rest for its valve."""
 
         self.mode = Mode.OFF
         """What the latest tick ran."""
@@ -77,6 +79,7 @@ class Agent:
         self._watched_s = self._used_kws = 0.0
         self._size_kw = rated_kw
         self._known: Room | None = None
+        self._misled = False
 
     @property
     def state(self) -> DeviceState:
@@ -104,6 +107,7 @@ class Agent:
 
     def sense(self, temp_c: float, now_s: float, age_s: float = 0.0) -> None:
         self._reading_c, self._reading_until_s = temp_c, now_s - age_s + self.reading_life_s
+        self._misled = False
 
     def has_reading(self, now_s: float) -> bool:
         return now_s < self._reading_until_s
@@ -111,6 +115,7 @@ class Agent:
     def drop_reading(self) -> None:
         """The sensor has been caught lying, so do not wait for its last reading to expire."""
         self._reading_c, self._reading_until_s = None, -math.inf
+        self._known, self._misled = None, True
 
     def sense_outdoor(self, outdoor_c: float, now_s: float) -> None:
         # A whole fleet loses its weather at once, so each agent gives up on it at its turn.
@@ -195,7 +200,7 @@ class Agent:
         return self.relay.request(wanted, now_s, may_run=self.mode != Mode.OFF)
 
     def _course(self, now_s: float, around_c: float) -> tuple[Mode, Odds]:
-        if self.switched_off:
+        if self.switched_off or self.reversing:
             return Mode.OFF, _NO_ODDS
         if not self.has_reading(now_s):
             return self._without_sensor(around_c)
@@ -218,7 +223,7 @@ class Agent:
     def _without_sensor(self, around_c: float) -> tuple[Mode, Odds]:
         if not self.limits.traits.runs_blind:
             return Mode.OFF, _NO_ODDS
-        if self.belief.trusted:  # It will not be for long.
+        if self.belief.trusted and not self._misled:  # It will not be for long.
             self._known = self.belief.room
         duty = timed_duty(self._known, self.limits, around_c)
         return Mode.TIMED, law.odds_of(Mode.TIMED, duty, self.limits.lock_s, False)

@@ -18,7 +18,7 @@ class Contactor:
         self.reachable = True
         """Cleared by a driver whose relay has gone silent."""
         self.measured_kw: float | None = None
-        """The AC's draw, from a relay that measures it."""
+        """The load's draw, from a relay that measures it."""
         self.idle = False
         """Set by a driver that measures too little power for a running compressor."""
         self.fault: str | None = None
@@ -34,7 +34,7 @@ class Contactor:
         self._permit_until_s = -math.inf
 
     @property
-    def cooling(self) -> bool:
+    def running(self) -> bool:
         return self.on and not self.idle
 
     @property
@@ -60,6 +60,10 @@ class Contactor:
 
     def compressor(self, now_s: float) -> Compressor:
         return Compressor(self.on, now_s - self._switched_s, now_s - self._started_s)
+
+    def has_rested(self, now_s: float) -> bool:
+        """Whether it is known to have been off for a whole lock."""
+        return self.answers and not self.on and self._free(now_s)
 
     def request(self, on: bool, now_s: float, may_run: bool = True) -> bool | None:
         """Takes the law's decision, and gives the command to send now, if there is one."""

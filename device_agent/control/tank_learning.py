@@ -5,6 +5,7 @@ slope of a running tank is its own; and what was heated, less what was stored, w
 """
 
 import math
+from collections.abc import Mapping
 
 from thermofleet.common.kinds import INDOORS_C
 from thermofleet.common.room import Room
@@ -95,6 +96,11 @@ def trusted(state: State) -> bool:
     return state[_SLOPES] >= _LEAST_SLOPES and state[_DAYS + _slot_at(state, 0.0)] > 0
 
 
+def knows_the_day(state: State) -> bool:
+    """Whether it would be trusted at any time of day."""
+    return state[_SLOPES] >= _LEAST_SLOPES and all(state[day] for day in range(_DAYS, _KEPT))
+
+
 def usual_duty(state: State) -> float:
     """For the period that opens now. A thermostat heats a little after its tank is drawn on."""
     if math.isnan(state[_CLOCK_S]):
@@ -110,3 +116,30 @@ def room(state: State) -> Room:
 
 def outlook(state: State) -> Outlook:
     return Outlook(state[_TEMP_C], 0.0, state[_SLOPE] / HOUR_S, _MARGIN_C)
+
+
+def export(state: State) -> dict[str, float]:
+    """What is worth keeping across a restart. Times of day are slots from midnight UTC."""
+    return {"version": 1.0} | {name: float(state[slot]) for slot, (name, _, _) in _stored()}
+
+
+def restore(stored: Mapping[str, object]) -> list[float]:
+    """A learner that carries on from `export`. Raises ValueError if that is not what this is."""
+    if stored.get("version") != 1:
+        raise ValueError(f"the estimate has version {stored.get('version')!r:.20}, not 1")
+    state = [0.0] * STATE_SIZE
+    reset(state)
+    for slot, (name, least, most) in _stored():
+        value = stored.get(name)
+        if not isinstance(value, int | float) or not least <= value <= most:
+            raise ValueError(f"the estimate has no usable number for {name}")
+        state[slot] = float(value)
+    return state
+
+
+def _stored() -> list[tuple[int, tuple[str, float, float]]]:
+    """Each kept slot, with its name and its bounds."""
+    kept = [("slope_c_per_h", *_SLOPE_RANGE), ("slopes", 0.0, _MEMORY_SLOPES)]
+    kept += [(f"use.{slot}", -1e3, 1e3) for slot in range(_SLOTS)]
+    kept += [(f"days.{slot}", 0.0, _MEMORY_DAYS) for slot in range(_SLOTS)]
+    return list(enumerate(kept))

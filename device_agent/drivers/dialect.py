@@ -1,5 +1,6 @@
 """What `Plug` needs to know of one maker's topics and payloads."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
@@ -21,6 +22,8 @@ class Report(NamedTuple):
     errors: Sequence[str] | None = None
     """Why the plug has cut its load; empty if it says that all is well."""
     reconnected: bool = False
+    may_have_run: bool = False
+    """Whether an order of ours may have ended a run that we never heard of."""
 
 
 class Dialect(Protocol):
@@ -30,6 +33,10 @@ class Dialect(Protocol):
     warning: str | None
     """What the household should know of a plug that works."""
     topics: list[str]
+
+    @property
+    def has_auto_on(self) -> bool:
+        """Whether it can be set to end a rest by itself. If not, `auto_on_s` is ignored."""
 
     def question(self, searching: bool) -> Orders:
         """Changes nothing on the plug. While `searching`, it may guess at outlets."""
@@ -41,7 +48,30 @@ class Dialect(Protocol):
 
     def stop(self) -> Orders: ...
 
+    def lasting_start(self, auto_on_s: int) -> Orders:
+        """With no auto-off."""
+
+    def timed_stop(self, auto_on_s: int) -> Orders: ...
+
+    def auto_on_renewal(self, auto_on_s: int, on: bool) -> Orders:
+        """For a plug that has just said whether it is `on`. On some this would stop a run."""
+
     def read(self, packet: Packet) -> Report: ...
+
+
+class WithoutAutoOn:
+    """The part of a `Dialect` for a plug that cannot end a rest by itself."""
+
+    has_auto_on = False
+
+    @abstractmethod
+    def stop(self) -> Orders: ...
+
+    def timed_stop(self, auto_on_s: int) -> Orders:
+        return self.stop()
+
+    def auto_on_renewal(self, auto_on_s: int, on: bool) -> Orders:
+        return []
 
 
 def kilowatts(watts: object) -> float | None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 from thermofleet.common.errors import InputError
 from thermofleet.device_agent.control.contactor import Contactor
+from thermofleet.device_agent.drivers.ports import SWITCHED_OFF
 
 if TYPE_CHECKING:
     from gpiod import Chip
@@ -101,9 +102,9 @@ class GpioRelay:
     def tend(self) -> None:
         self._drive(None)
 
-    async def shut_off(self) -> bool:
+    async def leave(self) -> str | None:
         self._drive(False)
-        return self._contactor.reachable and not self._contactor.on
+        return SWITCHED_OFF if self._contactor.reachable and not self._contactor.on else None
 
     def __enter__(self) -> Self:
         return self

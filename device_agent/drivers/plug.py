@@ -2,7 +2,7 @@
 
 A plug's commands have no expiry, others can switch it, and its reports can be lost, late or old.
 So any report can start a lock, but only a timely answer to our own question can lead to an ON,
-and only `_energise` sends one.
+and only `_act` sends one.
 """
 
 import asyncio
@@ -12,19 +12,24 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from thermofleet.common.kinds import Kind
 from thermofleet.common.link import Link, Packet
 from thermofleet.device_agent.control.contactor import COMMAND_LIFE_S, Contactor
 from thermofleet.device_agent.drivers.dialect import Dialect, Orders, Report
 from thermofleet.device_agent.drivers.plug_health import PlugHealth
 from thermofleet.device_agent.drivers.polling import PATIENCE_S, Polling
+from thermofleet.device_agent.drivers.ports import SWITCHED_OFF
+from thermofleet.device_agent.load import Load
 
 _log = logging.getLogger(__name__)
 
-_SHORTEST_AUTO_OFF_S = 900
+_SHORTEST_TIMER_S = 900
+_TANK_TIMER_S = 300
+"""A tank can gain 2 °C in this time."""
 _POLL_S, _WATCH_S, _SOON_S = 30.0, 5.0, 1.0
 _SILENCE_S = 75.0
 _FAILED_STARTS = 2
-_SHUT_OFF_TRIES = 6
+SHUT_OFF_TRIES = 6
 
 
 class Plug:
@@ -35,14 +40,17 @@ class Plug:
         dialects: Sequence[Dialect],
         link: Link,
         contactor: Contactor,
+        load: Load,
         rated_kw: float,
         now_s: Callable[[], float],
     ) -> None:
         self.dialect, self._dialects = dialects[0], dialects
         self._link, self._contactor, self._now_s = link, contactor, now_s
-        self._polling, self._health = Polling(), PlugHealth(contactor, rated_kw)
+        self._polling, self._health = Polling(), PlugHealth(contactor, load, rated_kw)
+        self._load = load
+        shortest_s = _TANK_TIMER_S if load.kind == Kind.WATER_HEATER else _SHORTEST_TIMER_S
         # Renewed at each third, so the plug's own stop cannot come within a lock of a start.
-        self._auto_off_s = max(_SHORTEST_AUTO_OFF_S, math.ceil(2 * contactor.lock_s))
+        self._timer_s = max(shortest_s, math.ceil(2 * contactor.lock_s))
         self._heard_s = self._renewed_s = self._seen_on_s = self._stop_sent_s = -math.inf
         self._found = self._searched = self._may_repeat = False
         self._doubted_s: float | None = None
@@ -50,7 +58,7 @@ class Plug:
         self._started_s: float | None = None
         """When a start was sent that is not yet confirmed."""
         self._failed_starts = 0
-        self._warned: str | None = None
+        self._warned: set[str] = set()
         self._leaving, self._stopped = False, asyncio.Event()
         for dialect in dialects:
             link.subscribe(dialect.topics, partial(self._on_packet, dialect))
@@ -70,7 +78,7 @@ class Plug:
             self._ask_if_due(0.0)
         else:
             self._stop_sent_s = self._now_s()
-            self._send(self.dialect.stop())
+            self._send(self._stop())
 
     def tend(self) -> None:
         now_s, polling = self._now_s(), self._polling
@@ -80,16 +88,17 @@ class Plug:
             self._search()
         self._contactor.reachable = not self._silent(now_s) and self._failed_starts < _FAILED_STARTS
 
-    async def shut_off(self) -> bool:
+    async def leave(self) -> str | None:
         self._leaving = True
         self._stopped.clear()
-        for tried in range(_SHUT_OFF_TRIES):
+        for tried in range(SHUT_OFF_TRIES):
             if tried and not self._found:
                 self._search()
             self._send(self.dialect.stop())
             with contextlib.suppress(TimeoutError):
-                return await asyncio.wait_for(self._stopped.wait(), 1.0)
-        return False
+                await asyncio.wait_for(self._stopped.wait(), 1.0)
+                return SWITCHED_OFF
+        return None
 
     def _on_connect(self) -> None:
         if self._leaving:
@@ -137,11 +146,11 @@ class Plug:
             self._stopped.set()
 
     def _on_report(self, report: Report, now_s: float) -> None:
-        if self.dialect.warning not in (None, self._warned):
-            self._warned = self.dialect.warning
-            _log.warning("%s", self._warned)
+        self._warn(self.dialect.warning)
         for on in report.states:
             self._note(on, now_s)
+        if report.may_have_run and not self._contactor.on:
+            self._contactor.report(False, now_s, 0.0)
         if report.power_kw is not None:
             self._health.note_power(report.power_kw, now_s)
         if report.errors is not None:
@@ -152,6 +161,11 @@ class Plug:
             self._ask_if_due(0.0)
         if report.states and report.is_answer and self._polling.answer(now_s):
             self._on_answer(now_s)
+
+    def _warn(self, warning: str | None) -> None:
+        if warning and warning not in self._warned:
+            self._warned.add(warning)
+            _log.warning("%s", warning)
 
     def _note(self, on: bool, now_s: float) -> None:
         contactor, self._heard_s = self._contactor, now_s
@@ -180,27 +194,34 @@ class Plug:
             self._started_s = None
             self._failed_starts += 1
         if self._doubted_s is None:
-            self._energise(now_s)
+            self._act(now_s)
         elif asked_s >= self._doubted_s:
             self._doubted_s = None
 
-    def _energise(self, now_s: float) -> None:
-        contactor = self._contactor
-        if not contactor.permits_on(now_s):
-            return
-        if not contactor.on:
+    def _act(self, now_s: float) -> None:
+        if self._contactor.permits_on(now_s) and not self._contactor.on:
             self._started_s = self._doubted_s = self._renewed_s = now_s
             self._health.note_start()
-            self._send(self.dialect.start(self._auto_off_s, contactor.lock_s))
-        elif self._timer_due(now_s):
+            self._send(self._start())
+        else:
+            self._renew(now_s)
+
+    def _start(self) -> Orders:
+        return self.dialect.start(self._timer_s, self._contactor.lock_s)
+
+    def _stop(self) -> Orders:
+        return self.dialect.stop()
+
+    def _renew(self, now_s: float) -> None:
+        if self._contactor.permits_on(now_s) and self._timer_due(now_s):
             # One ON can come from a cache, with the truth just behind it. So it takes two.
             if self._polling.asked_s - self._seen_on_s < _WATCH_S:
                 self._renewed_s = now_s
-                self._send(self.dialect.renewal(self._auto_off_s, contactor.lock_s))
+                self._send(self.dialect.renewal(self._timer_s, self._contactor.lock_s))
             self._seen_on_s = now_s
 
     def _timer_due(self, now_s: float) -> bool:
-        return not self._contactor.on or now_s >= self._renewed_s + self._auto_off_s / 3
+        return not self._contactor.on or now_s >= self._renewed_s + self._timer_s / 3
 
     def _send(self, orders: Orders) -> None:
         for topic, payload in orders:

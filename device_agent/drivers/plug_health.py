@@ -3,7 +3,9 @@
 import math
 from collections.abc import Sequence
 
+from thermofleet.common.kinds import Kind
 from thermofleet.device_agent.control.contactor import Contactor
+from thermofleet.device_agent.load import Load
 
 _SOUND_RUN_S = 60.0
 _MOST_TRIPS = 2
@@ -12,13 +14,19 @@ _UNTIL_RESTARTED = {"overpower", "overcurrent"}
 _FAN_SHARE = 0.15
 _LONGEST_GRACE_S = 600.0
 _POWER_LIFE_S = 330.0
+_FRIDGE_LEAST_KW = 0.025
+"""Its nameplate may count a defrost heater of ten times its compressor's power."""
+_LEAST_IDLE_S = {Kind.WATER_HEATER: 600.0, Kind.FRIDGE: 3600.0}
+"""For how long a load's own thermostat, or a defrost, may keep it idle."""
 
 
 class PlugHealth:
     """Keeps the contactor's `fault`, `barred`, `idle` and `measured_kw`."""
 
-    def __init__(self, contactor: Contactor, rated_kw: float) -> None:
-        self._contactor, self._least_kw = contactor, _FAN_SHARE * rated_kw
+    def __init__(self, contactor: Contactor, load: Load, rated_kw: float) -> None:
+        self._contactor, self._load, self._least_kw = contactor, load, _FAN_SHARE * rated_kw
+        if load.kind == Kind.FRIDGE:
+            self._least_kw = min(self._least_kw, _FRIDGE_LEAST_KW)
         # Many ACs wait some minutes after power returns.
         self._grace_s = min(3 * contactor.lock_s, _LONGEST_GRACE_S)
         self._errors: Sequence[str] = ()
@@ -79,11 +87,14 @@ class PlugHealth:
             return f"{name} has tripped on {self._cause}"
         if self._dropouts > 1 and now_s < self._dropouts_until_s:
             return f"{name} keeps switching off; check its power limit, timers and automations"
+        load = self._load
         if self._at_odds_s[False] >= self._grace_s:
-            return f"{name} draws power while off; its relay may be stuck, so unplug the AC"
-        if self._at_odds_s[True] >= self._grace_s:
+            remedy = "replace it" if load.needs_power else f"unplug the {load.noun}"
+            return f"{name} draws power while off; its relay may be stuck, so {remedy}"
+        if self._at_odds_s[True] >= max(self._grace_s, _LEAST_IDLE_S.get(load.kind, 0.0)):
+            dial = "above the band" if load.verb == "heat" else "to its coldest"
             return (
-                f"the AC draws too little power to cool while {name} is on; check that it is "
-                "plugged in, set to its coldest, and starts by itself when power returns"
+                f"the {load.noun} draws too little power to {load.verb} while {name} is on; check "
+                f"that it is plugged in, set {dial}, and starts by itself when power returns"
             )
         return None

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
+SWITCHED_OFF = "switched the relay off"
+
 
 class Reading(NamedTuple):
     temp_c: float
@@ -30,5 +32,8 @@ class Relay(Protocol):
     def tend(self) -> None:
         """Called each tick, to compare the relay with what is believed of it."""
 
-    async def shut_off(self) -> bool:
-        """The one switch that no lock delays. Returns whether the relay confirmed it."""
+    async def leave(self) -> str | None:
+        """Put the relay as it should be with no agent, and say how, if it confirmed that.
+
+        A switch-off here is the one switch that no lock delays.
+        """

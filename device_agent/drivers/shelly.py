@@ -5,7 +5,13 @@ import secrets
 from enum import IntEnum
 
 from thermofleet.common.link import Packet
-from thermofleet.device_agent.drivers.dialect import Dialect, Orders, Report, kilowatts
+from thermofleet.device_agent.drivers.dialect import (
+    Dialect,
+    Orders,
+    Report,
+    WithoutAutoOn,
+    kilowatts,
+)
 from thermofleet.device_agent.drivers.payloads import decoded, pick
 
 _ADVICE = "check its power, its MQTT server and prefix, and that RPC over MQTT is enabled"
@@ -23,16 +29,20 @@ class _Call(IntEnum):
     START = 2
     RENEW = 3
     STOP = 4
+    PROLONG = 5
 
 
 class Shelly:
     warning: str | None = None
+    has_auto_on = True
 
     def __init__(self, prefix: str, channel: int) -> None:
         self.name, self.advice = f"the Shelly {prefix}", _ADVICE
         self._prefix, self._channel, self._switch = prefix, channel, f"switch:{channel}"
         self._source = f"{prefix}/thermofleet-{secrets.token_hex(3)}"
         self._questions = 0
+        self._prolonging: int | None = None
+        """The id of a renewal of a rest that has had no reply."""
         own = ("events/rpc", f"status/{self._switch}", "online")
         self.topics = [f"{self._source}/rpc", *(f"{prefix}/{topic}" for topic in own)]
 
@@ -50,6 +60,18 @@ class Shelly:
         # No toggle_after here: it flips either way, so it would start the compressor.
         return self._call(_Call.STOP, "Switch.Set", on=False)
 
+    def lasting_start(self, auto_on_s: int) -> Orders:
+        return self._call(_Call.START, "Switch.Set", on=True)
+
+    def timed_stop(self, auto_on_s: int) -> Orders:
+        return self._call(_Call.STOP, "Switch.Set", on=False, toggle_after=auto_on_s)
+
+    def auto_on_renewal(self, auto_on_s: int, on: bool) -> Orders:
+        if on:
+            return []
+        self._prolonging = 10 * self._questions + _Call.PROLONG
+        return self._call(_Call.PROLONG, "Switch.Set", on=False, toggle_after=auto_on_s)
+
     def read(self, packet: Packet) -> Report:
         frame = decoded(packet.payload)
         if packet.topic.endswith("/online"):
@@ -64,10 +86,14 @@ class Shelly:
         was_on = pick(frame, "result", "was_on")
         if isinstance(was_on, bool):
             # A renewal that found it off has restarted it: both switches must reach the lock.
-            before = [was_on] if call % 10 == _Call.RENEW else []
-            return Report([*before, call % 10 != _Call.STOP], is_answer=False)
+            before = [was_on] if call % 10 in (_Call.RENEW, _Call.PROLONG) else []
+            self._prolonging = None if call == self._prolonging else self._prolonging
+            return Report([*before, call % 10 in (_Call.START, _Call.RENEW)], is_answer=False)
         latest = call == 10 * self._questions + _Call.STATUS
-        return _status(pick(frame, "result"), whole=True)._replace(is_answer=latest)
+        if unsure := latest and self._prolonging is not None and call > self._prolonging:
+            self._prolonging = None
+        status = _status(pick(frame, "result"), whole=True)
+        return status._replace(is_answer=latest, may_have_run=unsure)
 
     def _call(self, call: _Call, method: str, **params: object) -> Orders:
         frame = {"id": 10 * self._questions + call, "src": self._source, "method": method}
@@ -85,14 +111,14 @@ def _status(status: object, whole: bool) -> Report:
     return Report(states, False, kilowatts(pick(status, "apower")), errors)
 
 
-class ShellyGen1:
+class ShellyGen1(WithoutAutoOn):
     advice = _ADVICE
 
     def __init__(self, prefix: str, channel: int) -> None:
         self.name = f"the Shelly {prefix}"
         self.warning: str | None = (
-            f"{self.name} is of the first generation, whose auto-off cannot be set over MQTT, "
-            "so a dead agent or network would leave the AC as it was"
+            f"{self.name} is of the first generation, whose timers cannot be set over MQTT, "
+            "so a dead agent or network would leave the load as it was"
         )
         self._prefix, self._relay = prefix, f"{prefix}/relay/{channel}"
         self._hot = False
@@ -102,6 +128,9 @@ class ShellyGen1:
         return [(f"{self._prefix}/command", "update")]
 
     def start(self, auto_off_s: int, lock_s: float) -> Orders:
+        return self.lasting_start(0)
+
+    def lasting_start(self, auto_on_s: int) -> Orders:
         return [(f"{self._relay}/command", "on")]
 
     def renewal(self, auto_off_s: int, lock_s: float) -> Orders:

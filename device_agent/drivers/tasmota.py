@@ -39,6 +39,10 @@ class Tasmota:
         self._shared: bool | None = None
         """Whether the device has other relays, once that is known."""
 
+    @property
+    def has_auto_on(self) -> bool:
+        return self._shared is False
+
     def question(self, searching: bool) -> Orders:
         # Not an empty POWER: on older firmware that cancels a running PulseTime.
         return [(f"{self._command}/STATE", ""), (f"{self._command}/STATUS", "8")]
@@ -54,6 +58,20 @@ class Tasmota:
 
     def stop(self) -> Orders:
         return [(f"{self._command}/POWER{self._suffix}", "OFF")]
+
+    def lasting_start(self, auto_on_s: int) -> Orders:
+        power = (f"{self._command}/POWER{self._suffix}", "ON")
+        return [*self.auto_on_renewal(auto_on_s, True), power]
+
+    def timed_stop(self, auto_on_s: int) -> Orders:
+        return [*self.auto_on_renewal(auto_on_s, False), *self.stop()]
+
+    def auto_on_renewal(self, auto_on_s: int, on: bool) -> Orders:
+        # PowerOnState 5 turns PulseTime round, and also runs it when power returns.
+        timer = f"{self._command}/PulseTime{self._suffix}"
+        if not self.has_auto_on:
+            return [(timer, "0")]
+        return [(f"{self._command}/PowerOnState", "5"), (timer, str(auto_on_s + 100))]
 
     def read(self, packet: Packet) -> Report:
         last = packet.topic.rpartition("/")[2]
@@ -75,9 +93,9 @@ class Tasmota:
         if any(map(_FURTHER_RELAY.fullmatch, report)):
             self._shared = True
             self.warning = (
-                f"{self.name} has several outlets, and the AC is taken to be on number "
+                f"{self.name} has several outlets, and the load is taken to be on number "
                 f"{self._relay} (choose with tasmota:NAME#2). PowerOnState acts on them all, so "
-                "it is left alone: set it to 0 if you can, and never to 5"
+                "it is left alone: set it to 0 if you can (to 1 for a fridge), and never to 5"
             )
         elif self._shared is None and not {"POWER", "Uptime", "UptimeSec"}.isdisjoint(report):
             self._shared = False

@@ -4,7 +4,13 @@ import json
 import re
 
 from thermofleet.common.link import Packet
-from thermofleet.device_agent.drivers.dialect import Dialect, Orders, Report, kilowatts
+from thermofleet.device_agent.drivers.dialect import (
+    Dialect,
+    Orders,
+    Report,
+    WithoutAutoOn,
+    kilowatts,
+)
 from thermofleet.device_agent.drivers.payloads import decoded
 
 _OUTLET = re.compile(r"left|right|center|top|bottom|l\d")
@@ -24,7 +30,7 @@ def zigbee_dialects(name: str, outlet: str | None) -> list[Dialect]:
     ]
 
 
-class Zigbee2mqtt:
+class Zigbee2mqtt(WithoutAutoOn):
     advice = (
         "check its power, that zigbee2mqtt runs, and that this is its friendly name; "
         "give another base topic or an outlet as in zigbee2mqtt:BASE/NAME#right"
@@ -53,6 +59,9 @@ class Zigbee2mqtt:
     def stop(self) -> Orders:
         return self._set("OFF")
 
+    def lasting_start(self, auto_on_s: int) -> Orders:
+        return self._set("ON")
+
     def read(self, packet: Packet) -> Report:
         report = decoded(packet.payload)
         if not isinstance(report, dict):
@@ -62,8 +71,8 @@ class Zigbee2mqtt:
             return Report(power_kw=kilowatts(report.get(f"power{self._suffixes[0]}")))
         if ours[0] and len(self._suffixes) > 1:
             self.warning = (
-                f"{self.name} has several outlets, and the AC is taken to be on state{ours[0]} "
-                "(choose with zigbee2mqtt:NAME#right)"
+                f"{self.name} has several outlets, and the load is taken to be on "
+                f"state{ours[0]} (choose with zigbee2mqtt:NAME#right)"
             )
         self._suffixes, on = (ours[0],), report[f"state{ours[0]}"] == "ON"
         # Every message repeats the bridge's cache, so the last power outlasts a stop.

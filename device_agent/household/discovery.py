@@ -5,8 +5,10 @@ import re
 from typing import Any
 from urllib.parse import quote
 
+from thermofleet.common.kinds import Kind
 from thermofleet.common.version import __version__
-from thermofleet.device_agent.household.choices import COLDEST_C, HOTTEST_C
+from thermofleet.device_agent.household.choices import widest_band
+from thermofleet.device_agent.load import AC, Load
 from thermofleet.device_agent.units import Unit, from_celsius
 
 BIRTH_TOPIC = "homeassistant/status"
@@ -29,28 +31,61 @@ def _node_id(name: str) -> str:
     return f"thermofleet_{plain}{tail}"
 
 
-def announcements(name: str, unit: Unit) -> dict[str, dict[str, Any]]:
-    """Each entity's config, by its discovery topic."""
-    topics, node = HomeTopics(name), _node_id(name)
-    climate = {
+def running_modes(load: Load) -> list[str]:
+    """Home Assistant's words for the modes other than off."""
+    if load.kind == Kind.WATER_HEATER:
+        return ["electric"]
+    return ["heat", "cool", "auto"] if load.reverses else [load.verb]
+
+
+_Entity = tuple[str, str, dict[str, Any]]
+"""Its platform, our key for it, and its config."""
+
+
+def _controls(topics: HomeTopics, unit: Unit, load: Load) -> list[_Entity]:
+    lowest, highest = (round(from_celsius(edge_c, unit), 1) for edge_c in widest_band(load.kind))
+    is_tank = load.kind == Kind.WATER_HEATER
+    main = {
         "name": None,
-        "modes": ["off", "cool"],
+        "modes": ["off", *running_modes(load)],
         "temperature_unit": unit,
-        "min_temp": from_celsius(COLDEST_C, unit),
-        "max_temp": from_celsius(HOTTEST_C, unit),
-        "temp_step": 1.0 if unit == "F" else 0.5,
+        "min_temp": lowest,
+        "max_temp": highest,
         "precision": 0.1,
-        "action_topic": topics.state,
-        "action_template": "{{ value_json.action }}",
         "current_temperature_topic": topics.state,
         "current_temperature_template": "{{ value_json.temperature }}",
         "json_attributes_topic": topics.state,
         "json_attributes_template": "{{ {'notice': value_json.notice} | tojson }}",
     }
-    for option, key in (("mode", "mode"), ("temperature_low", "min"), ("temperature_high", "max")):
-        climate[f"{option}_command_topic"] = f"{topics.set}/{key}"
-        climate[f"{option}_state_topic"] = topics.state
-        climate[f"{option}_state_template"] = f"{{{{ value_json.{key} }}}}"
+    # A water heater has one setpoint, so the band's top needs an entity of its own.
+    band = (
+        {"temperature": "min"} if is_tank else {"temperature_low": "min", "temperature_high": "max"}
+    )
+    for option, key in {"mode": "mode", **band}.items():
+        main[f"{option}_command_topic"] = f"{topics.set}/{key}"
+        main[f"{option}_state_topic"] = topics.state
+        main[f"{option}_state_template"] = f"{{{{ value_json.{key} }}}}"
+    if not is_tank:
+        main["temp_step"] = 1.0 if unit == "F" else 0.5
+        main |= {"action_topic": topics.state, "action_template": "{{ value_json.action }}"}
+        return [("climate", "thermostat", main)]
+    hottest = {
+        "name": "Hottest for the grid",
+        "device_class": "temperature",
+        "unit_of_measurement": f"°{unit}",
+        "min": lowest,
+        "max": highest,
+        "step": 0.1,
+        "command_topic": f"{topics.set}/max",
+        "state_topic": topics.state,
+        "value_template": "{{ value_json.max }}",
+    }
+    return [("water_heater", "thermostat", main), ("number", "max", hottest)]
+
+
+def announcements(name: str, unit: Unit, load: Load = AC) -> dict[str, dict[str, Any]]:
+    """Each entity's config, by its discovery topic."""
+    topics, node = HomeTopics(name), _node_id(name)
     opt_out = {
         "name": "Opt out of grid control",
         "icon": "mdi:transmission-tower-off",
@@ -71,8 +106,8 @@ def announcements(name: str, unit: Unit) -> dict[str, dict[str, Any]]:
         "device": {"identifiers": [node], "name": name, "model": "Thermofleet agent"},
         "origin": {"name": "Thermofleet", "sw_version": __version__},
     }
-    entities: tuple[tuple[str, str, dict[str, Any]], ...] = (
-        ("climate", "thermostat", climate),
+    entities: tuple[_Entity, ...] = (
+        *_controls(topics, unit, load),
         ("switch", "opt_out", opt_out),
         ("binary_sensor", "fault", fault),
     )

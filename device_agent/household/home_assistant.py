@@ -5,13 +5,21 @@ Commands and state have topics of their own, so nothing that we publish comes ba
 
 import json
 import logging
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from thermofleet.common.errors import InputError
+from thermofleet.common.heat_pump import Season
+from thermofleet.common.kinds import Kind
 from thermofleet.common.link import Link, Packet
 from thermofleet.device_agent.drivers.payloads import decoded, number
 from thermofleet.device_agent.household.choices import NARROWEST_C, Band, Choices
-from thermofleet.device_agent.household.discovery import BIRTH_TOPIC, HomeTopics, announcements
+from thermofleet.device_agent.household.discovery import (
+    BIRTH_TOPIC,
+    HomeTopics,
+    announcements,
+    running_modes,
+)
+from thermofleet.device_agent.load import Load
 from thermofleet.device_agent.units import Unit, from_celsius, to_celsius
 
 _log = logging.getLogger(__name__)
@@ -19,7 +27,6 @@ _log = logging.getLogger(__name__)
 _EDGES = {"min": "min_c", "max": "max_c"}
 _FLAGS = {
     ("mode", b"off"): ("off", True),
-    ("mode", b"cool"): ("off", False),
     ("opt_out", b"ON"): ("opted_out", True),
     ("opt_out", b"OFF"): ("opted_out", False),
 }
@@ -29,7 +36,8 @@ class Sight(NamedTuple):
     """What the household is shown beside its own choices."""
 
     temp_c: float | None
-    cooling: bool
+    action: str | None
+    """`heating` or `cooling`, while it runs."""
     fault: str | None
 
 
@@ -40,8 +48,21 @@ def will_for(name: str) -> Packet:
 class HomeAssistant:
     """`link` must go to the household's own broker, and carry `will_for(name)`."""
 
-    def __init__(self, link: Link, name: str, unit: Unit, notice: str | None = None) -> None:
-        self._link, self._name, self._unit = link, name, unit
+    def __init__(
+        self,
+        link: Link,
+        name: str,
+        unit: Unit,
+        load: Load,
+        notice: str | None = None,
+        former: Kind | None = None,
+    ) -> None:
+        """`former` is the kind that this device was before, whose entities must go."""
+        self._link, self._unit, self._load = link, unit, load
+        self._configs, self._modes = announcements(name, unit, load), running_modes(load)
+        before = {} if former is None else announcements(name, unit, Load(former))
+        self._withdrawn = before.keys() - self._configs.keys()
+        self._season: Season | None = None
         self._topics = HomeTopics(name)
         self._notice = notice
         """Why a choice is not as the household made it."""
@@ -61,7 +82,8 @@ class HomeAssistant:
         off, opted_out = flags.get("off", choices.off), flags.get("opted_out", choices.opted_out)
         if "opted_out" in flags:
             self._notice = None
-        return Choices(self._band(choices.band) if self._edges else choices.band, off, opted_out)
+        band = self._band(choices.band) if self._edges else choices.band
+        return Choices(band, off, opted_out, self._season or choices.season)
 
     def _band(self, old: Band) -> Band:
         asked, lone = old._replace(**self._edges), len(self._edges) == 1
@@ -70,10 +92,11 @@ class HomeAssistant:
             return old
         # An edge that is set alone stays where it was put, and must leave some band.
         below = float("max_c" in self._edges) if lone else 0.5
-        band = asked if lone and asked.min_c == asked.max_c else asked.widened(below)
+        kind = self._load.kind
+        band = asked if lone and asked.min_c == asked.max_c else asked.widened(below, kind)
         self._edges, self._edges_waited, self._notice, self._told = {}, False, None, {}
         try:
-            band.checked(self._unit)
+            band.checked(self._unit, kind)
         except InputError as error:
             self._notice = str(error)
             self._link.drops.note("refused", self._topics.set, str(error))
@@ -89,8 +112,8 @@ class HomeAssistant:
     def show(self, choices: Choices, sight: Sight) -> None:
         state: dict[str, object] = {
             "temperature": None if sight.temp_c is None else self._degrees(sight.temp_c),
-            "action": "cooling" if sight.cooling else "off" if choices.off else "idle",
-            "mode": "off" if choices.off else "cool",
+            "action": sight.action or ("off" if choices.off else "idle"),
+            "mode": "off" if choices.off else choices.season or self._modes[0],
             "min": self._degrees(choices.band.min_c),
             "max": self._degrees(choices.band.max_c),
             "opt_out": "ON" if choices.opted_out else "OFF",
@@ -109,7 +132,9 @@ class HomeAssistant:
         return round(from_celsius(temp_c, self._unit), 1)
 
     def _announce(self) -> None:
-        for topic, config in announcements(self._name, self._unit).items():
+        for topic in self._withdrawn:
+            self._link.publish(topic, "", retain=True)
+        for topic, config in self._configs.items():
             self._link.publish(topic, json.dumps(config), retain=True)
         self._link.publish(self._topics.availability, "online", retain=True)
         self._told = {}
@@ -128,6 +153,9 @@ class HomeAssistant:
             self._link.drops.note("retained", packet.topic)
         elif flag := _FLAGS.get((key, packet.payload)):
             self._flags[flag[0]] = flag[1]
+        elif key == "mode" and (mode := packet.payload.decode(errors="replace")) in self._modes:
+            self._flags["off"] = False
+            self._season = cast(Season, mode) if self._load.reverses else None
         elif key in _EDGES and (degrees := number(decoded(packet.payload))) is not None:
             self._edges[_EDGES[key]] = to_celsius(degrees, self._unit)
         else:

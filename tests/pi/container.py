@@ -66,7 +66,7 @@ def installed_pi(source):
         assert "Next:" in pi(f"umask 077; {INSTALL}")
         assert pi.service("ActiveState") == "inactive"
         assert "needs --sensor, --relay and --rated-kw" in pi("! thermofleet-check")
-        pi("sed -i 's/^lock_s.*/lock_s = 2/' /etc/thermofleet/agent.toml")
+        pi("sed -i -E 's/^(# )?lock_s.*/lock_s = 2/' /etc/thermofleet/agent.toml")
         pi("cat >>/etc/thermofleet/agent.toml", input=CONFIG)
         pi(f"install -D -m 644 /dev/stdin /srv/w1/{SENSOR_ID}/w1_slave", input=w1_reply(29.0))
         assert "the Tasmota plug ac is off" in pi("thermofleet-check")

@@ -5,6 +5,7 @@
 
 import contextlib
 import errno
+import functools
 import json
 import sys
 import time
@@ -15,7 +16,7 @@ import gpiod
 from gpiod.line import Direction, Value
 
 SENSOR_ID = "28-0316a2795b0c"
-LINE = 17
+LINE, VALVE_LINE = 17, 27
 
 
 def w1_reply(temp_c, crc="YES"):
@@ -42,7 +43,16 @@ class Board:
         self.holder, self.denied, self.claimed_chips = None, False, []
         self._file, self._now_s, self._closes_at = file, now_s, closes_at
         self._level = None
+        self.broken = False
         file.touch()
+
+    @functools.cached_property
+    def valve(self):
+        """The board's second relay."""
+        return Board(self._file.with_suffix(".valve"), self._now_s, self._closes_at)
+
+    def on_line(self, offset):
+        return self if offset == LINE else {VALVE_LINE: self.valve}[offset]
 
     @property
     def switches(self):
@@ -79,15 +89,18 @@ class _Chip(contextlib.AbstractContextManager):
         return SimpleNamespace(label=self._label, num_lines=54)
 
     def get_line_info(self, offset):
-        return SimpleNamespace(used=bool(self._board.holder), consumer=self._board.holder or "")
+        holder = self._board.on_line(offset).holder
+        return SimpleNamespace(used=bool(holder), consumer=holder or "")
 
     def request_lines(self, config, consumer):
-        if self._board.holder:
+        ((offset, settings),) = config.items()
+        board = self._board.on_line(offset)
+        if board.holder:
             raise OSError(errno.EBUSY, "Device or resource busy")
-        assert config[LINE].direction == Direction.OUTPUT
-        self._board.holder = consumer
+        assert settings.direction == Direction.OUTPUT
+        board.holder = consumer
         self._board.claimed_chips.append(self._label)
-        return _Request(self._board, config[LINE])
+        return _Request(board, offset, settings)
 
     def close(self):
         pass
@@ -97,16 +110,20 @@ class _Chip(contextlib.AbstractContextManager):
 
 
 class _Request:
-    def __init__(self, board, settings):
-        self._board, self._active_low = board, settings.active_low
-        self.set_value(LINE, settings.output_value)
+    def __init__(self, board, offset, settings):
+        self._board, self._offset, self._active_low = board, offset, settings.active_low
+        self.set_value(offset, settings.output_value)
 
     def set_value(self, offset, value):
-        assert offset == LINE
+        assert offset == self._offset
+        if self._board.broken:
+            raise OSError(errno.EIO, "Input/output error")
         self._value = value
         self._board.drive("high" if (value == Value.ACTIVE) != self._active_low else "low")
 
     def get_value(self, offset):
+        if self._board.broken:
+            raise OSError(errno.EIO, "Input/output error")
         return self._value
 
     def release(self):

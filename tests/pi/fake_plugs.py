@@ -56,7 +56,13 @@ class FakeTasmota(FakePlug):
 
     def reboot(self, restores):
         super().reboot(restores)
+        if self.on:
+            self._flips_s = math.inf
         self._publish("tele", "LWT", "Online")
+
+    def _set(self, on, flips_in_s=math.inf):
+        """PulseTime follows any switch, even by hand. PowerOnState 5 turns it round."""
+        super()._set(on, self.pulse_s if on != (self.power_on_state == 5) else math.inf)
 
     def _on_command(self, packet):
         command, text = packet.topic.rpartition("/")[2].upper(), packet.payload.decode()
@@ -64,7 +70,7 @@ class FakeTasmota(FakePlug):
             command += "1"
         if command == self.key:
             if text and self.obeys:
-                self._set(text == "ON", self.pulse_s if text == "ON" else math.inf)
+                self._set(text == "ON")
             elif not text:
                 self._flips_s = math.inf  # As older firmware does.
             self._tell()
@@ -75,8 +81,8 @@ class FakeTasmota(FakePlug):
             energy = {} if self.load_w is None else {"ENERGY": {"Power": self.watts}}
             self._publish("stat", f"STATUS{text}", json.dumps({"StatusSNS": energy}))
         elif command == self.key.replace("POWER", "PULSETIME"):
-            self.pulse_s = int(text) - 100 if int(text) > 111 else int(text) / 10
-            self._set(self.on, self.pulse_s if self.on else math.inf)
+            self.pulse_s = int(text) - 100 if int(text) > 111 else int(text) / 10 or math.inf
+            self._set(self.on)
             self._result(PulseTime1={"Set": int(text), "Remaining": int(text)})
         elif command == "POWERONSTATE":
             self.power_on_state = int(text)

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import itertools
 import json
+import math
 import random
 import shutil
 import threading
@@ -44,6 +45,7 @@ class House:
         self.temp_c, self.outdoor_c = temp_c, OUTDOOR_C
         self.says = None
         """A function that gives the sensor's raw report in place of the truth; None is silence."""
+        self.physics = self._cool_the_room
         self.others = []
         """Called after each tick."""
         self.links, self.rng = {}, random.Random(0)
@@ -136,6 +138,11 @@ class House:
             with contextlib.suppress(asyncio.CancelledError):
                 await task
 
+    async def switch_off(self):
+        """As systemd runs it once the agent has gone."""
+        self._until_s = math.inf
+        return await real_time.switch_off(HardwareOptions(**self.flags).installation(), self)
+
     def now_s(self):
         return self.time_s
 
@@ -164,8 +171,7 @@ class House:
         self._deliver()
         for other in self.others:
             other()
-        toward_c = settle_c(OUTDOOR_C, ROOM.drop_c, float(self.relay.on))
-        self.temp_c = relax_c(self.temp_c, toward_c, approach(self.step_s, ROOM.tau_s))
+        self.physics()
         self.time_s += self.step_s
         self.relay.step()
         if self.time_s % 10 == 0:
@@ -173,6 +179,10 @@ class House:
         if self.time_s % 60 == 0 and self.outdoor_c is not None:
             self.send(TOPICS.weather, messages.Weather, outdoor_c=self.outdoor_c)
         self._deliver()
+
+    def _cool_the_room(self):
+        toward_c = settle_c(OUTDOOR_C, ROOM.drop_c, float(self.relay.on))
+        self.temp_c = relax_c(self.temp_c, toward_c, approach(self.step_s, ROOM.tau_s))
 
     def _report(self):
         rounded_c = round(self.temp_c * 16) / 16

@@ -18,17 +18,20 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from tests.pi.fake_plugs import PLUGS, FakeShelly, FakeShellyGen1, FakeZigbee
 from tests.pi.wire import WireLink
+from thermofleet.common.kinds import Kind
 from thermofleet.common.link import Packet
 from thermofleet.common.timing import STEP_S
 from thermofleet.device_agent.control.agent import Agent
 from thermofleet.device_agent.control.belief import LearntBelief
 from thermofleet.device_agent.control.law import Mode
 from thermofleet.device_agent.control.store import Limits
+from thermofleet.device_agent.drivers.auto_on_plug import AutoOnPlug
 from thermofleet.device_agent.drivers.plug import Plug
 from thermofleet.device_agent.drivers.relay_address import parse_relay
 from thermofleet.device_agent.drivers.sensor_address import parse_sensor
 from thermofleet.device_agent.household.choices import Band, Choices
 from thermofleet.device_agent.household.home_assistant import HomeAssistant
+from thermofleet.device_agent.load import Load
 from thermofleet.device_agent.thermostat import Thermostat
 
 LOCK_S, SENSOR_LIFE_S, RATED_W = 20.0, 60.0, 2800.0
@@ -38,6 +41,19 @@ HOUSEHOLD = "thermofleet/household/den"
 EPOCH_S = 1.8e9
 KINDS = [*PLUGS, FakeShellyGen1]
 STEPS = 8
+
+
+def _appliance(load, band, needy_c, content_c, mode, idle_s=0.0):
+    """`idle_s` is for how long it may draw nothing with no fault."""
+    return SimpleNamespace(**locals())
+
+
+AC = _appliance(Load(), Band(23.0, 27.0), 29.0, 22.0, b"cool")
+OTHERS = [
+    _appliance(Load(Kind.HEAT_PUMP, "heat"), Band(19.0, 23.0), 17.0, 24.0, b"heat"),
+    _appliance(Load(Kind.WATER_HEATER), Band(46.4, 60.0), 40.0, 61.0, b"electric", 600.0),
+    _appliance(Load(Kind.FRIDGE), Band(2.0, 6.0), 8.0, 1.0, b"cool", 3600.0),
+]
 
 ways = st.builds(
     SimpleNamespace,
@@ -56,12 +72,12 @@ def link_that(publishes):
 
 
 class Schedule(RuleBasedStateMachine):
-    kinds = KINDS
+    kinds, appliance = KINDS, AC
     tally: ClassVar = Counter()
 
-    @initialize(data=st.data(), seed=st.integers(0, 2**32), temp_c=st.sampled_from([29.0, 22.0]))
-    def install(self, data, seed, temp_c):
-        self.rng, self.time_s, self.temp_c = random.Random(seed), 0.0, temp_c
+    @initialize(data=st.data(), seed=st.integers(0, 2**32), needy=st.sampled_from([True, False]))
+    def install(self, data, seed, needy):
+        self.rng, self.time_s, self.needy = random.Random(seed), 0.0, needy
         self.queue, self.order, self.last_command_s = [], itertools.count(), 0.0
         self.commands = self.reports = self.readings = SOUND
         self.off, self.off_since_s, self.shown = False, math.inf, {}
@@ -93,7 +109,7 @@ class Schedule(RuleBasedStateMachine):
 
     @rule(wait_s=waits)
     def change_weather(self, wait_s):
-        self.temp_c = 51.0 - self.temp_c
+        self.needy = not self.needy
         self._run(wait_s)
 
     @rule(wait_s=waits)
@@ -123,11 +139,11 @@ class Schedule(RuleBasedStateMachine):
         self._run(wait_s)
 
     def teardown(self):
-        """Doing nothing would be safe too. So once all is mended, a hot room must be cooled."""
+        """Doing nothing would be safe too. So once all is mended, a need must be met."""
         if not hasattr(self, "plug"):
             return
         self.commands = self.reports = self.readings = SOUND
-        plug, self.temp_c = self.plug, 29.0
+        plug, self.needy = self.plug, True
         plug.trips_on, plug.errors, plug.load_w = None, [], RATED_W
         self._set_mode(False)
         for _ in range(40):
@@ -149,26 +165,31 @@ class Schedule(RuleBasedStateMachine):
         self.link = link = link_that(self._from_agent)
         self.since_s, self.failed_tries, self.booted_s = {}, 0, self.time_s
         self.since_s["a silent sensor"] = self.time_s
+        load, band = self.appliance.load, self.appliance.band
+        traits, plug = load.traits(True), AutoOnPlug if load.needs_power else Plug
         agent = Agent(
             rated_kw=RATED_W / 1000,
-            limits=Limits(23.0, 27.0, LOCK_S, 0.0),
+            limits=Limits(*band, LOCK_S, 0.0, traits),
             controller=Mode.MANAGED,
-            belief=LearntBelief(),
+            belief=LearntBelief(None, traits),
             rng=self.rng,
             reading_life_s=SENSOR_LIFE_S,
         )
         self.thermostat = Thermostat(
             agent,
-            Choices(Band(23.0, 27.0), self.off),
+            load,
+            Choices(band, self.off, season=load.season),
             parse_sensor("mqtt:room#temperature").open(link, "C", None, self),
-            Plug(parse_relay(self.plug.address), link, agent.relay, agent.rated_kw, self.now_s),
-            panel=HomeAssistant(link, "den", "C"),
+            plug(
+                parse_relay(self.plug.address), link, agent.relay, load, agent.rated_kw, self.now_s
+            ),
+            panel=HomeAssistant(link, "den", "C", load),
         )
         link.connect()
 
     def _set_mode(self, off):
         self.off, self.off_since_s = off, self.time_s if off else math.inf
-        self.link.receive(Packet(f"{HOUSEHOLD}/set/mode", b"off" if off else b"cool"))
+        self.link.receive(Packet(f"{HOUSEHOLD}/set/mode", b"off" if off else self.appliance.mode))
 
     def _run(self, duration_s):
         for _ in range(round(duration_s / STEP_S)):
@@ -177,11 +198,19 @@ class Schedule(RuleBasedStateMachine):
                 self.time_s, _, deliver, what = heapq.heappop(self.queue)
                 deliver(*what)
             self.time_s = tick_s
-            self.plug.step()
+            self._step_plug()
             if tick_s % 10 == 0:
                 self._read_sensor()
             self.thermostat.tick(tick_s)
             self._judge_faults()
+
+    def _step_plug(self):
+        """A plug's own timer must keep the lock too."""
+        switches, count = self.plug.switches, len(self.plug.switches)
+        self.plug.step()
+        if count and len(switches) > count and self.plug.on:
+            assert self.appliance.load.needs_power, "a timer started it"
+            assert self.time_s - switches[count - 1][0] >= LOCK_S, f"a timer's start: {switches}"
 
     def _later(self, at_s, deliver, *what):
         heapq.heappush(self.queue, (at_s, next(self.order), deliver, what))
@@ -196,7 +225,10 @@ class Schedule(RuleBasedStateMachine):
                 self._later(self.time_s + 0.01 + after_s + way.delay_s + held_s, deliver, *what)
 
     def _read_sensor(self):
-        report = {"temperature": self.temp_c, "last_seen": round(1000 * self.utc_s())}
+        temp_c = self.appliance.needy_c if self.needy else self.appliance.content_c
+        if self.appliance is not AC:  # They are quicker to doubt a reading that stands still.
+            temp_c += self.time_s % 20 / 100
+        report = {"temperature": temp_c, "last_seen": round(1000 * self.utc_s())}
         if self.cached_reading and self.readings.cache:  # The bridge has lost the sensor.
             report = self.cached_reading
         self.cached_reading = report
@@ -267,16 +299,16 @@ class Schedule(RuleBasedStateMachine):
         return stop not in self.ours and (unheard[1] or (unheard[0] and short))
 
     def _judge_faults(self):
-        plug, wanted = self.plug, self.temp_c > 27 and not self.off
+        plug, wanted = self.plug, self.needy and not self.off
         amiss = plug.on != wanted and not self.shown["fault"]
         names_errors = isinstance(plug, FakeShelly | FakeShellyGen1)
         for name, present, notice_s in (
             ("a silent plug", True, NOTICE_S),
             ("a silent sensor", True, NOTICE_S),
             ("a trip", plug.errors and names_errors, NOTICE_S),
-            ("a dead load", plug.on and plug.load_w < 10, NOTICE_S),
-            ("a hot room left uncooled", amiss and wanted, 2 * NOTICE_S),
-            ("an AC left running", amiss and not wanted, 2 * NOTICE_S),
+            ("a dead load", plug.on and plug.load_w < 10, NOTICE_S + self.appliance.idle_s),
+            ("a need left unmet", amiss and wanted, 2 * NOTICE_S),
+            ("a load left running", amiss and not wanted, 2 * NOTICE_S),
         ):
             if not present:
                 self.since_s.pop(name, None)

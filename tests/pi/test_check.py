@@ -8,8 +8,9 @@ from datetime import UTC, datetime
 import gpiod
 import pytest
 
+from tests.pi.appliances import VALVE
 from tests.pi.fake_pi import SENSOR_ID, Board, w1_reply, write_w1
-from tests.pi.fake_plugs import PLUGS, FakeShelly, FakeShellyGen1, FakeTasmota, variant
+from tests.pi.fake_plugs import PLUGS, FakeShelly, FakeShellyGen1, FakeTasmota, FakeZigbee, variant
 from tests.pi.house import FLAGS, TOPICS
 from tests.pi.processes import thermofleet
 from tests.waiting import until
@@ -238,3 +239,41 @@ async def test_it_listens_until_a_report_that_the_agent_would_believe(
         await until(lambda: asked)  # Its question to the plug shows that it is listening.
         await speak(link)
         assert line in (await checking)["sensor"]
+
+
+FRIDGE = {"kind": "fridge", "min_c": None, "max_c": None, "rated_kw": 0.08}
+
+
+async def test_it_judges_the_sensor_the_valve_and_the_state_by_the_kind(
+    check, board, tmp_path, learnt
+):
+    write_w1(tmp_path / "w1", w1_reply(60.0))
+    assert "no room has" in (await check())["sensor"]
+    (tmp_path / "state").mkdir()
+    (tmp_path / "state/state.json").write_bytes(learnt)
+    lines = await check(**FRIDGE | {"kind": "water-heater"})
+    assert lines["sensor"] == "ok: reads 60 °C\n"
+    assert "kept for --kind ac is dropped; the tank is not learnt yet" in lines["state"]
+    board.valve.holder = "w1"
+    assert "GPIO 27 is held by w1" in (await check(kind="heat-pump", **VALVE))["valve"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "state", "flags", "line"),
+    [
+        (FakeShelly, {"on": True, "load_w": 70.0}, FRIDGE, "ok: the Shelly"),
+        (FakeShelly, {"on": True, "load_w": 70.0}, FRIDGE | {"rated_kw": 0.7}, "far from --rated"),
+        (FakeShelly, {"on": True, "load_w": 8400.0}, {"kind": "heat-pump"}, "ok: the Shelly"),
+        (FakeZigbee, {}, FRIDGE, "can leave the fridge off"),
+        (FakeTasmota, {}, FRIDGE, "ok: the Tasmota"),
+    ],
+)
+async def test_it_judges_a_plug_by_the_kind_and_sets_no_timer(
+    check, local_broker, broker, kind, state, flags, line
+):
+    async with Link(broker) as link:
+        vars(plug := kind(link, time.monotonic)).update(state)
+        await subscribed(link)
+        reach = {"relay": plug.address, "relay_active": None, "home_broker": local_broker.url}
+        assert line in (await check(PATIENT_S, **flags, **reach))["relay"]
+    assert (plug.switches, getattr(plug, "power_on_state", 3)) == ([], 3)

@@ -6,6 +6,7 @@ import re
 import jinja2
 import pytest
 
+from tests.pi.appliances import VALVE, Fridge, HeatPump, Tank, install
 from tests.pi.house import BOOT_S, HOUSEHOLD, LOCK_S, NAME, TOPICS, gaps_s
 from thermofleet.common import messages
 from thermofleet.common.timing import STEP_S
@@ -228,3 +229,54 @@ async def test_the_late_will_of_an_earlier_connection_is_put_right(build):
     await house.stop()
     house.home.deliver()
     assert not climate.available
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "platform", "modes", "limits_c"),
+    [
+        (Fridge, {}, "climate", ["cool"], (-30, 8)),
+        (Tank, {}, "water_heater", ["electric"], (40, 65)),
+        (HeatPump, {}, "climate", ["heat"], (5, 35)),
+        (HeatPump, {"season": "cool"}, "climate", ["cool"], (5, 35)),
+        (HeatPump, VALVE, "climate", ["heat", "cool", "auto"], (5, 35)),
+    ],
+)
+async def test_each_kind_takes_the_modes_it_offers_and_no_band_beyond_its_range(
+    build, kind, options, platform, modes, limits_c
+):
+    house = await install(build, kind, **options)[0].run(10)
+    entity, band = Entity(house, platform), (house.shown["min"], house.shown["max"])
+    assert entity.config["modes"] == ["off", *modes]
+    assert (entity.config["min_temp"], entity.config["max_temp"]) == limits_c
+    for mode in entity.config["modes"]:
+        entity.command("mode_command", mode)
+        await house.run(10)
+        assert entity.reads("mode_state") == mode
+    for wish in ({"min": limits_c[0] - 0.5}, {"max": limits_c[1] + 0.5}):
+        house.wish(**wish)
+        assert "is unsafe" in (await house.run(10)).shown["notice"]
+        assert (house.shown["min"], house.shown["max"]) == band
+
+
+async def test_a_tanks_setpoint_is_its_lower_edge_and_a_number_its_upper(build):
+    house = await install(build, Tank, min_f=116, max_f=140)[0].run(10)
+    tank, hottest = Entity(house, "water_heater"), Entity(house, "number")
+    tank.command("temperature_command", 120.0)
+    hottest.command("command", 135)
+    await house.run(10)
+    assert (tank.reads("temperature_state"), tank.reads("current_temperature")) == (
+        "120.0",
+        "122.0",
+    )
+    assert hottest.reads(template="value_template") == "135.0"
+    assert [hottest.config[key] for key in ("min", "max", "unit_of_measurement")] == [
+        104,
+        149,
+        "°F",
+    ]
+
+
+async def test_the_entities_of_a_former_kind_are_withdrawn(build, learnt):
+    house = await install(build, Tank, state=learnt)[0].run(10)
+    empty = [topic for topic, payload in house.home.retained.items() if not payload]
+    assert empty == [f"homeassistant/climate/thermofleet_{NAME}/thermostat/config"]

@@ -9,7 +9,7 @@ import time
 import pytest
 
 from tests.pi.fake_pi import SENSOR_ID, Board, w1_reply, write_w1
-from tests.pi.fake_plugs import PLUGS
+from tests.pi.fake_plugs import PLUGS, FakeShelly
 from tests.pi.house import HOUSEHOLD, TOPICS
 from tests.pi.processes import HEAVY, NAMEPLATE, thermofleet
 from tests.waiting import until
@@ -57,6 +57,23 @@ async def test_each_plug_is_started_and_sigterm_leaves_none_on(local_broker, bro
 
     async with hot_room(link) as sensor:
         await asyncio.gather(*(try_plug(kind, sensor) for kind in PLUGS))
+
+
+@pytest.mark.faults
+async def test_a_fridge_whose_agent_was_killed_is_switched_on(local_broker, broker, tmp_path):
+    async with Link(broker) as link:
+        plug, heard = FakeShelly(link, time.monotonic), []
+        link.subscribe(plug.commands, lambda packet: heard.append(packet.payload))
+        write_w1(tmp_path / "w1", w1_reply(2.5))
+        flags = ["agent", "--kind", "fridge", "--rated-kw", "0.07", "--lock-s", "1"]
+        flags += ["--sensor", f"ds18b20:{SENSOR_ID}", "--w1-dir", tmp_path / "w1"]
+        flags += ["--relay", plug.address, "--home-broker", local_broker.url]
+        with thermofleet(tmp_path, *flags) as agent:
+            await agent.reaches(lambda: any(b"toggle_after" in order for order in heard))
+        assert plug.switches == []
+        with thermofleet(tmp_path, *flags, "--switch-off") as stop_post:
+            assert await stop_post.exit_code() == 0
+    assert plug.on
 
 
 @pytest.mark.faults

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.pi.appliances import Fridge, Tank, install
 from tests.pi.house import BOOT_S
 from thermofleet.common.errors import InputError
 from thermofleet.device_agent.household.choices import Band, Choices
@@ -26,8 +27,9 @@ def amended(state, **fields):
         lambda state: amended(state, band_c=[27, 23]),
         lambda state: amended(state, band_c=[23, float("nan")]),
         lambda state: amended(state, version="one"),
+        lambda state: amended(state, kind="kettle"),
     ],
-    ids=["empty", "cut short", "zeros", "nested", "band", "nan", "version"],
+    ids=["empty", "cut short", "zeros", "nested", "band", "nan", "version", "kind"],
 )
 async def test_a_corrupt_file_is_set_aside_with_a_warning(build, learnt, caplog, spoil):
     house = await build(state=spoil(learnt)).run(BOOT_S)
@@ -106,3 +108,36 @@ def test_a_power_cut_just_after_a_corrupt_file_was_found_loses_no_opt_out(tmp_pa
 async def test_a_file_that_is_cut_short_still_keeps_the_ac_switched_off(build, learnt):
     house = await build(state=amended(learnt, off=True)[:200]).run(BOOT_S)
     assert (house.shown["mode"], house.relay.switches) == ("off", [])
+
+
+def test_a_file_that_names_no_kind_is_an_acs(tmp_path, learnt):
+    document = json.loads(learnt)
+    assert document.pop("kind") == "ac"
+    (tmp_path / "state.json").write_text(json.dumps(document))
+    assert StateFile(tmp_path, BAND).read().learner
+
+
+async def test_another_kinds_file_gives_only_its_opt_out(build, learnt):
+    house, _ = install(build, Fridge, state=amended(learnt, off=True, opted_out=True))
+    await house.run(20)
+    assert [house.shown[key] for key in ("mode", "min", "opt_out")] == ["cool", 2, "ON"]
+    written = json.loads(house.state_file.read_text())
+    assert (written["kind"], written["estimate"]["trusted"]) == ("fridge", 0)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda state: {"band_c": [60, 80]}, "the water scalds"),
+        (lambda state: {"since_hygiene_s": -1e9}, "since_hygiene_s"),
+        (lambda state: {"estimate": state["estimate"] | {"slope_c_per_h": 0}}, "slope_c_per_h"),
+    ],
+    ids=["band", "clock", "slope"],
+)
+async def test_a_tanks_unsafe_file_is_set_aside(build, caplog, spoil, cause):
+    house, _ = install(build, Tank, hygiene_days=7)
+    await (await house.run(20)).stop()
+    state = house.state_file.read_bytes()
+    house.state_file.write_bytes(amended(state, **spoil(json.loads(state))))
+    assert (await house.run(20)).shown["max"] == 60
+    assert cause in caplog.text

@@ -23,7 +23,7 @@ _COMMANDS = {
     "simulate": "Run a scenario in seconds, with no broker.",
     "paper": "Redo the paper's case studies.",
     "aggregator": "Split a fleet's target among its devices and close the loop.",
-    "agent": "Control one air conditioner, or host many emulated ones.",
+    "agent": "Control one real load, or host many emulated ones.",
     "check": "Check an agent's config, sensor, relay, broker and clock, without switching.",
     "plant": "Emulate homes and weather, and record the run.",
     "meter": "Sum the agents' switch reports, for a fleet with no feeder meter.",

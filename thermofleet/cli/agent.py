@@ -15,21 +15,23 @@ _HARDWARE_ONLY = HardwareOptions.model_fields.keys() - EmulatedOptions.model_fie
 
 
 class Options(HardwareOptions):
-    switch_off: bool = option(False, "Only switch the relay off, after an agent has died.")
+    switch_off: bool = option(
+        False, "Only leave the relay as is safe for its kind, after an agent has died."
+    )
 
 
 def run(options: Options) -> int:
     if options.devices or options.fleet:
         if stray := sorted(options.model_fields_set & {*_HARDWARE_ONLY, "switch_off"}):
             raise InputError(
-                f"{flag(stray[0])} is for a real air conditioner, "
+                f"{flag(stray[0])} is for a real load, "
                 "not for the emulated homes of --devices or --fleet"
             )
         run_hosted(options.model_copy(update={"broker": options.broker or FleetOptions().broker}))
         return 0
     if not options.model_fields_set & _HARDWARE_ONLY:
         raise InputError(
-            "give --sensor, --relay, --rated-kw and the band for a real air conditioner, "
+            "give --sensor, --relay and --rated-kw for a real load, "
             "or --devices or --fleet for emulated homes"
         )
     home = options.installation()

@@ -21,19 +21,21 @@ class Options(HardwareOptions):
         "managed", "The agent's control law.", "NAME"
     )
 
-    unlisted: ClassVar = {"devices", "fleet", "seed", "homes", "learn", "controller=paper"}
+    unlisted: ClassVar = {"devices", "fleet", "seed", "homes", "mix", "learn", "controller=paper"}
 
     def without_effect(self) -> Iterator[tuple[str, str]]:
-        yield "learn", "on a real air conditioner, whose agent always learns its room"
+        yield "learn", "on a real load, whose agent always learns it"
 
 
 def run(options: Options) -> int:
     if options.devices or options.fleet:
-        raise InputError("check is for a real air conditioner, not for --devices or --fleet")
+        raise InputError("check is for a real load, not for --devices or --fleet")
     home = options.installation()
     logging.disable()  # Whatever the drivers would log is in the findings.
     findings = [Finding("config", "warning", caution) for caution in cautions(home)]
-    findings = findings or [Finding("config", "ok", f"{home.name}, {home.rated_kw:g} kW")]
+    findings = findings or [
+        Finding("config", "ok", f"{home.name}, {home.load.noun}, {home.rated_kw:g} kW")
+    ]
     findings += asyncio.run(examine(home, options.wait_s))
     for subject, verdict, text in findings:
         print(f"{verdict:8}{subject + ':':14}{text}")
