@@ -2,7 +2,7 @@
 
 import math
 
-from thermofleet.device_agent.control import learning, tank_learning
+from thermofleet.device_agent.control import kind_learning
 from thermofleet.device_agent.control.agent import Agent
 from thermofleet.device_agent.control.belief import LearntBelief
 from thermofleet.device_agent.control.hygiene import HELD_S, HOLD_S, SINCE_S
@@ -40,10 +40,10 @@ class Memory:
     def recall(self) -> tuple[dict[str, float], Course]:
         agent, state = self._agent, self._belief.state
         if not agent.limits.traits.tops_up:
-            return learning.export(state), self._season()
+            return kind_learning.export(state, tank=False), self._season()
         since_s = agent.hygiene[SINCE_S]
         clock = Course(since_hygiene_s=since_s, hygiene_utc_s=self._utc_s - since_s)
-        return tank_learning.export(state), clock if agent.hygiene_every_s else Course()
+        return kind_learning.export(state, tank=True), clock if agent.hygiene_every_s else Course()
 
     def _season(self) -> Course:
         if self._valve is None:

@@ -16,7 +16,7 @@ from thermofleet.common.errors import InputError
 from thermofleet.common.files import locked, write_private
 from thermofleet.common.heat_pump import Season
 from thermofleet.common.kinds import KIND_NAMES, Kind, KindName, kind_named
-from thermofleet.device_agent.control import learning, tank_learning
+from thermofleet.device_agent.control import kind_learning
 from thermofleet.device_agent.household.choices import Band, Choices
 from thermofleet.device_agent.load import AC, Load
 
@@ -129,10 +129,10 @@ class StateFile:
         stored = Stored(choices, outdated=new_band or new_season, course=document)
         if load.season and not load.reverses and document.heats != (load.season == "heat"):
             return stored._replace(course=_NEW)
-        restore = tank_learning.restore if load.kind == Kind.WATER_HEATER else learning.restore
+        tank = load.kind == Kind.WATER_HEATER
         try:
             estimate = document.estimate if isinstance(document.estimate, dict) else {}
-            return stored._replace(learner=restore(estimate))
+            return stored._replace(learner=kind_learning.restore(estimate, tank))
         except ValueError as error:
             return stored._replace(damage=str(error), outdated=True)
 

@@ -23,6 +23,8 @@ from thermofleet.device_agent.control.store import Limits
 READING_LIFE_S = 300.0
 OUTDOOR_LIFE_S = 7200.0
 _FIRST_TARGET_WAIT_S = 60.0
+_SIZE_S, _OF_NAMEPLATE = 180.0, (0.4, 1.5)
+"""A draw beyond those shares is a fan alone, or a strip or a defrost heater."""
 _NO_ODDS = Odds(0.0, 0.0)
 
 
@@ -77,7 +79,7 @@ class Agent:
         self._waits_until_s = -math.inf
         self._turn = rng.random()
         self._watched_s = self._used_kws = 0.0
-        self._size_kw = rated_kw
+        self._size_kw, self._of_nameplate = rated_kw, 1.0
         self._known: Room | None = None
         self._misled = False
 
@@ -93,7 +95,11 @@ class Agent:
         """What the load draws now: as its plug measures it, or else by its nameplate."""
         if self.relay.measured_kw is not None:
             return self.relay.measured_kw
-        return self.rated_kw * size_of(self.limits.traits, self._outdoor_c) * self.relay.on
+        return self._nameplate_kw * self._of_nameplate * self.relay.on
+
+    @property
+    def _nameplate_kw(self) -> float:
+        return self.rated_kw * size_of(self.limits.traits, self._outdoor_c)
 
     @property
     def _wait_s(self) -> float:
@@ -141,14 +147,17 @@ class Agent:
     def offer(self, period_s: float, now_s: float) -> Offer:
         """The range for a period that opens now; a single point if we cannot promise more."""
         limits, around_c, belief = self.limits, self.around_c(now_s), self.belief
+        middle_c = (limits.min_c + limits.max_c) / 2
         if not belief.trusted or math.isnan(around_c):
-            duty = belief.baseline_duty(around_c, (limits.min_c + limits.max_c) / 2)
+            duty = belief.baseline_duty(around_c, middle_c)
             duties = fixed_duties(duty, limits.traits, around_c)
         else:
             mode = Mode.HYGIENE if self._hygiene_is_due else self._controller
             temp_c = belief.outlook(self.relay.on, around_c).temp_c
-            duties = duties_of(mode, belief.room, limits, temp_c, around_c, period_s)
-        offer = Offer(*(min(duty * self.rated_kw, MAX_DEVICE_KW) for duty in duties))
+            holding = belief.holding_duty(around_c, middle_c)
+            duties = duties_of(mode, belief.room, limits, temp_c, around_c, period_s, holding)
+        rated_kw = self.rated_kw * self._of_nameplate
+        offer = Offer(*(min(duty * rated_kw, MAX_DEVICE_KW) for duty in duties))
         self._size_kw = offer.rated_kw
         return offer
 
@@ -173,6 +182,8 @@ class Agent:
                 hygiene.advance(self.hygiene, dt_s, temp_c)
             self._watched_s += dt_s
             self._used_kws += dt_s * self.draw_kw
+            if self.relay.on and self.relay.measured_kw:
+                self._learn_size(self.relay.measured_kw / self._nameplate_kw, dt_s)
         self._looked_s = now_s
         if self._reading_c is not None:
             self.belief.observe(self._reading_c)
@@ -181,6 +192,11 @@ class Agent:
             self.fault = "the sensor gives no usable reading"
         else:
             self.fault = self.relay.fault if self.relay.answers else "the relay does not answer"
+
+    def _learn_size(self, of_nameplate: float, dt_s: float) -> None:
+        """An AC draws a quarter less on a mild night than on the day that it was rated for."""
+        if _OF_NAMEPLATE[0] < of_nameplate < _OF_NAMEPLATE[1]:
+            self._of_nameplate += (of_nameplate - self._of_nameplate) * dt_s / (_SIZE_S + dt_s)
 
     def tick(self, now_s: float) -> bool | None:
         """The command for the relay, or None to leave it."""

@@ -36,6 +36,9 @@ class Belief(Protocol):
 
     def outlook(self, on: bool, around_c: float) -> Outlook: ...
 
+    def holding_duty(self, around_c: float, middle_c: float) -> float:
+        """NaN where `room` says it as well."""
+
     def baseline_duty(self, around_c: float, middle_c: float) -> float: ...
 
 
@@ -75,6 +78,9 @@ class ToldBelief:
     def outlook(self, on: bool, around_c: float) -> Outlook:
         room, upset_c = at_capacity(self._room, self._traits, around_c), self._traits.upset_c
         return outlook_of(room, self._temp_c, self._around_c(around_c), upset_c)
+
+    def holding_duty(self, around_c: float, middle_c: float) -> float:
+        return math.nan
 
     def baseline_duty(self, around_c: float, middle_c: float) -> float:
         room = at_capacity(self.room, self._traits, around_c)
@@ -117,6 +123,9 @@ class LearntBelief:
 
     def outlook(self, on: bool, around_c: float) -> Outlook:
         return kind_learning.outlook(self.state, self._traits, on, around_c)
+
+    def holding_duty(self, around_c: float, middle_c: float) -> float:
+        return kind_learning.holding_duty(self.state, self._traits, around_c, middle_c)
 
     def baseline_duty(self, around_c: float, middle_c: float) -> float:
         return kind_learning.baseline_duty(self.state, self._traits, around_c, middle_c)

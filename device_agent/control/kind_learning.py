@@ -5,15 +5,16 @@ that heats shows it every temperature negated.
 """
 
 import math
+from collections.abc import Mapping
 
 from thermofleet.common import heat_pump
 from thermofleet.common.kinds import Traits
 from thermofleet.common.room import Room, duty_to_settle
-from thermofleet.device_agent.control import learning, tank_learning
+from thermofleet.device_agent.control import baseline, learning, tank_learning
 from thermofleet.device_agent.control.learning.slots import TEMP_C, State
 from thermofleet.device_agent.control.store import Limits, Outlook, at_capacity, capacity_of
 
-_STRIP = max(learning.STATE_SIZE, tank_learning.STATE_SIZE)
+_STRIP = max(baseline.END, tank_learning.STATE_SIZE)
 """Whether the strip may be running."""
 STATE_SIZE = _STRIP + 1
 _STRIP_DOUBT_C = 0.1
@@ -25,11 +26,14 @@ def reset(state: State, traits: Traits) -> None:
         tank_learning.reset(state)
     else:
         learning.reset(state)
+        baseline.reset(state)
 
 
 def tell_time(state: State, traits: Traits, utc_s: float) -> None:
     if traits.tops_up:
         tank_learning.tell_time(state, utc_s)
+    else:
+        baseline.tell_time(state, utc_s)
 
 
 def advance(state: State, limits: Limits, dt_s: float, on: bool, around_c: float) -> None:
@@ -42,6 +46,7 @@ def advance(state: State, limits: Limits, dt_s: float, on: bool, around_c: float
     if traits.has_strip and _strip_may_run(state, limits, on, around_c):
         around_c = math.nan  # Its heat would be put down to the compressor.
     learning.advance(state, dt_s, run, traits.sign * around_c)
+    baseline.advance(state, dt_s, run, not math.isnan(around_c))
 
 
 def _strip_may_run(state: State, limits: Limits, on: bool, outdoor_c: float) -> bool:
@@ -57,6 +62,7 @@ def observe(state: State, traits: Traits, reading_c: float) -> None:
         tank_learning.observe(state, reading_c)
     else:
         learning.observe(state, traits.sign * reading_c)
+        baseline.observe(state)
 
 
 def trusted(state: State, traits: Traits) -> bool:
@@ -81,11 +87,35 @@ def outlook(state: State, traits: Traits, on: bool, around_c: float) -> Outlook:
     return Outlook(sign * temp_c, sign * off, sign * running, max(margin_c, traits.upset_c))
 
 
+def holding_duty(state: State, traits: Traits, around_c: float, middle_c: float) -> float:
+    """The share of the time that would hold `middle_c`; NaN where `room` says that as well."""
+    if traits.tops_up or math.isnan(around_c) or not baseline.knows_better(state):
+        return math.nan
+    share = baseline.holding_share(state, traits.sign * around_c, traits.sign * middle_c)
+    capacity = capacity_of(traits, around_c)
+    return min(share / capacity, 1.0) if capacity else math.nan
+
+
 def baseline_duty(state: State, traits: Traits, around_c: float, middle_c: float) -> float:
     """The share of the time that it would run to hold `middle_c`, trusted or not."""
     if traits.tops_up:
         return tank_learning.usual_duty(state)
+    duty = holding_duty(state, traits, around_c, middle_c)
+    if not math.isnan(duty):
+        return duty
     if traits.has_strip and not math.isnan(around_c):
         learnt = at_capacity(room(state, traits), traits, around_c)
         return duty_to_settle(around_c + learnt.gain_c, learnt.drop_c, middle_c)
     return learning.baseline_duty(state, traits.sign * around_c, traits.sign * middle_c)
+
+
+def export(state: State, tank: bool) -> dict[str, float]:
+    """What is worth keeping across a restart."""
+    return tank_learning.export(state) if tank else learning.export(state) | baseline.export(state)
+
+
+def restore(stored: Mapping[str, object], tank: bool) -> list[float]:
+    """Raises ValueError if `stored` is not from `export`."""
+    if tank:
+        return tank_learning.restore(stored)
+    return learning.restore(stored) + baseline.restore(stored)

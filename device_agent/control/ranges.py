@@ -1,5 +1,6 @@
 """The range of mean power that a device offers for a period."""
 
+import math
 from typing import NamedTuple
 
 from thermofleet.common import heat_pump
@@ -31,15 +32,25 @@ class Duties(NamedTuple):
 
 
 def duties_of(
-    mode: int, rated: Room, limits: Limits, temp_c: float, around_c: float, period_s: float
+    mode: int,
+    rated: Room,
+    limits: Limits,
+    temp_c: float,
+    around_c: float,
+    period_s: float,
+    holding: float = math.nan,
 ) -> Duties:
-    """The duties that end the period at either edge of the band, and that hold its middle."""
+    """The duties that end the period at either edge of the band, and that hold its middle.
+
+    The last is `holding`, where the agent knows that better than `rated` does.
+    """
     traits, middle_c = limits.traits, (limits.min_c + limits.max_c) / 2
     room = at_capacity(rated, traits, around_c)
     if mode == Mode.HYGIENE:
         duty = duty_to_reach(room, temp_c, around_c, hygiene.STOPS_C, period_s)
         return fixed_duties(duty, traits, around_c)
     baseline = duty_to_settle(around_c + room.gain_c, room.drop_c, middle_c)
+    baseline = baseline if math.isnan(holding) else holding
     if traits.has_strip and baseline == 1.0:
         return _with_strip(rated, middle_c, around_c)
     store = store_of(limits, outlook_of(room, temp_c, around_c))

@@ -43,16 +43,17 @@ def offer(
     for i in range(len(fleet.on)):
         traits = traits_at(others, i)
         limits, leaks_to_c = limits_at(fleet, i, 0.0, traits), around_c(traits, outdoor_c)
+        middle_c, holding = (limits.min_c + limits.max_c) / 2, np.nan
         if learners is None:
             room, temp_c = with_use(room_at(fleet, i, traits), usual_duty[i]), fleet.temp_c[i]
         else:
             room = kind_learning.room(learners[i], traits)
             temp_c = kind_learning.outlook(learners[i], traits, fleet.on[i] != 0, leaks_to_c).temp_c
+            holding = kind_learning.holding_duty(learners[i], traits, leaks_to_c, middle_c)
         own_mode = Mode.HYGIENE.value if is_due_hygiene(others, i) else mode
-        duties = duties_of(own_mode, room, limits, temp_c, leaks_to_c, PERIOD_S)
+        duties = duties_of(own_mode, room, limits, temp_c, leaks_to_c, PERIOD_S, holding)
         if learners is not None:  # noqa: SIM102 - Numba drops the branch only if it stands alone.
             if not kind_learning.trusted(learners[i], traits):
-                middle_c = (limits.min_c + limits.max_c) / 2
                 duty = kind_learning.baseline_duty(learners[i], traits, leaks_to_c, middle_c)
                 duties = fixed_duties(duty, traits, leaks_to_c)
         out[0, i], out[1, i], out[2, i], out[3, i] = duties

@@ -32,6 +32,7 @@ _CALLED = (
     "thermofleet.aggregator.control.plan",
     "thermofleet.common.heat_pump",
     "thermofleet.common.timing",
+    "thermofleet.device_agent.control.baseline",
     "thermofleet.device_agent.control.hygiene",
     "thermofleet.device_agent.control.kind_learning",
     "thermofleet.device_agent.control.learning",
