@@ -19,15 +19,15 @@ from thermofleet.common.timing import DAY_S, HOUR_S, PERIOD_S
 from thermofleet.device_agent.control.learning import slots as at
 from thermofleet.device_agent.control.learning.slots import State
 
-_NAMES = ("steady", "outdoors", "walls", "sin", "cos", "sin2", "cos2", "passing")
-_NAMES += ("air", "furniture", "structure")
-_STEADY, _OUTDOORS, _WALLS, _DAILY, _PASSING, _AIR, _TERMS = 0, 1, 2, 3, 7, 8, 11
+_NAMES = ("steady", "outdoors", "walls", "sin", "cos", "sin2", "cos2", "sin3", "cos3")
+_NAMES += ("passing", "air", "furniture", "structure")
+_STEADY, _OUTDOORS, _WALLS, _DAILY, _PASSING, _AIR, _TERMS = 0, 1, 2, 3, 9, 10, 13
 # In duty; duty per °C for the second and third; hours of running per °C for the last three.
-_GUESS = (0.2, 0.02, 0.01, 0.0, 0.0, 0.0, 0.0, 0.0, 0.1, 0.05, 0.3)
-_GUESS_SD = (0.3, 0.015, 0.01, 0.05, 0.05, 0.03, 0.03, 0.06, 0.2, 0.1, 0.3)
+_GUESS = (0.2, 0.02, 0.01, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.1, 0.05, 0.3)
+_GUESS_SD = (0.3, 0.015, 0.01, 0.05, 0.05, 0.05, 0.05, 0.03, 0.03, 0.08, 0.2, 0.1, 0.3)
 _MISS_SD = 0.08
 _LAGS_H = (0.0, 0.5, 3.0)
-_WALLS_H, _PASSING_H, _MEMORY_H = 3.0, 2.0, 60 * 24.0
+_WALLS_H, _PASSING_H, _MEMORY_H = 3.0, 4.0, 60 * 24.0
 _BATCH_H = 0.25
 _LEAST_BATCHES = 8
 
