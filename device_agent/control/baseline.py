@@ -24,12 +24,13 @@ _NAMES += ("passing", "air", "furniture", "structure")
 _STEADY, _OUTDOORS, _WALLS, _DAILY, _PASSING, _AIR, _TERMS = 0, 1, 2, 3, 9, 10, 13
 # In duty; duty per °C for the second and third; hours of running per °C for the last three.
 _GUESS = (0.2, 0.02, 0.01, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.1, 0.05, 0.3)
-_GUESS_SD = (0.3, 0.015, 0.01, 0.05, 0.05, 0.05, 0.05, 0.03, 0.03, 0.08, 0.2, 0.1, 0.3)
+_GUESS_SD = (0.3, 0.025, 0.02, 0.05, 0.05, 0.05, 0.05, 0.03, 0.03, 0.08, 0.2, 0.1, 0.3)
 _MISS_SD = 0.08
 _LAGS_H = (0.0, 0.5, 3.0)
-_WALLS_H, _PASSING_H, _MEMORY_H = 3.0, 4.0, 60 * 24.0
+_WALLS_H, _PASSING_H, _MEMORY_H = 2.0, 4.0, 60 * 24.0
 _BATCH_H = 0.25
 _LEAST_BATCHES = 8
+_EASY_SHARE, _MOST_RESERVE_C = 0.9, 1.0
 
 _MEAN = at.STATE_SIZE
 _LEARNT = _MEAN + _TERMS
@@ -38,9 +39,10 @@ _CAUSES = _LEARNT + _TERMS * _TERMS
 """What each coefficient multiplies, integrated over the batch."""
 _LINK = _CAUSES + _TERMS
 _MASS_C = _LINK + _TERMS
-_WALLS_C, _CLOCK_S, _HAS_CLOCK, _RAN_H, _UNREAD_H, _BROKEN, _BEGUN, _BATCHES, END = range(
-    _MASS_C + 3, _MASS_C + 12
+_WALLS_C, _CLOCK_S, _HAS_CLOCK, _RAN_H, _UNREAD_H, _BROKEN, _BEGUN, _BATCHES = range(
+    _MASS_C + 3, _MASS_C + 11
 )
+_STRAIN, END = _BATCHES + 1, _BATCHES + 2
 
 
 def reset(state: State) -> None:
@@ -87,6 +89,11 @@ def knows_better(state: State) -> bool:
     return state[at.LEADER] > 0 and state[_BATCHES] >= _LEAST_BATCHES
 
 
+def reserve_c(state: State) -> float:
+    """How far from the band's edge to stay. A unit that runs flat out cannot hold a room there."""
+    return _MOST_RESERVE_C * state[_STRAIN]
+
+
 def holding_share(state: State, outdoor_c: float, middle_c: float) -> float:
     """The share of rated capacity that would hold `middle_c` through a period that opens now."""
     ahead_h = PERIOD_S / 2 / HOUR_S
@@ -120,6 +127,9 @@ def _end_batch(state: State) -> None:
     for term in range(_TERMS):
         state[_CAUSES + term] = 0.0
     state[_RAN_H] = state[_BROKEN] = 0.0
+    share = holding_share(state, state[at.OUTDOOR_C], state[_MASS_C + 2])
+    strain = min(max((share - _EASY_SHARE) / (1 - _EASY_SHARE), 0.0), 1.0)
+    state[_STRAIN] = strain if knows_better(state) else 0.0
 
 
 def _fade(state: State, hours: float) -> None:

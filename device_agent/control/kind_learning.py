@@ -84,6 +84,8 @@ def outlook(state: State, traits: Traits, on: bool, around_c: float) -> Outlook:
     temp_c, off, running, margin_c = learning.outlook(state, on, sign * around_c)
     if traits.has_strip:
         running = off + capacity_of(traits, around_c) * (running - off)
+    else:
+        margin_c = max(margin_c, baseline.reserve_c(state))
     return Outlook(sign * temp_c, sign * off, sign * running, max(margin_c, traits.upset_c))
 
 

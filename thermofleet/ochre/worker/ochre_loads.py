@@ -7,7 +7,7 @@ from ochre_dwelling import Plans, daily_mean_c, hours_from
 
 _COOLING, _HEATING, _WATER = "HVAC Cooling", "HVAC Heating", "Water Heating"
 _IDLE = {_HEATING: {"Setpoint": 5.0}, _COOLING: {"Setpoint": 45.0}}
-_AMPLE = 4.0
+_SIZINGS, _NEAR, _FLAT_OUT = 6, 0.1, 1.2
 # OCHRE's thermostat starts 0.8 °C past its setpoint, and stops 0.2 °C short of it. This centres it.
 _OFFSET_C = 0.3
 _CALL_C = 15.0
@@ -52,13 +52,18 @@ class AirConditioner(_Load):
 
     @staticmethod
     def prepare(plans: Plans, home: dict[str, Any]) -> dict[str, float]:
-        """The samples' ACs suit other climates, so size one for the weather's hottest day."""
-        plans.scale("CoolingCapacity", _AMPLE)
-        held = _IDLE | {_COOLING: {"Setpoint": _middle_c(home)}}
-        facts, busiest = _design_day(plans.warmed_up(held), _COOLING, held, 1.0)
-        size = max(busiest, 0.02) * home["oversize"]
-        plans.scale("CoolingCapacity", size)
-        return facts | {"rated_kw": facts["rated_kw"] * size}
+        """The samples' ACs suit other climates, so size one for the weather's hottest day.
+
+        A smaller unit loses a larger share in its ducts, so this takes several rounds.
+        """
+        held, size = _IDLE | {_COOLING: {"Setpoint": _middle_c(home)}}, 1.0
+        for _ in range(_SIZINGS):
+            plans.scale("CoolingCapacity", size)
+            facts, busiest = _design_day(plans.warmed_up(held), _COOLING, held, 1.0)
+            size = (max(busiest, 0.02) if busiest < 1 else _FLAT_OUT) * home["oversize"]
+            if abs(size - 1) < _NEAR:
+                break
+        return facts
 
     def __init__(self, plans: Plans, home: dict[str, Any]) -> None:
         super().__init__(plans, home)
