@@ -90,7 +90,8 @@ def test_a_poor_meter_reaches_the_aggregator_but_not_the_record(run, scenario, t
     demo(scenario | poor, tmp_path)
     exact, fleet = (table(out / "fleet.csv")[:180] for out in (run[0], tmp_path))
     exact_kw, poor_kw = (np.std(rows["power_kw"] - rows["target_kw"]) for rows in (exact, fleet))
-    assert exact_kw < poor_kw < np.std(fleet["target_kw"]) / 2
+    assert exact_kw < poor_kw
+    assert np.std(np.diff(fleet["power_kw"])) < 0.05 * fleet["power_kw"].mean()  # Half the noise.
     assert np.isin(
         fleet["time_s"][1:][np.diff(fleet["power_kw"]) != 0],
         table(tmp_path / "switches.csv")["time_s"],

@@ -53,8 +53,9 @@ def test_other_load_that_comes_later_is_left_out_from_the_next_period_but_not_ho
     fleet.hosts[0].link.connected = False
     assert other_kw_after_a_period() == 0
     fleet.hosts[0].link.reconnect()
-    fleet.meter = lambda time_s, power_kw: power_kw + 20
-    assert other_kw_after_a_period() == pytest.approx(20, abs=3)
+    fleet.meter = lambda time_s, power_kw: power_kw + 20 + 0.1 * np.sin(time_s)
+    assert other_kw_after_a_period() == pytest.approx(17, abs=3)  # The leap was held for 30 s.
+    assert other_kw_after_a_period() == pytest.approx(20, abs=1)
 
 
 def test_a_spike_is_shown_but_neither_recorded_nor_answered(caplog):
