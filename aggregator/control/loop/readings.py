@@ -66,4 +66,6 @@ def _outlook(loop: Loop, off_kw: float, on_kw: float, unit_kw: float) -> Outlook
         fall_kw, rise_kw = on_kw, off_kw
     up_kw, down_kw = _effects_kw(loop, steps, off_kw, on_kw)
     noise_kw, unseen_kw = noise_share(loop) * expected_kw, up_kw + down_kw
-    return Outlook(expected_kw, noise_kw, unit_kw, unseen_kw, float(fall_kw), float(rise_kw))
+    return Outlook(
+        expected_kw, noise_kw, unit_kw, unseen_kw, up_kw - down_kw, float(fall_kw), float(rise_kw)
+    )

@@ -18,6 +18,8 @@ from thermofleet.common.timing import HOUR_S, STEP_S
 STUCK_S = (LAGS + 3) * STEP_S
 """From doubt to verdict: longer than any delay that can be learnt."""
 _LEAP_UNITS, _LEAP_MISSES, _LEAP_SIGMAS = 6.0, 7.0, 5.0
+_EAGER = 3.0
+"""A fleet may answer this much more than expected. To doubt it then would be to ask twice."""
 _FIRST_MISS = 0.03
 """Of the reading, so that a noisy meter is heard until its noise is learnt."""
 _MISS_RATE = 0.03
@@ -51,6 +53,8 @@ class Outlook(NamedTuple):
     unit_kw: float
     unseen_kw: float
     """The effect, either way, of the trims that no reading has yet shown."""
+    asked_kw: float
+    """Their net effect."""
     fall_kw: float
     """The most that all recent trims could do, if they had been held up and landed together."""
     rise_kw: float
@@ -140,6 +144,8 @@ def _holds_change(screen: Screen, reading_kw: float, outlook: Outlook) -> bool:
 
     miss_kw = reading_kw - outlook.power_kw
     limit_kw = _LEAP_UNITS * outlook.unit_kw + outlook.unseen_kw
+    if miss_kw * outlook.asked_kw > 0:
+        limit_kw += _EAGER * abs(outlook.asked_kw)
     limit_kw += max(_LEAP_MISSES * state[_MISS_KW], _LEAP_SIGMAS * outlook.noise_kw)
     state[_MISS_KW] += _MISS_RATE * (min(abs(miss_kw), limit_kw) - state[_MISS_KW])
     held_s, state[_HELD_S] = state[_HELD_S], math.nan

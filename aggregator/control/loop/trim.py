@@ -4,7 +4,7 @@ import math
 
 from thermofleet.aggregator.control.loop.delay import in_flight, note_trim, rule_out
 from thermofleet.aggregator.control.loop.forecast import foretell, pace
-from thermofleet.aggregator.control.loop.gain import DOWN, DRIFT, UP, Gain, implied
+from thermofleet.aggregator.control.loop.gain import DOWN, DRIFT, UP, USUAL_GAIN, Gain, implied
 from thermofleet.aggregator.control.loop.observer import doubt_kw, is_lost, lose_track, observe
 from thermofleet.aggregator.control.loop.screen import probe_kw
 from thermofleet.aggregator.control.loop.state import (
@@ -22,9 +22,11 @@ _MOST_TRIM = 0.2
 """More would switch a herd, which unlocks together."""
 _SLACK_UNITS = 0.4
 _SLACK_STEPS = 0.8
+_WEARING_SWING = 0.1
+"""Of rated power. A smaller signal costs each unit few starts, so it is followed closer."""
 _SLACK_DOUBTS = 0.5
 _EASING = 0.15
-_BOLD_SHARE = 0.01
+_BOLD_SHARE = 0.05
 _YOUNG_READINGS, _UNSEEN_LAG_S = 90, 12.0
 
 
@@ -83,7 +85,8 @@ def next_trim(
     coming_kw = _coming_kw(loop, up, down, fleet_kw(loop), rated_kw)
     need_kw = regulated_kw(plan_kw, swing_kw, foretold, limit_kw) - coming_kw
     # Chasing less than this would cost two switches that cancel each other.
-    slack_kw = _SLACK_UNITS * unit_kw + _SLACK_STEPS * swing_kw * pace(forecast)
+    wear = min(swing_kw / (_WEARING_SWING * rated_kw), 1.0) ** 2
+    slack_kw = _SLACK_UNITS * unit_kw + _SLACK_STEPS * wear * swing_kw * pace(forecast)
     # Doubt widens the slack. The fleet would then trail a moving target, so aim further along it.
     unsure_kw, trend_kw = doubt_kw(loop.observer), swing_kw * (signal - foretold) / max(steps, 1.0)
     slack_kw += _SLACK_DOUBTS * unsure_kw
@@ -94,7 +97,10 @@ def next_trim(
 
     off_kw, on_kw = pools_kw(coming_kw, rated_kw)
     way, pool_kw = (UP, off_kw) if ask_kw > 0 else (DOWN, on_kw)
-    size = min(_call_kw(gain, way, abs(ask_kw), rated_kw) / pool_kw, _MOST_TRIM)
+    call_kw = _call_kw(gain, way, abs(ask_kw), rated_kw)
+    if probing_kw:  # The silence that it tests has also talked the gain down.
+        call_kw = min(call_kw, abs(ask_kw) / USUAL_GAIN)
+    size = min(call_kw / pool_kw, _MOST_TRIM)
     trim = math.copysign(size, ask_kw) if size else 0.0
     note_trim(delay, trim)
     return trim
