@@ -27,7 +27,7 @@ _GUESS = (0.2, 0.02, 0.01, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.1, 0.05, 0.3)
 _GUESS_SD = (0.3, 0.025, 0.02, 0.05, 0.05, 0.05, 0.05, 0.03, 0.03, 0.08, 0.2, 0.1, 0.3)
 _MISS_SD = 0.08
 _LAGS_H = (0.0, 0.5, 3.0)
-_WALLS_H, _PASSING_H, _MEMORY_H = 2.0, 4.0, 60 * 24.0
+_TREND_H, _WALLS_H, _PASSING_H, _MEMORY_H = 0.5, 2.0, 4.0, 60 * 24.0
 _BATCH_H = 0.25
 _LEAST_BATCHES = 8
 _EASY_SHARE, _MOST_RESERVE_C = 0.9, 1.0
@@ -42,7 +42,7 @@ _MASS_C = _LINK + _TERMS
 _WALLS_C, _CLOCK_S, _HAS_CLOCK, _RAN_H, _UNREAD_H, _BROKEN, _BEGUN, _BATCHES = range(
     _MASS_C + 3, _MASS_C + 11
 )
-_STRAIN, END = _BATCHES + 1, _BATCHES + 2
+_LATELY_C, _STRAIN, END = range(_BATCHES + 1, _BATCHES + 4)
 
 
 def reset(state: State) -> None:
@@ -67,12 +67,13 @@ def observe(state: State) -> None:
     temp_c, outdoor_c, hours = state[at.TEMP_C], state[at.OUTDOOR_C], state[_UNREAD_H]
     if not state[_BEGUN]:
         state[_BEGUN] = 1.0 if hours and not state[at.BLIND] else 0.0
-        state[_WALLS_C], state[_BROKEN] = outdoor_c, 1.0
+        state[_WALLS_C], state[_LATELY_C], state[_BROKEN] = outdoor_c, outdoor_c, 1.0
         state[_MASS_C] = state[_MASS_C + 1] = state[_MASS_C + 2] = temp_c
     state[_UNREAD_H] = 0.0
     if not hours:
         return
     state[_WALLS_C] += (outdoor_c - state[_WALLS_C]) * hours / (_WALLS_H + hours)
+    state[_LATELY_C] += (outdoor_c - state[_LATELY_C]) * hours / (_TREND_H + hours)
     for mass in range(3):
         rise_c = (temp_c - state[_MASS_C + mass]) * hours / (_LAGS_H[mass] + hours)
         state[_MASS_C + mass] += rise_c
@@ -97,7 +98,10 @@ def reserve_c(state: State) -> float:
 def holding_share(state: State, outdoor_c: float, middle_c: float) -> float:
     """The share of rated capacity that would hold `middle_c` through a period that opens now."""
     ahead_h = PERIOD_S / 2 / HOUR_S
-    walls_c = state[_WALLS_C] + (outdoor_c - state[_WALLS_C]) * ahead_h / _WALLS_H
+    walls_c = outdoor_c
+    if state[_BEGUN]:
+        walls_c = state[_WALLS_C] + (outdoor_c - state[_WALLS_C]) * ahead_h / _WALLS_H
+        outdoor_c += (outdoor_c - state[_LATELY_C]) * ahead_h / _TREND_H
     share = _value(state, _STEADY) + _value(state, _PASSING) * math.exp(-ahead_h / _PASSING_H)
     share += _value(state, _OUTDOORS) * (outdoor_c - middle_c)
     share += _value(state, _WALLS) * (walls_c - middle_c)

@@ -34,7 +34,7 @@ def soon(condition):
 
 
 class Stack:
-    def __init__(self, source=ROOT, speed=20):
+    def __init__(self, source=ROOT, speed=20, mix=""):
         self.source = source
         self.project, self.broker_port = f"tftest{secrets.token_hex(3)}", free_port_pair()
         self._env = {k: v for k, v in os.environ.items() if not k.startswith("THERMOFLEET_")} | {
@@ -42,6 +42,7 @@ class Stack:
             "COMPOSE_HTTP_TIMEOUT": "300",
             "THERMOFLEET_BASE": base_image(),
             "THERMOFLEET_DEVICES": str(DEVICES),
+            "THERMOFLEET_MIX": mix,
             "THERMOFLEET_SPEED": str(speed),
             "THERMOFLEET_PORT": str(free_port_pair()),
             "THERMOFLEET_BROKER_PORTS": f"{self.broker_port}-{self.broker_port + 1}",
