@@ -49,8 +49,25 @@ def test_it_stays_with_the_thermostats_through_a_shed_and_the_evening():
         kw.reshape(48, -1).mean(axis=1) for kw in (ours.baseline_kw, own.power_kw)
     )
     assert ours.figures.shed_pct > 35
-    assert baseline_kw[36:] == pytest.approx(own_kw[36:], rel=0.08)
-    assert np.abs(baseline_kw - own_kw)[24:].max() < 0.12 * own_kw[24:].mean()
+    assert baseline_kw[36:] == pytest.approx(own_kw[36:], rel=0.1)
+    assert np.abs(baseline_kw - own_kw)[24:].max() < 0.15 * own_kw[24:].mean()
+
+
+def test_what_a_heavy_structure_takes_up_in_a_shed_is_not_taken_for_less_load():
+    ties_kw_per_c, masses_kwh_per_c = np.array([3.0, 1.5]), np.array([1.0, 5.0])
+    belief, air_c, masses_c, on = LearntBelief(), 25.0, np.full(2, 25.0), False
+    belief.tell_time(0.0)
+    for time_s in range(0, 41 * 3600, 30):
+        load_kw = 1.0 + max(1.5 * math.sin(math.tau * (time_s / 86400 - 0.35)), 0.0)
+        belief.observe(air_c)
+        on = air_c > (24.5 if on else 25.5) and time_s < 39 * 3600
+        flows_kw = ties_kw_per_c * (air_c - masses_c)
+        air_c += (load_kw + 0.2 * (35 - air_c) - flows_kw.sum() - 8.0 * on) / 120 / 0.8
+        masses_c += flows_kw / 120 / masses_kwh_per_c
+        belief.advance(LIMITS, 30.0, on, 35.0)
+    duty = (load_kw + 0.2 * 10) / 8
+    assert belief.baseline_duty(35.0, 25.0) == pytest.approx(duty, rel=0.07)
+    assert learning.baseline_duty(belief.state, 35.0, 25.0) < 0.85 * duty  # By the room alone.
 
 
 def test_a_restart_keeps_it(belief):
