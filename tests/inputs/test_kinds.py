@@ -71,6 +71,10 @@ def test_a_heat_pump_is_enrolled_with_its_strip(saved):
     [
         "home,minute,mixed_l,hot_l\na,5,7.57,0\nb,1441,0,3.785\n",
         "Minute;Home;Hot (L);Mixed (L)\r\n5;a;;7,57\r\n1441;b;3,785;\r\nTotal;;3,785;7,57\r\n",
+        "home,minute,mixed_l,hot_l\na,5,7.57,0\nb,1441,0,3.785\nTotal,1446,7.57,3.785\n",
+        "home,minute,mixed_l,hot_l\nAnn,5,7.57,0\nMax,1441,0,3.785\n",
+        "home,minute,mixed,hot\n,-,l,gal\na,5,7.57,0\nb,1441,0,1\n",
+        "home,minute,mixed,hot\na,5,2 gal,0 l\nb,1441,0 gal,3.785 l\n",
         "home,minute,mixed_gal,hot_gal\na,5,2,0\nb,1441,0,1\n",
     ],
 )

@@ -10,6 +10,7 @@ from thermofleet.inputs.table.cells import Table, words
 from thermofleet.inputs.table.columns import warn_of_unread
 from thermofleet.inputs.table.delimited import read_table
 from thermofleet.inputs.table.layout import MOST_FOOTERS, SUMMARY
+from thermofleet.inputs.table.units import lift_unit
 from thermofleet.thermal_plant.control.habits import DAY_MIN, Draws
 
 _MOST_L = 200.0
@@ -66,10 +67,15 @@ def _find_columns(table: Table) -> dict[str, int]:
 
 
 def _without_totals(table: Table, minutes: int) -> Table:
+    """A home may be called Max, so a row of totals also has no minute, or the sum of them all."""
     for index in range(max(len(table) - MOST_FOOTERS, 1), len(table)):
         labels = (word for cell in table.cells[index].tolist() for word in words(cell))
-        if any(map(SUMMARY.fullmatch, labels)) and not table.cells[index, minutes].isdigit():
-            return table.subset(slice(index))
+        if any(map(SUMMARY.fullmatch, labels)):
+            above, minute = table.subset(slice(index)), table.cells[index, minutes]
+            if not minute.isdecimal() or (
+                index > 1 and int(minute) == above.numbers(minutes).sum()
+            ):
+                return above
     return table
 
 
@@ -77,6 +83,7 @@ def _litres(table: Table, column: int | None) -> Floats:
     """An empty cell is no draw."""
     if column is None:
         return np.zeros(len(table))
+    lift_unit(table, column)
     scale = _LITRES_IN.get(table.words(column)[-1], 1.0)
     litres = np.where(table.cells[:, column] == "", 0.0, scale * table.numbers(column, _MOST_L))
     table.refuse_beyond(litres, 0, _MOST_L, column, f"but a minute's draw is 0 to {_MOST_L:g} l")

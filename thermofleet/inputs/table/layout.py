@@ -18,7 +18,7 @@ MOST_FOOTERS = 20
 _SAMPLE_COLUMNS = 60
 _UNIT = re.compile(
     r"[(\[].*[)\]]|\W*|(°|deg\w*\.? ?)?[cfk]|celsius|fahrenheit|[kmg]?wh?|s|sec|min|h|p\.?u\.?"
-    r"|utc|[dmy]{2,4}\W[dmy]{2}\b.*|hh:mm.*|m/s|w/m.?2|[hk]?pa|mbar|°?[ck]/kw|kwh/°?[ck]"
+    r"|utc|[dmy]{2,4}\W[dmy]{2}\b.*|hh:mm.*|m/s|w/m.?2|[hk]?pa|mbar|°?[ck]/kw|kwh/°?[ck]|l|gal"
 )
 
 

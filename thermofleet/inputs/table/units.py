@@ -10,7 +10,7 @@ from thermofleet.inputs.table.cells import Table, words
 from thermofleet.inputs.table.numbers import read_number
 
 SCALES = {"W": 0.001, "MW": 1000.0, "GW": 1e6, "min": 60.0}
-WITH_UNIT = re.compile(r"(.*\d)\s?([°º]\s?[CF]|[CFK℃℉%]|[kKMG]?W|kw|s|min)")
+WITH_UNIT = re.compile(r"(.*\d)\s?([°º]\s?[CF]|[CFK℃℉%]|[kKMG]?W|kw|s|min|[lL]|gal)")
 
 
 def converted(values: Floats, unit: str) -> Floats:
