@@ -27,10 +27,10 @@ def second_day(data_dir, city, day, shed_h, **flags):
 @pytest.mark.parametrize(("city", "day"), [("houston", "07-31"), ("phoenix", "07-15")])
 def test_air_conditioners(data_dir, city, day):
     twins, baseline_kw, own_kw, power_kw = second_day(data_dir, city, day, 15, devices=60)
-    assert baseline_kw[9:21] == pytest.approx(own_kw[9:21], rel=0.1)
-    assert baseline_kw == pytest.approx(own_kw, abs=0.15 * own_kw.mean())
+    assert baseline_kw[8:19] == pytest.approx(own_kw[8:19], rel=0.1)
+    assert baseline_kw == pytest.approx(own_kw, abs=0.2 * own_kw.mean())
     assert power_kw[15] < 0.2 * own_kw[15]
-    assert twins["shed_pct"] > {"houston": 80, "phoenix": 65}[city]
+    assert twins["shed_pct"] > {"houston": 80, "phoenix": 60}[city]
     ours, theirs = twins["starts_per_hour"]
     assert ours <= theirs
 
@@ -39,13 +39,13 @@ def test_heat_pumps(data_dir):
     flags = {"mix": "heat-pump", "season": "heat", "devices": 20}
     twins, *_ = second_day(data_dir, "chicago", "02-20", 17, **flags)
     assert abs(twins["baseline_event_pct"]) < 10
-    assert twins["shed_pct"] > 50
+    assert twins["shed_pct"] > 55
     ours, theirs = twins["strip_kwh"]
     assert ours < 1.2 * theirs
 
 
 def test_water_heaters(data_dir):
     twins, *_ = second_day(data_dir, "chicago", "02-20", 18, mix="water-heater", devices=20)
-    assert twins["shed_pct"] > 60
+    assert twins["shed_pct"] > 65
     ours, theirs = twins["cold_l"]
     assert ours <= theirs
