@@ -15,7 +15,7 @@ from thermofleet.sim.runner import run
 
 MIX = "ac=3,heat-pump=3,water-heater=2,fridge=2"
 CONTROLLERS = ("managed", "priority-stack", "thermostat")
-PUBLISHED_ERROR = {"heat-pump": 0.42, "water-heater": 0.99, "fridge": 0.58, MIX: 0.61}
+PUBLISHED_ERROR = {"heat-pump": 0.36, "water-heater": 0.92, "fridge": 0.53, MIX: 0.58}
 SHEDS = (
     ("water-heater", "02-20", "07:00-09:00"),
     ("water-heater", "02-20", "18:00-20:00"),
