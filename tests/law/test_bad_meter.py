@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from thermofleet.aggregator.control import loop
-from thermofleet.aggregator.control.loop import beat, screen
+from thermofleet.aggregator.control.loop import beat, gain, screen
 
 UNITS, UNIT_KW = 1000, 3.0
 RATED_KW = UNITS * UNIT_KW
@@ -59,6 +59,19 @@ def test_a_spike_is_noticed_and_moves_nothing(factor, steps, noise):
     assert worst < 0.01 + noise / 2
     assert screen.has_spiked(crowd.loop.screen)
     assert loop.noise_share(crowd.loop) == pytest.approx(noise, rel=0.3)
+
+
+def test_an_answer_far_above_a_stale_gain_is_believed_and_not_asked_for_again():
+    crowd = settled(wave_kw=0.0, churn=0.0)
+    crowd.loop.gain.mean[gain.UP] = 0.02
+    crowd.loop.gain.covariance[:] = 0.0
+    crowd.running -= 1
+    while crowd.trim <= 0 and crowd.step < 220:
+        crowd.follow(1)
+    crowd.follow(1)
+    assert crowd.reading_kw > 1350 + 10 * UNIT_KW
+    assert loop.metered_kw(crowd.loop) == crowd.reading_kw
+    assert crowd.trim < 0
 
 
 def test_a_leap_that_lasts_is_believed_and_made_good():

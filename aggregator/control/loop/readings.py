@@ -65,7 +65,9 @@ def _outlook(loop: Loop, off_kw: float, on_kw: float, unit_kw: float) -> Outlook
     if is_lost(loop.observer):  # Targets alone can move a fleet at once.
         fall_kw, rise_kw = on_kw, off_kw
     up_kw, down_kw = _effects_kw(loop, steps, off_kw, on_kw)
+    # A gain that fell while the fleet had nothing left says little of the next answer.
+    asked_kw = up_kw * max(USUAL_GAIN / mean[UP], 1.0) - down_kw * max(USUAL_GAIN / mean[DOWN], 1.0)
     noise_kw, unseen_kw = noise_share(loop) * expected_kw, up_kw + down_kw
     return Outlook(
-        expected_kw, noise_kw, unit_kw, unseen_kw, up_kw - down_kw, float(fall_kw), float(rise_kw)
+        expected_kw, noise_kw, unit_kw, unseen_kw, asked_kw, float(fall_kw), float(rise_kw)
     )

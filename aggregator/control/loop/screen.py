@@ -54,7 +54,7 @@ class Outlook(NamedTuple):
     unseen_kw: float
     """The effect, either way, of the trims that no reading has yet shown."""
     asked_kw: float
-    """Their net effect."""
+    """Their net effect, at no less than the usual gain."""
     fall_kw: float
     """The most that all recent trims could do, if they had been held up and landed together."""
     rise_kw: float
