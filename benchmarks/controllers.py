@@ -73,8 +73,8 @@ def strained(data: Path) -> list[Case]:
         _tracking("100 ACs", regd | {"devices": 100}, 1.49, 0.909, 1.74),
         _tracking("10,000 ACs, 6 h", regd | {"devices": 10_000, "hours": 6}, 0.43, 0.976, 1.37),
         _tracking("100,000 ACs, 2 h", regd | {"devices": 100_000, "hours": 2}, 0.49, 0.984, 1.15),
-        _tracking("Phoenix, 16 July", regd | phoenix, 4.74, 0.879, 1.84),
-        _tracking("At most 2 starts an hour", regd | {"max_starts_per_hour": 2}, 2.24, 0.939, 1.54),
+        _tracking("Phoenix, 16 July", regd | phoenix, 4.72, 0.880, 1.83),
+        _tracking("At most 2 starts an hour", regd | {"max_starts_per_hour": 2}, 2.18, 0.940, 1.53),
         _tracking("No meter", regd | {"meter": False}, 12.49, 0.195, 2.45),
     ]
 

@@ -1,1 +1,1 @@
-"""One air conditioner's controller. Private."""
+"""One load's controller. Private."""

@@ -1,4 +1,4 @@
-"""Thermofleet: a fleet of on/off air conditioners as one controllable load.
+"""Thermofleet: a fleet of thermostatic loads as one controllable load.
 
     result = thermofleet.simulate(thermofleet.Scenario(devices=1000, hours=24))
 

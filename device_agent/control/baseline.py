@@ -19,8 +19,8 @@ from thermofleet.common.timing import DAY_S, HOUR_S, PERIOD_S
 from thermofleet.device_agent.control.learning import slots as at
 from thermofleet.device_agent.control.learning.slots import State
 
-_NAMES = ("steady", "outdoors", "walls", "sin", "cos", "sin2", "cos2", "sin3", "cos3")
-_NAMES += ("passing", "air", "furniture", "structure")
+_WAVES = ("sin", "cos", "sin2", "cos2", "sin3", "cos3")
+_NAMES = ("steady", "outdoors", "walls", *_WAVES, "passing", "air", "furniture", "structure")
 _STEADY, _OUTDOORS, _WALLS, _DAILY, _PASSING, _AIR, _TERMS = 0, 1, 2, 3, 9, 10, 13
 # In duty; duty per °C for the second and third; hours of running per °C for the last three.
 _GUESS = (0.2, 0.02, 0.01, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.1, 0.05, 0.3)

@@ -73,6 +73,13 @@ def test_a_hygiene_cycle_comes_through_a_shed_that_never_ends():
     assert asked.excursion_c.max() < 0.02
 
 
+def test_a_top_that_a_hygiene_cycle_left_hot_is_no_avoidable_excursion():
+    flags = {"mix": "water-heater", "devices": 200, "hygiene_days": 0.5, "shed": "18:00-20:00"}
+    figures = simulate(Scenario(**flags), keep_switches=False).figures
+    assert figures.outside_band_c > 1
+    assert figures.avoidable_excursion_c == 0
+
+
 def test_the_live_plant_given_the_simulators_switches_records_the_same(signal):
     scenario = Scenario(
         mix=MIX, devices=40, outdoor_c=-17, start="01-07T06:30", hours=2, regulation=signal

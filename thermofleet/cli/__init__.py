@@ -33,7 +33,7 @@ _VERSION = printing_flag(lambda _: f"thermofleet {__version__}", "Show the versi
 
 
 def _root(version: bool = _VERSION, show_help: bool = HELP) -> None:
-    """Turns a fleet of on/off air conditioners into one load that follows a grid's target."""
+    """Turns a fleet of thermostatic loads into one load that follows a grid's target."""
 
 
 def _app(asked: str) -> typer.Typer:

@@ -22,7 +22,14 @@ from thermofleet.sim import draws
 from thermofleet.sim import tally as at
 from thermofleet.sim.compiling import callee, inlined, prange, threaded
 from thermofleet.sim.fleet import BLOCK, Fleet, compressor_at, limits_at, soa_at, told_outlook
-from thermofleet.sim.other_loads import Others, felt_c, is_due_hygiene, step_other, traits_at
+from thermofleet.sim.other_loads import (
+    Others,
+    felt_c,
+    has_hygiene,
+    is_due_hygiene,
+    step_other,
+    traits_at,
+)
 from thermofleet.thermal_plant.control.record import SAMPLE_S, SOA_BINS, SOA_HIGH, SOA_LOW
 from thermofleet.thermal_plant.control.sensor import LEARNING_SENSOR_S, noisy_c
 from thermofleet.thermal_plant.control.two_mass import step_house
@@ -161,7 +168,8 @@ def _note_outside(fleet: Fleet, others: Others | None, i: int, tally: Ints) -> N
     tally[at.OUTSIDE_ROOMS] += 1
     tally[at.OUTSIDE_NC] = max(tally[at.OUTSIDE_NC], int(max(above_c, below_c) * at.NC_PER_C))
     avoidable_c = below_c if (fleet.on[i] != 0) == cools else above_c
-    avoidable_c = 0.0 if is_due_hygiene(others, i) else avoidable_c
+    if fleet.on[i] and has_hygiene(others, i):  # Its top stays hot for hours after a cycle.
+        avoidable_c = 0.0
     tally[at.EXCURSION_NC] = max(tally[at.EXCURSION_NC], int(avoidable_c * at.NC_PER_C))
 
 

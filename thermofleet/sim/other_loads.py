@@ -50,11 +50,17 @@ def felt_c(fleet: Fleet, others: Others | None, i: int) -> float:
 
 
 @inlined
+def has_hygiene(others: Others | None, i: int) -> bool:
+    if others is None:
+        return False
+    return others.hygiene_every_s > 0 and others.appliances.acting[i] == Kind.WATER_HEATER.value
+
+
+@inlined
 def is_due_hygiene(others: Others | None, i: int) -> bool:
     if others is None:
         return False
-    is_tank = others.appliances.acting[i] == Kind.WATER_HEATER.value
-    return is_tank and hygiene.is_due(others.hygiene[i], others.hygiene_every_s)
+    return has_hygiene(others, i) and hygiene.is_due(others.hygiene[i], others.hygiene_every_s)
 
 
 @callee
