@@ -39,7 +39,7 @@ GENERATED = [
     _tracking("Independent random targets", {"random_targets": "independent"},
               0.09, 0.959, 0.35, error=RATED),
     _tracking("Common random targets", {"random_targets": "common"},
-              0.13, 0.989, 0.61, error=SETTLED),
+              0.09, 0.989, 0.61, error=SETTLED),
 ]  # fmt: skip
 SHED = Case(
     "Shed",

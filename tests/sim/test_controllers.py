@@ -23,7 +23,7 @@ def real_cases(data_dir):
 
 
 def assert_as_published(case):
-    """Seeds 11 to 18 lie within a sixth of each figure, but for common targets: 0.06 to 0.25%."""
+    """Most seeds lie within a sixth of each figure; common targets range from 0.06 to 0.3%."""
     figures, checks = play(**{"hours": 24} | case.flags).figures, Checks()
     published.hold(checks, case, [figures])
     assert checks.failures == []

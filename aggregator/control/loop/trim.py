@@ -26,7 +26,8 @@ _WEARING_SWING = 0.1
 """Of rated power. A smaller signal costs each unit few starts, so it is followed closer."""
 _SLACK_DOUBTS = 0.5
 _EASING = 0.15
-_BOLD_SHARE = 0.05
+_BOLD_SHARE, _FIRST_PART = 0.05, 0.7
+"""Beyond that share of rated power, only this part of a change is asked for at once."""
 _YOUNG_READINGS, _UNSEEN_LAG_S = 90, 12.0
 
 
@@ -119,4 +120,4 @@ def _call_kw(gain: Gain, way: int, ask_kw: float, rated_kw: float) -> float:
     likely = gain.mean[way] + gain.covariance[way, way] / gain.mean[way]
     wary = max(likely, implied(gain, way))
     bold_kw = min(ask_kw, _BOLD_SHARE * rated_kw)
-    return float(bold_kw / likely + (ask_kw - bold_kw) / wary)
+    return float(bold_kw / likely + _FIRST_PART * (ask_kw - bold_kw) / wary)
