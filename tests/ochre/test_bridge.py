@@ -18,10 +18,10 @@ def run(weather, **flags):
 
 
 def test_agents_learn_the_rooms_and_shed_what_the_twins_go_on_using(plain_workers, epw, tmp_path):
-    result = run(epw(), hours=4, score_from_h=3, shed="04:30-04:45")
-    twins, holding_kw = result.twins, 3 * RUNNING_KW * (OUTDOOR_C - 25) / DROP_C
+    result = run(epw(), devices=7, hours=4, score_from_h=3, shed="04:30-04:45")
+    twins, holding_kw = result.twins, 7 * RUNNING_KW * (OUTDOOR_C - 25) / DROP_C
     assert result.learning == {"trusted_pct": 100}
-    assert twins["shed_pct"] > 80  # A unit that has just started is locked for a fifth of it.
+    assert twins["shed_pct"] > 90
     # The plugs measure less than the nameplates say.
     assert twins["hourly"]["baseline_kw"][-1] == pytest.approx(holding_kw, rel=0.03)
     assert twins["rooms_newly_outside"] == result.figures.lockout_breaks == 0
