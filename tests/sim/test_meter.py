@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.meter import CASES, measure
 from benchmarks.tables import Checks
-from thermofleet import Scenario
+from thermofleet import Scenario, simulate
 from thermofleet.aggregator.control.loop import beat, feeder, noise_share
 from thermofleet.common.errors import InputError
 from thermofleet.scenario import prepare
@@ -36,6 +36,15 @@ def test_the_loop_learns_its_meter(signal, noise, every_s, other_kw):
     assert feeder.other_kw(loop.feeder) == pytest.approx(other_kw, rel=0.1)
     # From the start, and by the plant's truth rather than the meter's.
     assert abs(np.mean((record.power_kw - record.target_kw)[:900])) < 0.05 * record.target_kw.mean()
+
+
+def test_a_fleet_that_stood_still_all_night_wakes_with_its_target(data_dir):
+    flags = {"weather": data_dir / "weather/houston.epw", "start": "07-30T00:00", "hours": 56}
+    flags |= {"regulation": data_dir / "pjm/regd_day.csv", "repeat_regulation": True}
+    result = simulate(Scenario(**flags, house="two-mass", devices=500, seed=7), keep_switches=False)
+    assert not result.power_kw[51 * 1800 : 53 * 1800].any()
+    morning = slice(54 * 1800, None)
+    assert result.power_kw[morning].sum() > 0.85 * result.target_kw[morning].sum()
 
 
 @pytest.mark.parametrize(

@@ -65,6 +65,7 @@ class Dispatcher:
         opens = {*range(0, steps, steps_in(PERIOD_S)), *edges, steps}
         self._opens = sorted((step for step in opens if 0 <= step <= steps), reverse=True)
         self._opened = self._ask_step = 0
+        self._silent = False
         self._splits: list[tuple[int, float | Floats]] = []
         self._duties = np.zeros((4, len(experiment.homes)))
         self._duty = np.zeros(len(experiment.homes))
@@ -90,6 +91,12 @@ class Dispatcher:
             self._splits[-1][0] if self._splits else self._opens[-1],
             self._ask_step if len(self._waiting) else self._opens[-1],
         )
+
+    def note_silence(self, silent: bool) -> None:
+        """With no trims, agents follow their targets alone, so a meter that is sound soon moves."""
+        if silent != self._silent:
+            self._silent = silent
+            self._take_targets(np.setdiff1d(self._everyone, self._waiting))
 
     def _wake(self, devices: Ints, step: int) -> None:
         if self._learners is not None:
@@ -164,12 +171,16 @@ class Dispatcher:
             if self._allocator.splits_anew(plan, signal, step * STEP_S)
         ]
 
+    def _take_targets(self, devices: Ints) -> None:
+        scenario, trims = self._scenario, self.closed_loop and not self._silent
+        hears_trims = trims and scenario.loss ** steps_in(TRIM_SILENCE_S) < 0.5
+        agents.take_targets(self._fleet, devices, self._duty, int(mode_of(scenario)), hears_trims)
+
     def _send_targets(self, step: int) -> None:
         scenario, waiting = self._scenario, self._waiting
         lost = self._loss_rng.random(len(waiting)) < scenario.loss if scenario.loss else None
         heard = waiting if lost is None else waiting[~lost]
-        hears_trims = self.closed_loop and scenario.loss ** steps_in(TRIM_SILENCE_S) < 0.5
-        agents.take_targets(self._fleet, heard, self._duty, int(mode_of(scenario)), hears_trims)
+        self._take_targets(heard)
         self._set_mode(heard[self._fleet.mode[heard] != mode_of(scenario)], mode_of(scenario))
         self._waiting = waiting[:0] if lost is None else waiting[lost]
         self._ask_step = step + steps_in(_ASK_AGAIN_S)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from thermofleet.aggregator.control.loop.screen import is_stuck
 from thermofleet.aggregator.control.plan import regulated_kw
 from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import HOUR_S, STEP_S
@@ -63,8 +64,12 @@ def run_steps(
     first: int,
     end: int,
 ) -> int:
-    """Run from step `first` to `end`, or until the log is full. Returns the next step."""
+    """Run from step `first` to `end`, and return the next step.
+
+    It stops early if the log is full, or if the loop gives up on its meter or takes it back.
+    """
     devices, delay_steps = len(fleet.on), len(setup.trims)
+    was_stuck = is_stuck(feedback.loop.screen)
     for step in range(first, end):
         if 0 < len(setup.log) < setup.totals[LOGGED] + devices:
             return step
@@ -89,6 +94,8 @@ def run_steps(
             setup.trims[step % delay_steps] = trim_for(
                 feedback, course, step, power_kw, baseline_kw
             )
+            if is_stuck(feedback.loop.screen) != was_stuck:
+                return step + 1
     return end
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thermofleet.aggregator.control.loop.screen import is_stuck
 from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.device_agent.control import kind_learning
@@ -72,6 +73,7 @@ def run(
         with _POOL if threads else nullcontext():
             parts = (fleet, setup, dispatcher.course, trace, feedback, stack, learners, houses)
             step = run_steps(*parts, dispatcher.others, threads, step, end)
+        dispatcher.note_silence(is_stuck(feedback.loop.screen))
         logs.append(setup.log[: setup.totals[LOGGED]].copy())
         setup.totals[LOGGED] = 0
         if on_progress:
