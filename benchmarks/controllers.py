@@ -39,12 +39,12 @@ GENERATED = [
     _tracking("Independent random targets", {"random_targets": "independent"},
               0.09, 0.959, 0.35, error=RATED),
     _tracking("Common random targets", {"random_targets": "common"},
-              0.09, 0.989, 0.61, error=SETTLED),
+              0.09, 0.989, 0.60, error=SETTLED),
 ]  # fmt: skip
 SHED = Case(
     "Shed",
     {"start": "08-01T10:00", "hours": 12, "shed": "14:00-16:00"},
-    {"shed_pct": 96.0, STARTS: 0.57},
+    {"shed_pct": 96.0, STARTS: 0.56},
 )
 
 
@@ -58,10 +58,10 @@ def measured(data: Path) -> list[Case]:
     }
     late, later = regd | {"delay_s": 4, "loss": 0.05}, regd | {"delay_s": 18, "loss": 0.1}
     return [
-        _tracking("Houston schedule", houston, 0.22, 0.991, 0.36),
+        _tracking("Houston schedule", houston, 0.21, 0.991, 0.36),
         _tracking("RegD", regd, 0.56, 0.967, 1.55),
-        _tracking("RegD, 4 s delay, 5% loss", late, 0.82, 0.951, 1.62),
-        _tracking("RegD, 18 s delay, 10% loss", later, 3.52, 0.793, 2.34),
+        _tracking("RegD, 4 s delay, 5% loss", late, 0.82, 0.952, 1.62),
+        _tracking("RegD, 18 s delay, 10% loss", later, 3.52, 0.792, 2.35),
     ]
 
 
@@ -69,12 +69,12 @@ def strained(data: Path) -> list[Case]:
     regd = {"regulation": data / "pjm/regd_day.csv"}
     phoenix = {"weather": data / "weather/phoenix.epw", "start": "07-16T00:00"}
     return [
-        _tracking("20 ACs", regd | {"devices": 20}, 4.50, 0.714, 1.70),
+        _tracking("20 ACs", regd | {"devices": 20}, 4.58, 0.711, 1.69),
         _tracking("100 ACs", regd | {"devices": 100}, 1.49, 0.909, 1.74),
         _tracking("10,000 ACs, 6 h", regd | {"devices": 10_000, "hours": 6}, 0.43, 0.976, 1.37),
-        _tracking("100,000 ACs, 2 h", regd | {"devices": 100_000, "hours": 2}, 0.49, 0.984, 1.15),
+        _tracking("100,000 ACs, 2 h", regd | {"devices": 100_000, "hours": 2}, 0.49, 0.984, 1.14),
         _tracking("Phoenix, 16 July", regd | phoenix, 4.72, 0.880, 1.83),
-        _tracking("At most 2 starts an hour", regd | {"max_starts_per_hour": 2}, 2.18, 0.940, 1.53),
+        _tracking("At most 2 starts an hour", regd | {"max_starts_per_hour": 2}, 2.17, 0.940, 1.53),
         _tracking("No meter", regd | {"meter": False}, 12.49, 0.195, 2.45),
     ]
 
