@@ -18,6 +18,7 @@ from collections.abc import Mapping
 from thermofleet.common.timing import DAY_S, HOUR_S, PERIOD_S
 from thermofleet.device_agent.control.learning import slots as at
 from thermofleet.device_agent.control.learning.slots import State
+from thermofleet.device_agent.control.learning.storage import stored_number
 
 _WAVES = ("sin", "cos", "sin2", "cos2", "sin3", "cos3")
 _NAMES = ("steady", "outdoors", "walls", *_WAVES, "passing", "air", "furniture", "structure")
@@ -174,18 +175,13 @@ def export(state: State) -> dict[str, float]:
 
 def restore(stored: Mapping[str, object]) -> list[float]:
     """What follows a room learner's state. An estimate from before this model starts it afresh."""
-
-    def number(name: str, least: float, most: float) -> float:
-        value = stored.get(f"baseline.{name}")
-        if not isinstance(value, int | float) or not least <= value <= most:
-            raise ValueError(f"the estimate has no usable number for baseline.{name}")
-        return float(value)
-
     state = [0.0] * END
     if "baseline.batches" in stored:
-        state[_BATCHES] = number("batches", 0, _LEAST_BATCHES)
+        state[_BATCHES] = stored_number(stored, "baseline.batches", 0, _LEAST_BATCHES)
         for term, name in enumerate(_NAMES):
-            state[_MEAN + term] = number(name, -1e6, 1e6) - _GUESS[term]
-            learnt = _GUESS_SD[term] ** 2 - number(f"{name}.variance", 0, 1)
+            state[_MEAN + term] = (
+                stored_number(stored, f"baseline.{name}", -1e6, 1e6) - _GUESS[term]
+            )
+            learnt = _GUESS_SD[term] ** 2 - stored_number(stored, f"baseline.{name}.variance", 0, 1)
             state[_LEARNT + term * (_TERMS + 1)] = max(learnt, 0.0)
     return state[_MEAN:]

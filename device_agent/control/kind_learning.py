@@ -94,8 +94,7 @@ def holding_duty(state: State, traits: Traits, around_c: float, middle_c: float)
     if traits.tops_up or math.isnan(around_c) or not baseline.knows_better(state):
         return math.nan
     share = baseline.holding_share(state, traits.sign * around_c, traits.sign * middle_c)
-    capacity = capacity_of(traits, around_c)
-    return min(share / capacity, 1.0) if capacity else math.nan
+    return min(share / capacity_of(traits, around_c), 1.0)
 
 
 def baseline_duty(state: State, traits: Traits, around_c: float, middle_c: float) -> float:

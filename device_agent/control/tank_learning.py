@@ -11,6 +11,7 @@ from thermofleet.common.kinds import INDOORS_C
 from thermofleet.common.room import Room
 from thermofleet.common.timing import DAY_S, HOUR_S, PERIOD_S
 from thermofleet.device_agent.control.learning.slots import State
+from thermofleet.device_agent.control.learning.storage import stored_number
 from thermofleet.device_agent.control.store import Outlook
 
 _SLOTS = round(DAY_S / PERIOD_S)
@@ -130,10 +131,7 @@ def restore(stored: Mapping[str, object]) -> list[float]:
     state = [0.0] * STATE_SIZE
     reset(state)
     for slot, (name, least, most) in _stored():
-        value = stored.get(name)
-        if not isinstance(value, int | float) or not least <= value <= most:
-            raise ValueError(f"the estimate has no usable number for {name}")
-        state[slot] = float(value)
+        state[slot] = stored_number(stored, name, least, most)
     return state
 
 

@@ -1,6 +1,6 @@
 """A run's figures, in words, for the terminal and the report."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from thermofleet.results.scoring import Figures
 
@@ -26,13 +26,19 @@ _LINES = {
 }
 
 
-def figure_rows(figures: Figures) -> list[tuple[str, str]]:
+def rows_of(
+    lines: Mapping[str, tuple[str, str]], values: Mapping[str, object]
+) -> list[tuple[str, str]]:
     """A label and a value for each figure that has a meaning for the run."""
     return [
         (label, form.format(value))
-        for name, (label, form) in _LINES.items()
-        if (value := getattr(figures, name)) is not None
+        for name, (label, form) in lines.items()
+        if (value := values.get(name)) is not None
     ]
+
+
+def figure_rows(figures: Figures) -> list[tuple[str, str]]:
+    return rows_of(_LINES, vars(figures))
 
 
 def print_figures(figures: Figures, more: Sequence[tuple[str, str]] = ()) -> None:

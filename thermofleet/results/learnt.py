@@ -5,6 +5,7 @@ import numpy as np
 from thermofleet.common.kinds import TRAITS, Kind
 from thermofleet.common.series import Floats, Ints
 from thermofleet.device_agent.control import kind_learning
+from thermofleet.results.console import rows_of
 from thermofleet.thermal_plant.control.homes import Homes
 
 _CLOSE = 0.1
@@ -40,9 +41,4 @@ def learning_figures(
 
 
 def learning_rows(figures: dict[str, float | None] | None) -> list[tuple[str, str]]:
-    """A label and a value for each figure that has a meaning for the run."""
-    return [
-        (label, form.format(figures[name]))
-        for name, (label, form) in _LINES.items()
-        if figures and figures.get(name) is not None
-    ]
+    return rows_of(_LINES, figures or {})

@@ -8,6 +8,7 @@ from thermofleet.common.kinds import Kind
 from thermofleet.common.series import Floats
 from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
 from thermofleet.experiment import Experiment
+from thermofleet.results.console import rows_of
 from thermofleet.thermal_plant.control.record import Record
 
 _LINES = {
@@ -93,13 +94,11 @@ def compare(
 
 
 def twin_rows(figures: dict[str, Any] | None) -> list[tuple[str, str]]:
-    """A label and a value for each figure that has a meaning for the run."""
     if not figures:
         return []
-    return [("Against own thermostats", f"after {figures['from_h']:g} h")] + [
-        (label, form.format(figures[name]))
-        for name, (label, form) in _LINES.items()
-        if figures[name] is not None
+    return [
+        ("Against own thermostats", f"after {figures['from_h']:g} h"),
+        *rows_of(_LINES, figures),
     ]
 
 

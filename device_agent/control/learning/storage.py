@@ -13,7 +13,7 @@ from thermofleet.device_agent.control.learning.slots import State
 _VERSION = 1.0
 _KINDS = ("still", "mild", "restless")
 _UNKNOWNS = ("leak", "gain", "cool", "swing", "shape", "passing")
-_LARGEST = 1e6
+_LARGEST = math.nextafter(1e6, 0.0)
 
 
 def _names() -> dict[str, tuple[int, ...]]:
@@ -47,6 +47,13 @@ def export(state: State) -> dict[str, float]:
     return {"version": _VERSION} | {name: float(state[slots[0]]) for name, slots in _NAMES.items()}
 
 
+def stored_number(stored: Mapping[str, object], name: str, least: float, most: float) -> float:
+    value = stored.get(name)
+    if not isinstance(value, int | float) or not least <= value <= most:
+        raise ValueError(f"the estimate has no usable number for {name}")
+    return float(value)
+
+
 def restore(stored: Mapping[str, object]) -> list[float]:
     """A learner that carries on from `export`. Raises ValueError if that is not what this is."""
     if stored.get("version") != _VERSION:
@@ -54,11 +61,9 @@ def restore(stored: Mapping[str, object]) -> list[float]:
     state = [0.0] * at.STATE_SIZE
     reset(state)
     for name, slots in _NAMES.items():
-        value = stored.get(name)
-        if not isinstance(value, int | float) or not abs(value) < _LARGEST:
-            raise ValueError(f"the estimate has no usable number for {name}")
+        value = stored_number(stored, name, -_LARGEST, _LARGEST)
         for slot in slots:
-            state[slot] = float(value)
+            state[slot] = value
     lag_fits = LAG_RANGE[0] <= state[at.LAG_PER_H] <= LAG_RANGE[1]
     if state[at.LEADER] not in range(at.FILTERS) or not lag_fits:
         raise ValueError("the estimate describes no possible room")
