@@ -107,17 +107,10 @@ def decide(
     return compressor.on != _has_room(compressor, limits, store)
 
 
-def most_trim_chance(on: bool, trim: float) -> float:
-    """The most that `trim` can add to any unit's chance of leaving its state."""
-    return max(-trim if on else trim, 0.0) * math.exp(_SHARPNESS / 2)
-
-
-def calm_inset_c(mode: int, limits: Limits, steepest_c_per_s: float) -> float:
-    """Further than this inside its band, an AC with no margin is switched by chance alone."""
-    inset_c = _LOOK_AHEAD_S * steepest_c_per_s
-    store = store_of(limits, Outlook(0.0, 0.0, 0.0, 0.0))
-    stop_c, _ = thermostat_c(store, limits.traits)
-    return max(inset_c, stop_c - store.full_c) if mode == Mode.THERMOSTAT else inset_c
+def weight_of(on: bool, store: Store) -> float:
+    """What a trim is multiplied by, so that those most in need go first."""
+    need = min(max(need_share(store), 0.0), 1.0)
+    return math.exp(_SHARPNESS * (0.5 - need if on else need - 0.5))
 
 
 def _thermostat(on: bool, store: Store, traits: Traits) -> bool:
@@ -149,7 +142,5 @@ def _has_room(compressor: Compressor, limits: Limits, store: Store) -> bool:
 
 
 def _chance(on: bool, store: Store, odds: Odds, trim: float) -> float:
-    """The unit's own odds plus the trim, weighted so that those most in need go first."""
-    need = min(max(need_share(store), 0.0), 1.0)
-    weight = math.exp(_SHARPNESS * (0.5 - need if on else need - 0.5))
-    return (odds.u0 if on else odds.u1) + max(-trim if on else trim, 0.0) * weight
+    call = -trim if on else trim
+    return (odds.u0 if on else odds.u1) + (call * weight_of(on, store) if call > 0 else 0.0)

@@ -1,19 +1,23 @@
 """Hands the roles' plain functions to Numba, and keeps what it compiles between runs."""
 
+import contextlib
 import hashlib
 import importlib
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 from thermofleet.common.errors import InputError
 
 try:
-    import numba
-    from numba.extending import register_jitable
+    import numba as numba
+    import numba.core.event
+    from numba.extending import intrinsic, overload, register_jitable
 except ModuleNotFoundError as error:
     raise InputError("the simulator needs Numba: pip install 'thermofleet[sim]'") from error
 
@@ -21,16 +25,17 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 # These must melt into the loop over devices, or it is not vectorised.
 _INLINED = (
+    "thermofleet.common.heat_pump",
     "thermofleet.common.kinds",
     "thermofleet.common.room",
     "thermofleet.device_agent.control.machine",
     "thermofleet.device_agent.control.law",
     "thermofleet.device_agent.control.store",
+    "thermofleet.thermal_plant.control.appliances",
 )
 _CALLED = (
     "thermofleet.aggregator.control.loop",
     "thermofleet.aggregator.control.plan",
-    "thermofleet.common.heat_pump",
     "thermofleet.common.timing",
     "thermofleet.device_agent.control.baseline",
     "thermofleet.device_agent.control.hygiene",
@@ -38,7 +43,6 @@ _CALLED = (
     "thermofleet.device_agent.control.learning",
     "thermofleet.device_agent.control.ranges",
     "thermofleet.device_agent.control.tank_learning",
-    "thermofleet.thermal_plant.control.appliances",
     "thermofleet.thermal_plant.control.meter",
     "thermofleet.thermal_plant.control.record",
     "thermofleet.thermal_plant.control.sensor",
@@ -61,19 +65,63 @@ def callee(function: _F) -> _F:
     return cast(_F, register_jitable(**_OPTIONS)(function))
 
 
-def compiled(function: _F) -> _F:
-    """Compile `function` when Python first calls it, unless an earlier run already has."""
-    # Numba reads this setting only here, so a library user's own is left as it was.
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_CACHE or "")
+@contextlib.contextmanager
+def _our_cache() -> Iterator[None]:
+    # Numba reads this setting only as it wraps a function, so a user's own is left as it was.
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE or "")
     try:
-        return cast(_F, numba.njit(nogil=True, cache=bool(_CACHE), **_OPTIONS)(function))
+        yield
     finally:
         numba.config.CACHE_DIR = theirs
+
+
+def compiled(function: _F) -> _F:
+    """Compile `function` when Python first calls it, unless an earlier run already has."""
+    with _our_cache():
+        wrap = numba.njit(nogil=True, cache=bool(CACHE), no_cfunc_wrapper=True, **_OPTIONS)
+        return cast(_F, wrap(function))
+
+
+def signature_of(returned: object, *args: object) -> Any:
+    """From an example of each."""
+    return numba.typeof(returned)(*map(numba.typeof, args))
+
+
+def callback(function: _F, signature: Any) -> _F:
+    """Compile `function` on its own, to be handed to compiled code as an argument."""
+    if numba.config.DISABLE_JIT:
+        return function
+    with _our_cache():
+        return cast(_F, numba.cfunc(signature, cache=bool(CACHE), **_OPTIONS)(function))
+
+
+def entry_point(function: Any, signature: Any, *args: object) -> Callable[..., int]:
+    """`function` compiled for a callback and then `args`. No call looks at their types again."""
+    if numba.config.DISABLE_JIT:
+        return cast(Callable[..., int], function)
+    types = (numba.types.FunctionType(signature), *map(numba.typeof, args))
+    return cast(Callable[..., int], function.compile(types))
 
 
 def threaded(function: _F) -> _F:
     """Let compiled code call `function`, with its `prange` shared among the cores."""
     return cast(_F, numba.njit(parallel=True, error_model="numpy")(function))
+
+
+def first_byte(bits: np.uint64) -> int:
+    """The place of the lowest byte that is not zero."""
+    return ((int(bits) & -int(bits)).bit_length() - 1) // 8
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _trailing_zeros(_: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.cttz(args[0], context.get_constant(numba.boolean, True))
+
+    return numba.int64(bits), emit
+
+
+overload(first_byte, jit_options=_OPTIONS)(lambda bits: lambda bits: _trailing_zeros(bits) >> 3)
 
 
 def start_threads() -> int:
@@ -115,4 +163,4 @@ def _register() -> list[Path]:
 
 
 SOURCES = _register()
-_CACHE = cache_folder(SOURCES)
+CACHE = cache_folder(SOURCES)

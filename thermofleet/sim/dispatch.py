@@ -11,17 +11,13 @@ from thermofleet.aggregator.control.loop.delay import LAGS
 from thermofleet.aggregator.control.plan import Plan, event_edges_s
 from thermofleet.aggregator.control.planner import Planner
 from thermofleet.aggregator.control.sums import Offers, Part
-from thermofleet.common.kinds import Kind
 from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import PERIOD_S, STEP_S
 from thermofleet.device_agent.control.law import TRIM_SILENCE_S, Mode
 from thermofleet.experiment import Experiment
 from thermofleet.scenario import Scenario
 from thermofleet.sim import agents
-from thermofleet.sim.feedback import Course
-from thermofleet.sim.fleet import Fleet
-from thermofleet.sim.other_loads import new_others
-from thermofleet.thermal_plant.control.loads import Loads
+from thermofleet.sim.world import World, steps_in
 
 _ASK_AGAIN_S = 10.0
 _PATIENCE_S = 120.0
@@ -35,31 +31,13 @@ def mode_of(scenario: Scenario) -> Mode:
     )
 
 
-def steps_in(duration_s: float) -> int:
-    """Agents act on a fixed beat, so whatever falls between two steps waits for the later one."""
-    return math.ceil(duration_s / STEP_S)
-
-
 class Dispatcher:
-    def __init__(
-        self, scenario: Scenario, experiment: Experiment, fleet: Fleet, learners: Floats | None
-    ) -> None:
-        self._scenario, self._experiment = scenario, experiment
-        self._fleet, self._learners = fleet, learners
-        self._loads = self.others = None
-        if not experiment.homes.only_acs:
-            self._loads = Loads(experiment.homes, experiment.setting)
-            self.others = new_others(self._loads.state, scenario.hygiene_days, scenario.seed)
-        steps = experiment.steps
-        time_s = np.arange(steps) * STEP_S
-        recorded = experiment.regulation
-        signal = recorded.held(time_s).clip(-1, 1) if recorded else np.zeros(steps)
-        self.course = Course(signal, *np.zeros((3, steps + LAGS + 1)))
-        self.outdoor_c = experiment.outdoor_c.linear(time_s)
-        self.baseline_kw, self.power_kw = np.zeros((2, steps))
+    def __init__(self, scenario: Scenario, experiment: Experiment, world: World) -> None:
+        self._scenario, self._experiment, self._world = scenario, experiment, world
+        self._devices, steps = world.fleet.devices, experiment.steps
+        self._course = world.books.course
         self._allocator = Allocator(scenario.capacity, scenario.random_targets, scenario.seed)
-        self.closed_loop = scenario.controller == "managed" and scenario.meter
-        self.delay_steps = max(steps_in(scenario.delay_s), 1)
+        self._closed_loop, self._delay_steps = world.setup.closed_loop, len(world.books.trims)
 
         edges = [steps_in(edge_s) for edge_s in event_edges_s(experiment.orders)]
         opens = {*range(0, steps, steps_in(PERIOD_S)), *edges, steps}
@@ -72,7 +50,6 @@ class Dispatcher:
         self._everyone: Ints = np.arange(len(experiment.homes))
         self._waiting = self._unserved = self._everyone[:0]
         self._loss_rng = np.random.default_rng([scenario.seed, 5])
-        self._weather_c = float(self.outdoor_c.min()), float(self.outdoor_c.max())
         self._wake(self._everyone, 0)
         # Until it has a target, an agent only guards its band.
         thermostats = mode_of(scenario) == Mode.THERMOSTAT
@@ -96,27 +73,34 @@ class Dispatcher:
         """With no trims, agents follow their targets alone, so a meter that is sound soon moves."""
         if silent != self._silent:
             self._silent = silent
-            self._take_targets(np.setdiff1d(self._everyone, self._waiting))
+            self.restore_odds()
+
+    def restore_odds(self) -> None:
+        """Give each agent the odds of the target that it has."""
+        self._take_targets(np.setdiff1d(self._everyone, self._waiting, assume_unique=True))
 
     def _wake(self, devices: Ints, step: int) -> None:
-        if self._learners is not None:
+        learners, others = self._world.learners, self._world.others
+        if learners is not None:
             seed, clock_s = self._scenario.seed, self._experiment.start_of_day_s + step * STEP_S
-            agents.wake_ignorant(self._fleet, self._learners, self.others, devices, seed, clock_s)
+            agents.wake_ignorant(self._devices, learners, others, devices, seed, clock_s)
 
     def _offer(self, step: int) -> None:
-        fleet, usual_duty = self._fleet, np.zeros(len(self._everyone))
-        if self._loads:
-            turned = self._loads.turn_over(step * STEP_S, fleet.on != 0)
-            self._wake(turned, step)
-            usual_duty = self._loads.usual_duty(step * STEP_S)
-        mode, outdoor_c = int(mode_of(self._scenario)), float(self.outdoor_c[step])
-        agents.offer(fleet, self._learners, self.others, usual_duty, mode, outdoor_c, self._duties)
+        world, usual_duty = self._world, np.zeros(len(self._everyone))
+        world.bring_all(step)
+        if world.loads:
+            self._wake(world.loads.turn_over(step * STEP_S, self._devices["on"]), step)
+            usual_duty = world.loads.usual_duty(step * STEP_S)
+            world.setup.stale = True
+        mode, outdoor_c = int(mode_of(self._scenario)), float(world.weather[step].outdoor_c)
+        parts = (self._devices, world.learners, world.others)
+        agents.offer(*parts, usual_duty, mode, outdoor_c, self._duties)
 
     def _open(self, first: int, end: int) -> None:
         scenario, homes = self._scenario, self._experiment.homes
         self._offer(first)
-        before, count = slice(self._opened, first), len(homes)
-        unused_kw = np.mean(self.baseline_kw[before] - self.power_kw[before]) if first else 0.0
+        before, count = self._course[self._opened : first], len(homes)
+        unused_kw = np.mean(before["baseline_kw"] - before["power_kw"]) if first else 0.0
         min_kw, max_kw, baseline_kw, rated_kw = self._duties * homes.rated_kw
         offers = Offers(
             part=np.full(count, Part.STEERED),
@@ -130,7 +114,7 @@ class Dispatcher:
         )
         allocator, self._opened = self._allocator, first
         allocator.open_period(self._experiment.orders, first * STEP_S, offers)
-        self.baseline_kw[first:end] = allocator.totals.reach.baseline_kw
+        self._course["baseline_kw"][first:end] = allocator.totals.reach.baseline_kw
         plans = self._plan(allocator.planner, first, end)
         self._plan(copy.copy(allocator.planner), end, end + LAGS + 1)  # The loop reads ahead.
         if scenario.controller in ("managed", "paper"):
@@ -138,7 +122,7 @@ class Dispatcher:
 
     def _plan(self, planner: Planner, first: int, end: int) -> list[Plan]:
         """Fill in the course, asking the planner only where its answer can change."""
-        orders, course = self._experiment.orders, self.course
+        orders, course = self._experiment.orders, self._course[first:end]
         time_s = np.arange(first, end) * STEP_S
         changes = time_s == time_s[0]
         if orders.schedule:
@@ -153,16 +137,14 @@ class Dispatcher:
                 plans.append(planner.advance(orders, at_s))
         rows = [(p.power_kw, self._allocator.swing_kw(p), p.limit_kw) for p in plans]
         held = np.cumsum(changes) - 1
-        course.plan_kw[first:end], course.swing_kw[first:end], course.limit_kw[first:end] = (
-            np.array(rows)[held].T
-        )
+        course["plan_kw"], course["swing_kw"], course["limit_kw"] = np.array(rows)[held].T
         return [plans[index] for index in held.tolist()]
 
     def _splits_of(self, first: int, plans: list[Plan]) -> list[tuple[int, float | Floats]]:
         """When, in this period, targets are sent, and at what level."""
         # With a meter, the trim follows the signal; without one, the targets have to.
-        heard = np.maximum(first + np.arange(len(plans)) - self.delay_steps, 0)
-        signals = self.course.signal[heard] * (not self.closed_loop)
+        heard = np.maximum(first + np.arange(len(plans)) - self._delay_steps, 0)
+        signals = self._course["signal"][heard] * (not self._closed_loop)
         if plans[0] is plans[-1] and not np.ptp(signals):
             plans = plans[:1]
         return [
@@ -172,16 +154,17 @@ class Dispatcher:
         ]
 
     def _take_targets(self, devices: Ints) -> None:
-        scenario, trims = self._scenario, self.closed_loop and not self._silent
+        scenario, trims = self._scenario, self._closed_loop and not self._silent
         hears_trims = trims and scenario.loss ** steps_in(TRIM_SILENCE_S) < 0.5
-        agents.take_targets(self._fleet, devices, self._duty, int(mode_of(scenario)), hears_trims)
+        agents.take_targets(self._devices, devices, self._duty, int(mode_of(scenario)), bool(hears_trims))
+        self._world.setup.stale = True
 
     def _send_targets(self, step: int) -> None:
         scenario, waiting = self._scenario, self._waiting
         lost = self._loss_rng.random(len(waiting)) < scenario.loss if scenario.loss else None
         heard = waiting if lost is None else waiting[~lost]
         self._take_targets(heard)
-        self._set_mode(heard[self._fleet.mode[heard] != mode_of(scenario)], mode_of(scenario))
+        self._set_mode(heard, mode_of(scenario))
         self._waiting = waiting[:0] if lost is None else waiting[lost]
         self._ask_step = step + steps_in(_ASK_AGAIN_S)
         if len(self._unserved):
@@ -190,6 +173,4 @@ class Dispatcher:
                 self._set_mode(self._unserved, Mode.THERMOSTAT)
 
     def _set_mode(self, devices: Ints, mode: Mode) -> None:
-        agents.set_mode(self._fleet, devices, int(mode), *self._weather_c)
-        # The screen knows only how an AC's room moves, so the law is always asked about the rest.
-        self._fleet.calm_from_c[devices[self._experiment.homes.kind[devices] != Kind.AC]] = np.inf
+        self._devices["mode"][devices], self._world.setup.stale = mode, True

@@ -1,60 +1,56 @@
-"""The compiled run of many steps: the fleet, its meter, and whoever closes the loop."""
+"""The compiled run of many steps: the fleet, its meter, and whoever closes the loop.
 
+A step has two halves. In the first the fleet switches and is recorded, and in the second the loop
+answers. Someone else's controller takes its turn between them.
+"""
+
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from thermofleet.aggregator.control.loop.screen import is_stuck
 from thermofleet.aggregator.control.plan import regulated_kw
+from thermofleet.common import heat_pump
 from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.sim import tally as at
-from thermofleet.sim.block import SAMPLE_STEPS, Moment, step_block, step_blocks_at_once
-from thermofleet.sim.compiling import callee, compiled
-from thermofleet.sim.feedback import Course, Feedback, trim_for
-from thermofleet.sim.fleet import BLOCK, UW_PER_KW, Column, Fleet
+from thermofleet.sim.block import step_block, step_blocks_at_once
+from thermofleet.sim.compiling import compiled, inlined
+from thermofleet.sim.feedback import Feedback
+from thermofleet.sim.fleet import BLOCK, UW_PER_KW, Column, Device, Fleet, Moment
+from thermofleet.sim.motion import MINUTE_STEPS
 from thermofleet.sim.other_loads import Others
 from thermofleet.sim.stack import Stack, command, deliver
 
-POWER_UW, BREAKS, LOGGED = range(3)
+SETUP = [
+    *((name, "f8") for name in ("loss", "start_gap_s", "strip_kwh")),
+    *((name, "i8") for name in ("seed", "logged")),
+    *((name, "?") for name in ("closed_loop", "screens", "stale", "stuck")),
+]
+"""`stale` says that targets or modes have changed, and `stuck` that the meter seems so."""
 
 
-class Setup(NamedTuple):
-    seed: int
-    loss: float
-    start_gap_s: float
-    closed_loop: bool
+class Books(NamedTuple):
+    setup: Column
+    """One record."""
+    course: Column
+    """A record of `COURSE` a step."""
+    samples: Ints
+    """A row a minute: the states, then the histogram of SOA."""
     trims: Floats
     """Those on their way: one for each step of delay."""
     tallies: Ints
     """A row a block."""
-    totals: Ints
-    """POWER_UW, BREAKS and LOGGED."""
-    served: Floats
-    """The fields of a `Served`."""
     log: Column
     """A row a switch: step, device, on. It has no rows if switches are not kept."""
 
 
-class Trace(NamedTuple):
-    """The arrays of a `Record`."""
-
-    outdoor_c: Floats
-    baseline_kw: Floats
-    target_kw: Floats
-    power_kw: Floats
-    step_starts: Ints
-    excursion_c: Floats
-    outside_c: Floats
-    outside_rooms: Ints
-    state_counts: Ints
-    soa_counts: Ints
-
-
 @compiled
-def run_steps(
+def run_halves(
+    trim_for: Callable[[Feedback, Column, int, bool], float],
     fleet: Fleet,
-    setup: Setup,
-    course: Course,
-    trace: Trace,
+    books: Books,
+    weather: Column,
     feedback: Feedback,
     stack: Stack | None,
     learners: Floats | None,
@@ -63,70 +59,85 @@ def run_steps(
     threads: int | None,
     first: int,
     end: int,
+    their_trim: float,
 ) -> int:
-    """Run from step `first` to `end`, and return the next step.
+    """Run from half-step `first` to `end`, and return the next. `their_trim` replaces the loop's.
 
     It stops early if the log is full, or if the loop gives up on its meter or takes it back.
     """
-    devices, delay_steps = len(fleet.on), len(setup.trims)
-    was_stuck = is_stuck(feedback.loop.screen)
-    for step in range(first, end):
-        if 0 < len(setup.log) < setup.totals[LOGGED] + devices:
-            return step
-        trim = setup.trims[step % delay_steps]
-        now = Moment(step, trace.outdoor_c[step], trim, setup.seed, setup.loss, setup.start_gap_s)
+    setup, course, trims, tallies = books.setup[0], books.course, books.trims, books.tallies
+    for half in range(first, end):
+        step = half // 2
+        row, slot, outdoor_c = course[step], step % len(trims), weather[step].outdoor_c
+        reviews = setup.stale or step % MINUTE_STEPS == 0
+        dice = (setup.seed, setup.loss, setup.start_gap_s)
+        now = Moment(step, outdoor_c, trims[slot], *dice, setup.screens, reviews)
+        if half % 2 == 0:
+            if 0 < len(books.log) < setup.logged + len(fleet.devices):
+                return half
+            if stack is not None:
+                deliver(stack, fleet, now)
+            if threads is None:
+                for block in range(len(tallies)):
+                    step_block(fleet, weather, learners, houses, others, now, block, tallies)
+            else:
+                step_blocks_at_once(fleet, weather, learners, houses, others, now, tallies)
+            setup.stale, row.target_kw = False, _target_kw(row, row.signal)
+            _record(setup, row, tallies, outdoor_c)
+            if step % MINUTE_STEPS == 0:
+                _add_samples(books.samples[step // MINUTE_STEPS], tallies)
+            if len(books.log):
+                _log(setup, books.log, fleet.devices, fleet.switched, tallies, step)
+            continue
         if stack is not None:
-            deliver(stack, fleet, now)
-        if threads is None:
-            for block in range(len(setup.tallies)):
-                step_block(fleet, learners, houses, others, now, block, setup.tallies)
-        else:
-            step_blocks_at_once(fleet, learners, houses, others, now, setup.tallies)
-        _record(fleet, setup, trace, step)
-        trace.target_kw[step] = _target_kw(course, step, step)
-        power_kw = trace.power_kw[step]
-        if stack is not None:
-            command(
-                stack, fleet, others, now, _target_kw(course, step + delay_steps, step) - power_kw
-            )
-        if setup.closed_loop:
-            baseline_kw = trace.baseline_kw[step]
-            setup.trims[step % delay_steps] = trim_for(
-                feedback, course, step, power_kw, baseline_kw
-            )
-            if is_stuck(feedback.loop.screen) != was_stuck:
-                return step + 1
+            gap_kw = _target_kw(course[step + len(trims)], row.signal) - row.power_kw
+            command(stack, fleet, weather, others, now, gap_kw)
+        ours = math.isnan(their_trim)
+        trim = trim_for(feedback, course, step, ours) if setup.closed_loop else 0.0
+        trims[slot], stuck = trim if ours else their_trim, ours and is_stuck(feedback.loop.screen)
+        if stuck != setup.stuck:
+            setup.stuck = stuck
+            return half + 1
     return end
 
 
-@callee
-def _target_kw(course: Course, planned: int, step: int) -> float:
-    signal, limit_kw = course.signal[step], course.limit_kw[planned]
-    return regulated_kw(course.plan_kw[planned], course.swing_kw[planned], signal, limit_kw)
+@inlined
+def _target_kw(planned: Device, signal: float) -> float:
+    return regulated_kw(planned.plan_kw, planned.swing_kw, signal, planned.limit_kw)
 
 
-@callee
-def _record(fleet: Fleet, setup: Setup, trace: Trace, step: int) -> None:
-    totals, log, extra_uw = setup.totals, setup.log, 0
-    for block in range(len(setup.tallies)):
-        tally = setup.tallies[block]
-        totals[POWER_UW] += tally[at.CHANGE_UW]
-        extra_uw += tally[at.EXTRA_UW]
-        setup.served[0] += tally[at.STRIP_UW] / UW_PER_KW * (STEP_S / HOUR_S)
-        setup.served[1] += tally[at.WATER_UL] / at.UL_PER_L
-        setup.served[2] += tally[at.COLD_UL] / at.UL_PER_L
-        totals[BREAKS] += tally[at.BREAKS]
-        trace.step_starts[step] += tally[at.STARTS]
-        trace.outside_rooms[step] += tally[at.OUTSIDE_ROOMS]
-        trace.outside_c[step] = max(trace.outside_c[step], tally[at.OUTSIDE_NC] / at.NC_PER_C)
-        trace.excursion_c[step] = max(trace.excursion_c[step], tally[at.EXCURSION_NC] / at.NC_PER_C)
-        if step % SAMPLE_STEPS == 0:
-            for column in range(at.SOAS - at.STATES):
-                trace.state_counts[step // SAMPLE_STEPS, column] += tally[at.STATES + column]
-            for column in range(at.TALLY_COLUMNS - at.SOAS):
-                trace.soa_counts[step // SAMPLE_STEPS, column] += tally[at.SOAS + column]
-        for entry in range(tally[at.SWITCHES] if len(log) else 0):
-            row, device = totals[LOGGED], fleet.switched[block * BLOCK + entry]
-            log[row, 0], log[row, 1], log[row, 2] = step, device, fleet.on[device]
-            totals[LOGGED] += 1
-    trace.power_kw[step] = (totals[POWER_UW] + extra_uw) / UW_PER_KW
+@inlined
+def _record(setup: Device, row: Device, tallies: Ints, outdoor_c: float) -> None:
+    running_uw = heating_uw = strip_uw = outside_nc = excursion_nc = 0
+    for block in range(len(tallies)):
+        running_uw += tallies[block, at.RUNNING_UW]
+        heating_uw += tallies[block, at.HEATING_UW]
+        strip_uw += tallies[block, at.STRIP_UW]
+        row.step_starts += tallies[block, at.STARTS]
+        row.outside_rooms += tallies[block, at.OUTSIDE_ROOMS]
+        outside_nc = max(outside_nc, tallies[block, at.OUTSIDE_NC])
+        excursion_nc = max(excursion_nc, tallies[block, at.EXCURSION_NC])
+    row.outside_c, row.excursion_c = outside_nc / at.NC_PER_C, excursion_nc / at.NC_PER_C
+    row.power_kw = running_uw / UW_PER_KW
+    if heating_uw:
+        strip_kw = heat_pump.STRIP_SHARE * strip_uw / UW_PER_KW
+        row.power_kw += (heat_pump.power_share(outdoor_c) - 1) * heating_uw / UW_PER_KW + strip_kw
+        setup.strip_kwh += strip_kw * (STEP_S / HOUR_S)
+
+
+@inlined
+def _add_samples(sample: Ints, tallies: Ints) -> None:
+    for block in range(len(tallies)):
+        for column in range(len(sample)):
+            sample[column] += tallies[block, at.STATES + column]
+
+
+@inlined
+def _log(
+    setup: Device, log: Column, devices: Column, switched: Column, tallies: Ints, step: int
+) -> None:
+    for block in range(len(tallies)):
+        for entry in range(tallies[block, at.SWITCHES]):
+            row, i = setup.logged, switched[block * BLOCK + entry]
+            log[row, 0], log[row, 1], log[row, 2] = step, i, devices[i].on
+            setup.logged += 1

@@ -1,6 +1,8 @@
 """The closed loop as the simulator runs it: the meter's reading in, a trim out."""
 
-from typing import NamedTuple
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,22 +22,14 @@ from thermofleet.common.series import Floats
 from thermofleet.common.timing import PERIOD_S, STEP_S
 from thermofleet.experiment import Experiment
 from thermofleet.scenario import Scenario, meter_of
-from thermofleet.sim.compiling import callee
+from thermofleet.sim.compiling import callback, signature_of
 from thermofleet.sim.draws import normal
-from thermofleet.thermal_plant.control.meter import Meter, read_kw
+from thermofleet.sim.fleet import COURSE, Column, records
+from thermofleet.thermal_plant.control.meter import Meter, new_meter, read_kw
 
 _NOISE, _OTHER_LOAD = 2**30, 2**30 + 1
 """The meter draws as devices of these numbers would."""
 _SUM_KW, _STEPS = range(2)
-
-
-class Course(NamedTuple):
-    """What is asked of the fleet, by step. The plan runs on past the end, to be read ahead."""
-
-    signal: Floats
-    plan_kw: Floats
-    swing_kw: Floats
-    limit_kw: Floats
 
 
 class Feedback(NamedTuple):
@@ -55,34 +49,39 @@ def new_feedback(scenario: Scenario, experiment: Experiment) -> Feedback:
     return Feedback(loop, rated_kw, len(homes), meter, scenario.seed, np.zeros(2))
 
 
-@callee
-def trim_for(
-    feedback: Feedback, course: Course, step: int, power_kw: float, baseline_kw: float
-) -> float:
-    """`power_kw` is the plant's truth. The loop learns of it by the meter, and by agents' means."""
+def _trim_for(feedback: Feedback, course: Column, step: int, ours: bool) -> float:
+    """Unless the step is `ours`, the loop only looks.
+
+    The course has the plant's truth. The loop learns of it by the meter, and by agents' means.
+    """
     loop, rated_kw, devices, meter, seed, period = feedback
-    time_s = step * STEP_S
+    time_s, row = step * STEP_S, course[step]
     if time_s % PERIOD_S == 0 or (time_s == WATCH_S and is_watched(loop.feeder)):
         apportion(loop.feeder, period[_SUM_KW] / max(period[_STEPS], 1.0), rated_kw / devices)
         period[_SUM_KW] = period[_STEPS] = 0.0
-    period[_SUM_KW] += power_kw
+    period[_SUM_KW] += row.power_kw
     period[_STEPS] += 1
-    draws = normal(seed, step, _NOISE), normal(seed, step, _OTHER_LOAD)
-    reading_kw = read_kw(meter, time_s, power_kw, draws[0], draws[1])
+    noise = normal(seed, step, _NOISE) if meter.noise else 0.0
+    other = normal(seed, step, _OTHER_LOAD) if meter.other_kw else 0.0
+    reading_kw = read_kw(meter, time_s, row.power_kw, noise, other)
     reading_kw = take_reading(loop, reading_kw, rated_kw, devices)
     if not step:
-        question(loop.feeder, metered_kw(loop), baseline_kw, rated_kw, devices)
-    if not can_steer(loop):
+        question(loop.feeder, metered_kw(loop), row.baseline_kw, rated_kw, devices)
+    if not (ours and can_steer(loop)):
         skip_step(loop, reading_kw)
         return 0.0
-    ahead = step + int(lead_s(loop) / STEP_S)
-    return next_trim(
-        loop,
-        reading_kw,
-        rated_kw,
-        devices,
-        course.plan_kw[ahead],
-        course.swing_kw[ahead],
-        course.signal[step],
-        course.limit_kw[ahead],
-    )
+    ahead = course[step + int(lead_s(loop) / STEP_S)]
+    plan = (ahead.plan_kw, ahead.swing_kw, row.signal, ahead.limit_kw)
+    return next_trim(loop, reading_kw, rated_kw, devices, *plan)
+
+
+@functools.cache
+def loop_signature() -> Any:
+    feedback = Feedback(new_loop(), 1.0, 1, new_meter(), 0, np.zeros(2))
+    return signature_of(0.0, feedback, records(1, COURSE), 0, True)
+
+
+@functools.cache
+def compiled_loop() -> Callable[[Feedback, Column, int, bool], float]:
+    """It stands alone, so that every kind of run shares it."""
+    return callback(_trim_for, loop_signature())

@@ -1,7 +1,8 @@
-"""Every device's state, as columns.
+"""Every device's state.
 
-A large fleet's speed is set by the bytes read at each step, so constants are 32-bit. Temperatures
-are 64-bit: replaying the switches through the room equation gives them back to 1e-5 °C.
+Few devices are looked at in a step, so each is one record, the size of a cache line. Only what the
+screen reads of all of them is in columns. Temperatures are 64-bit: replaying the switches through
+the room equation gives them back to 1e-5 °C.
 """
 
 from typing import Any, NamedTuple
@@ -10,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from thermofleet.common.kinds import Traits, around_c
-from thermofleet.common.room import Room, approach
-from thermofleet.common.series import Floats, Ints
+from thermofleet.common.room import Room
+from thermofleet.common.series import Ints
 from thermofleet.common.timing import STEP_S
 from thermofleet.device_agent.control.law import Compressor
 from thermofleet.device_agent.control.store import Limits, Outlook, at_capacity, outlook_of
@@ -19,6 +20,8 @@ from thermofleet.sim.compiling import inlined
 from thermofleet.thermal_plant.control.homes import Homes
 
 Column = NDArray[Any]
+Device = Any
+"""A record with the fields of `_DEVICE`."""
 
 BLOCK = 2048
 """Devices are stepped in blocks of this many, whatever the number of threads."""
@@ -27,94 +30,107 @@ UW_PER_KW = 1e9
 """Power is summed in whole microwatts, so that rounding never builds up."""
 
 _LONG_AGO = -(2**30)
+_DEVICE = [
+    ("temp_c", "f8"),  # As it was at `at_step`.
+    ("rated_uw", "i8"),
+    *((name, "i4") for name in ("at_step", "switched_step", "started_step")),
+    *((name, "f4") for name in ("u0", "u1", "tau_s", "drop_c", "min_c", "max_c", "lock_s")),
+    ("share", "f4"),  # Of the way to its settling temperature, that a room covers in a step.
+    ("mode", "i1"),
+    ("on", "?"),
+    ("watched", "?"),  # It meets the law, and moves, at every step.
+]
+_LINE_BYTES = 64
+
+RECORDED = [
+    *((name, "f8") for name in ("baseline_kw", "target_kw", "power_kw")),
+    *((name, "f8") for name in ("excursion_c", "outside_c")),
+    *((name, "i8") for name in ("step_starts", "outside_rooms")),
+]
+COURSE = [(name, "f8") for name in ("signal", "plan_kw", "swing_kw", "limit_kw")] + RECORDED
+"""Of a step: what was asked of the fleet, and what it did."""
 
 
 class Fleet(NamedTuple):
-    temp_c: Floats
-    rough_c: Column
-    """The same, in 32 bits."""
-    on: Column
-    switched_step: Column
-    started_step: Column
-    mode: Column
-    u0: Column
-    u1: Column
-    calm_from_c: Column
-    calm_to_c: Column
-    """Between these, only chance can switch the unit."""
-
-    tau_s: Column
-    drop_c: Column
-    share: Column
-    """Of the way to its settling temperature, that a room covers in a step."""
-    min_c: Column
-    max_c: Column
-    lock_s: Column
-    rated_uw: Ints
-
+    devices: Column
+    own: Column
+    """Each device's chance of switching with no trim; over 1 while it is watched."""
+    pull: Column
+    """The most that a trim of 1 can add to that. Negative if it answers negative trims."""
     starts: Ints
     flags: Column
-    """The devices that the latest step could not pass over."""
-    flag_words: Column
-    """The same bytes, eight at a time."""
+    """Those that the latest step could not pass over: a byte each, read eight at a time."""
     switched: Column
     """From each block's first entry: the devices that the latest step switched."""
 
 
+class Moment(NamedTuple):
+    """What all devices share at one step."""
+
+    step: int
+    outdoor_c: float
+    trim: float
+    seed: int
+    loss: float
+    start_gap_s: float
+    screens: bool
+    """If not, every device is watched: that is the plain stepper."""
+    reviews: bool
+    """Whether what was foreseen of each device has run out, or no longer holds."""
+
+
+def records(count: int, fields: list[tuple[str, str]]) -> Column:
+    """Zeroed, aligned to a cache line, and with fields that plain Python reads as attributes."""
+    dtype = np.dtype((np.record, np.dtype(fields, align=True)))
+    raw = np.zeros(count * dtype.itemsize + _LINE_BYTES, np.uint8)
+    skip = -raw.ctypes.data % _LINE_BYTES
+    return raw[skip : skip + count * dtype.itemsize].view(dtype)
+
+
 def new_fleet(homes: Homes) -> Fleet:
-    """Every unit starts unlocked. It has no mode until `set_mode` gives it one."""
+    """Every unit starts unlocked."""
     count = len(homes)
-    flags = (np.arange(-(-count // BLOCK) * BLOCK) < count).astype(np.uint8)
-    return Fleet(
-        temp_c=homes.start_c.astype(np.float64),
-        rough_c=homes.start_c.astype(np.float32),
-        on=homes.start_on.astype(np.uint8),
-        switched_step=np.full(count, _LONG_AGO, np.int32),
-        started_step=np.full(count, _LONG_AGO, np.int32),
-        mode=np.zeros(count, np.int8),
-        u0=np.zeros(count, np.float32),
-        u1=np.zeros(count, np.float32),
-        calm_from_c=np.zeros(count, np.float32),
-        calm_to_c=np.zeros(count, np.float32),
-        tau_s=homes.tau_s.astype(np.float32),
-        drop_c=homes.drop_c.astype(np.float32),
-        share=np.array([approach(STEP_S, tau_s) for tau_s in homes.tau_s.tolist()], np.float32),
-        min_c=homes.min_c.astype(np.float32),
-        max_c=homes.max_c.astype(np.float32),
-        lock_s=homes.lock_s.astype(np.float32),
-        rated_uw=np.rint(homes.rated_kw * UW_PER_KW).astype(np.int64),
-        starts=np.zeros(count, np.int64),
-        flags=flags,
-        flag_words=flags.view(np.uint64),
-        switched=np.zeros(count, np.int32),
-    )
+    devices = records(count, _DEVICE)
+    devices["temp_c"], devices["on"] = homes.start_c, homes.start_on
+    devices["rated_uw"] = np.rint(homes.rated_kw * UW_PER_KW)
+    devices["switched_step"] = devices["started_step"] = _LONG_AGO
+    devices["share"] = -np.expm1(-STEP_S / homes.tau_s)
+    for name in ("tau_s", "drop_c", "min_c", "max_c", "lock_s"):
+        devices[name] = getattr(homes, name)
+    own, pull = np.zeros((2, count), np.float32)
+    flags = np.zeros(-(-count // BLOCK) * BLOCK, np.uint8)
+    return Fleet(devices, own, pull, np.zeros(count, np.int64), flags, np.zeros(count, np.int32))
 
 
 @inlined
-def room_at(fleet: Fleet, i: int, traits: Traits) -> Room:
-    return Room(np.float64(fleet.tau_s[i]), traits.sign * np.float64(fleet.drop_c[i]), 0.0)
+def span(first: int, end: int) -> Any:
+    # Unsigned, or Numba's test for a negative index stops the loop from being vectorised.
+    return range(np.uint64(first), np.uint64(end))
 
 
 @inlined
-def told_outlook(fleet: Fleet, i: int, traits: Traits, outdoor_c: float) -> Outlook:
-    room = at_capacity(room_at(fleet, i, traits), traits, outdoor_c)
-    return outlook_of(room, fleet.temp_c[i], around_c(traits, outdoor_c), traits.upset_c)
+def room_of(device: Device, traits: Traits) -> Room:
+    return Room(np.float64(device.tau_s), traits.sign * np.float64(device.drop_c), 0.0)
 
 
 @inlined
-def limits_at(fleet: Fleet, i: int, start_gap_s: float, traits: Traits) -> Limits:
-    min_c, max_c = np.float64(fleet.min_c[i]), np.float64(fleet.max_c[i])
-    return Limits(min_c, max_c, np.float64(fleet.lock_s[i]), start_gap_s, traits)
+def told_outlook(device: Device, traits: Traits, temp_c: float, outdoor_c: float) -> Outlook:
+    room = at_capacity(room_of(device, traits), traits, outdoor_c)
+    return outlook_of(room, temp_c, around_c(traits, outdoor_c), traits.upset_c)
 
 
 @inlined
-def compressor_at(fleet: Fleet, i: int, step: int) -> Compressor:
-    held, since_start = step - fleet.switched_step[i], step - fleet.started_step[i]
-    return Compressor(
-        fleet.on[i] != 0, float(np.int32(held)) * STEP_S, float(np.int32(since_start)) * STEP_S
-    )
+def limits_of(device: Device, start_gap_s: float, traits: Traits) -> Limits:
+    min_c, max_c = np.float64(device.min_c), np.float64(device.max_c)
+    return Limits(min_c, max_c, np.float64(device.lock_s), start_gap_s, traits)
 
 
 @inlined
-def soa_at(fleet: Fleet, i: int) -> float:
-    return float((fleet.temp_c[i] - fleet.min_c[i]) / (fleet.max_c[i] - fleet.min_c[i]))
+def compressor_of(device: Device, step: int) -> Compressor:
+    held, since_start = step - device.switched_step, step - device.started_step
+    return Compressor(device.on, held * STEP_S, since_start * STEP_S)
+
+
+@inlined
+def soa_of(device: Device, temp_c: float) -> float:
+    return float((temp_c - device.min_c) / (device.max_c - device.min_c))

@@ -1,22 +1,21 @@
-"""Devices other than ACs: what each draws in a step, and where that takes it."""
+"""What heat pumps, tanks and fridges have that an AC has not."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from thermofleet.common.kinds import TRAITS, Kind, Traits
-from thermofleet.common.room import relax_c, settle_c
 from thermofleet.common.series import Floats, Ints
-from thermofleet.common.timing import DAY_S, STEP_S
+from thermofleet.common.timing import DAY_S
 from thermofleet.device_agent.control import hygiene
-from thermofleet.sim.compiling import callee, inlined
-from thermofleet.sim.fleet import UW_PER_KW, Fleet
-from thermofleet.sim.tally import COLD_UL, EXTRA_UW, STRIP_UW, UL_PER_L, WATER_UL
+from thermofleet.device_agent.control.law import Mode
+from thermofleet.sim.compiling import inlined
+from thermofleet.sim.fleet import Device
+from thermofleet.sim.tally import HEATING_UW, STRIP_UW
 from thermofleet.thermal_plant.control import appliances
 from thermofleet.thermal_plant.control.appliances import Appliances
-from thermofleet.thermal_plant.control.two_mass import step_house
 
-_AC = TRAITS[Kind.AC]
+_AC, _HEAT_PUMP, _TANK, _FRIDGE = TRAITS
 
 
 class Others(NamedTuple):
@@ -37,16 +36,19 @@ def new_others(appliances: Appliances, hygiene_days: float | None, seed: int) ->
 def traits_at(others: Others | None, i: int) -> Traits:
     if others is None:
         return _AC
-    return TRAITS[int(others.appliances.acting[i])]
+    kind = others.appliances.acting[i]  # Indexing a tuple would copy all of it first.
+    if kind < Kind.WATER_HEATER.value:
+        return _HEAT_PUMP if kind else _AC
+    return _TANK if kind == Kind.WATER_HEATER.value else _FRIDGE
 
 
 @inlined
-def felt_c(fleet: Fleet, others: Others | None, i: int) -> float:
+def felt_c(device: Device, others: Others | None, i: int) -> float:
     """What the household meets: for a tank, that is the top."""
     if others is not None:  # noqa: SIM102 - Numba drops the branch only if it stands alone.
         if others.appliances.acting[i] == Kind.WATER_HEATER.value:
             return float(others.appliances.upper_c[i])
-    return float(fleet.temp_c[i])
+    return float(device.temp_c)
 
 
 @inlined
@@ -63,30 +65,20 @@ def is_due_hygiene(others: Others | None, i: int) -> bool:
     return has_hygiene(others, i) and hygiene.is_due(others.hygiene[i], others.hygiene_every_s)
 
 
-@callee
-def step_other(
-    fleet: Fleet,
-    others: Others,
-    houses: Floats | None,
-    i: int,
-    time_s: float,
-    outdoor_c: float,
-    tally: Ints,
-) -> float:
-    """Returns what its sensor is in, a step later."""
-    all_, temp_c, on = others.appliances, fleet.temp_c[i], fleet.on[i] != 0
-    if all_.acting[i] == Kind.FRIDGE.value:
-        return appliances.step_fridge(all_, i, time_s, temp_c, on)  # type: ignore[no-any-return]
-    if all_.acting[i] == Kind.WATER_HEATER.value:
-        hygiene.advance(others.hygiene[i], STEP_S, temp_c)
-        lower_c, water_l, cold_l = appliances.step_tank(all_, i, time_s, temp_c, on)
-        tally[WATER_UL] += round(water_l * UL_PER_L)
-        tally[COLD_UL] += round(cold_l * UL_PER_L)
-        return lower_c  # type: ignore[no-any-return]
-    heat_kw, extra_kw, strip_kw = appliances.run_heat_pump(all_, i, temp_c, outdoor_c, on)
-    tally[STRIP_UW] += round(strip_kw * UW_PER_KW)
-    tally[EXTRA_UW] += round(extra_kw * UW_PER_KW)
-    if houses is not None:
-        return step_house(houses[i], time_s, outdoor_c, False, heat_kw)  # type: ignore[no-any-return]
-    toward_c = settle_c(outdoor_c, -heat_kw / all_.leak_kw_per_c[i], 1.0)
-    return relax_c(temp_c, toward_c, fleet.share[i])
+@inlined
+def mode_of(device: Device, others: Others | None, i: int) -> int:
+    return Mode.HYGIENE.value if is_due_hygiene(others, i) else int(device.mode)
+
+
+@inlined
+def note_heat_pump(
+    device: Device, others: Others, i: int, outdoor_c: float, switched: bool, tally: Ints
+) -> None:
+    """Let the strip follow the compressor and the room, and count what each then draws."""
+    all_ = others.appliances
+    if all_.acting[i] == Kind.HEAT_PUMP.value:
+        strip_on = appliances.strip_runs(all_, i, device.temp_c, outdoor_c, device.on)
+        tally[STRIP_UW] += int(strip_on - all_.strip_on[i]) * device.rated_uw
+        all_.strip_on[i] = strip_on
+        if switched:
+            tally[HEATING_UW] += device.rated_uw if device.on else -device.rated_uw

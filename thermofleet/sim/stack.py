@@ -13,9 +13,9 @@ from thermofleet.device_agent.control.law import Mode, decide
 from thermofleet.device_agent.control.machine import Odds
 from thermofleet.device_agent.control.ranges import size_of
 from thermofleet.sim import draws
-from thermofleet.sim.block import Moment
 from thermofleet.sim.compiling import callee, inlined
-from thermofleet.sim.fleet import UW_PER_KW, Fleet, compressor_at, limits_at, soa_at, told_outlook
+from thermofleet.sim.fleet import UW_PER_KW, Column, Fleet, Moment, compressor_of, limits_of, soa_of, told_outlook
+from thermofleet.sim.motion import coasted_c
 from thermofleet.sim.other_loads import Others, is_due_hygiene, traits_at
 
 
@@ -37,15 +37,18 @@ def new_stack(devices: int, delay_steps: int) -> Stack:
 def deliver(stack: Stack, fleet: Fleet, now: Moment) -> None:
     """A command is a certain switch, for one step."""
     key = draws.key_of(now.seed, now.step, draws.LOSS)
-    for i in range(len(fleet.on)):
+    for i in range(len(fleet.devices)):
+        device = fleet.devices[i]
         arrives = stack.due_step[i] == now.step and draws.uniform(key, i) >= now.loss
         # A unit that the guard has switched meanwhile is already where it was told to be.
-        fresh = now.step - fleet.switched_step[i] >= len(stack.change_kw)
-        fleet.u0[i] = fleet.u1[i] = arrives and fresh
+        fresh = now.step - device.switched_step >= len(stack.change_kw)
+        device.u0 = device.u1 = arrives and fresh
+        if not device.watched:
+            fleet.own[i] = device.u0
 
 
 @callee
-def command(stack: Stack, fleet: Fleet, others: Others | None, now: Moment, gap_kw: float) -> None:
+def command(stack: Stack, fleet: Fleet, weather: Column, others: Others | None, now: Moment, gap_kw: float) -> None:
     """Start those most in need, or stop those least, until the gap is under half a unit."""
     delay_steps = len(stack.change_kw)
     slot = now.step % delay_steps
@@ -53,12 +56,12 @@ def command(stack: Stack, fleet: Fleet, others: Others | None, now: Moment, gap_
     for change_kw in stack.change_kw:
         gap_kw -= change_kw
     sign = 1.0 if gap_kw > 0 else -1.0
-    size = _gather(stack, fleet, others, now, now.step + delay_steps, sign)
+    size = _gather(stack, fleet.devices, weather, others, now, now.step + delay_steps, sign)
     for top in range(size // 2 - 1, -1, -1):
         _sink(stack, top, size)
     while size:
         i = stack.heap[0]
-        rated_kw = fleet.rated_uw[i] / UW_PER_KW * size_of(traits_at(others, i), now.outdoor_c)
+        rated_kw = fleet.devices[i].rated_uw / UW_PER_KW * size_of(traits_at(others, i), now.outdoor_c)
         if abs(gap_kw) - abs(stack.change_kw[slot]) < rated_kw / 2:
             return
         stack.due_step[i] = now.step + delay_steps
@@ -70,20 +73,22 @@ def command(stack: Stack, fleet: Fleet, others: Others | None, now: Moment, gap_
 
 @inlined
 def _gather(
-    stack: Stack, fleet: Fleet, others: Others | None, now: Moment, due_step: int, sign: float
+    stack: Stack, devices: Column, weather: Column, others: Others | None, now: Moment, due_step: int, sign: float
 ) -> int:
     """List the units that could switch the wanted way, and have no command on its way."""
     size = 0
-    for i in range(len(fleet.on)):
-        compressor = compressor_at(fleet, i, due_step)
+    for i in range(len(devices)):
+        device = devices[i]
+        compressor = compressor_of(device, due_step)
         if compressor.on == (sign < 0) and stack.due_step[i] <= now.step:
             traits = traits_at(others, i)
-            limits = limits_at(fleet, i, now.start_gap_s, traits)
-            outlook = told_outlook(fleet, i, traits, now.outdoor_c)
+            limits = limits_of(device, now.start_gap_s, traits)
+            temp_c = coasted_c(device, weather, others, i, now.step)[0]
+            outlook = told_outlook(device, traits, temp_c, now.outdoor_c)
             on = decide(Mode.MANAGED.value, compressor, limits, outlook, Odds(1.0, 1.0), 0.0, 0.0)
             stack.heap[size], stack.need[i] = (
                 i,
-                sign * (traits.sign * soa_at(fleet, i) + (traits.sign < 0)),
+                sign * (traits.sign * soa_of(device, temp_c) + (traits.sign < 0)),
             )
             size += on != compressor.on and not is_due_hygiene(others, i)
     return size

@@ -1,4 +1,4 @@
-"""The columns of what one block of devices adds up in one step.
+"""The columns of what one block of devices adds up.
 
 They are whole numbers, so that the order of adding is no matter. Distances from the band are in
 billionths of a degree.
@@ -6,9 +6,11 @@ billionths of a degree.
 
 from thermofleet.thermal_plant.control.record import SOA_BINS
 
-CHANGE_UW, SWITCHES, STARTS, BREAKS, OUTSIDE_ROOMS, OUTSIDE_NC, EXCURSION_NC = range(7)
-EXTRA_UW, STRIP_UW, WATER_UL, COLD_UL, STATES = range(7, 12)
-"""EXTRA_UW is how far heat pumps draw over their ratings, strips included."""
+SWITCHES, STARTS, OUTSIDE_ROOMS, OUTSIDE_NC, EXCURSION_NC = range(5)
+"""Of one step."""
+RUNNING_UW, HEATING_UW, STRIP_UW, BREAKS, WATER_UL, COLD_UL, STATES = range(5, 12)
+"""Carried on. The first three are the ratings of all that runs, of the heat pumps among that, and
+of those whose strips run."""
 SOAS = STATES + 4
 TALLY_COLUMNS = SOAS + SOA_BINS
 NC_PER_C = 1e9
