@@ -156,7 +156,9 @@ class Dispatcher:
     def _take_targets(self, devices: Ints) -> None:
         scenario, trims = self._scenario, self._closed_loop and not self._silent
         hears_trims = trims and scenario.loss ** steps_in(TRIM_SILENCE_S) < 0.5
-        agents.take_targets(self._devices, devices, self._duty, int(mode_of(scenario)), bool(hears_trims))
+        agents.take_targets(
+            self._devices, devices, self._duty, int(mode_of(scenario)), bool(hears_trims)
+        )
         self._world.setup.stale = True
 
     def _send_targets(self, step: int) -> None:

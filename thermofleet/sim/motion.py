@@ -26,7 +26,10 @@ from thermofleet.thermal_plant.control.two_mass import step_house
 MINUTE_STEPS = round(SAMPLE_S / STEP_S)
 """No device is left alone past the minute, in which draws and doors are constant."""
 _SENSOR_STEPS = round(LEARNING_SENSOR_S / STEP_S)
-_WEATHER = [(name, "f8") for name in ("outdoor_c", "sum_c", "capacity", "sum_capacity", "coldest_c", "hottest_c")]
+_WEATHER = [
+    (name, "f8")
+    for name in ("outdoor_c", "sum_c", "capacity", "sum_capacity", "coldest_c", "hottest_c")
+]
 
 
 def new_weather(outdoor_c: Floats, heat_pumps: bool) -> Column:

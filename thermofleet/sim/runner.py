@@ -49,7 +49,10 @@ class Runner:
         devices = len(experiment.homes)
         work = devices * (1 if world.setup.screens else _UNSCREENED_COST)
         threads = start_threads() if work >= _THREADED_FROM and devices > BLOCK else None
-        self._stretch, self._pool = 2 * max(_STRETCH // work, 1), _POOL if threads else nullcontext()
+        self._stretch, self._pool = (
+            2 * max(_STRETCH // work, 1),
+            _POOL if threads else nullcontext(),
+        )
         self._parts = (
             *(world.fleet, world.books, world.weather, world.feedback),
             *(world.stack, world.learners, world.houses, world.others, threads),

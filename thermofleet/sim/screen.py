@@ -57,7 +57,9 @@ def foresee(
     traits, on = traits_at(others, i), device.on
     end_c, end_felt_c = coasted_c(device, weather, others, i, end)
     swing_c = minute.hottest_c - minute.coldest_c
-    slack_c = _SLACK_C + swing_c * (2 * MINUTE_STEPS * device.share + _STRIP_SLACK * traits.has_strip)
+    slack_c = _SLACK_C + swing_c * (
+        2 * MINUTE_STEPS * device.share + _STRIP_SLACK * traits.has_strip
+    )
     low_c, high_c = min(device.temp_c, end_c) - slack_c, max(device.temp_c, end_c) + slack_c
     now_felt_c = felt_c(device, others, i)
     inside = (device.min_c + slack_c < min(now_felt_c, end_felt_c)) & (

@@ -14,7 +14,16 @@ from thermofleet.device_agent.control.machine import Odds
 from thermofleet.device_agent.control.ranges import size_of
 from thermofleet.sim import draws
 from thermofleet.sim.compiling import callee, inlined
-from thermofleet.sim.fleet import UW_PER_KW, Column, Fleet, Moment, compressor_of, limits_of, soa_of, told_outlook
+from thermofleet.sim.fleet import (
+    UW_PER_KW,
+    Column,
+    Fleet,
+    Moment,
+    compressor_of,
+    limits_of,
+    soa_of,
+    told_outlook,
+)
 from thermofleet.sim.motion import coasted_c
 from thermofleet.sim.other_loads import Others, is_due_hygiene, traits_at
 
@@ -48,7 +57,9 @@ def deliver(stack: Stack, fleet: Fleet, now: Moment) -> None:
 
 
 @callee
-def command(stack: Stack, fleet: Fleet, weather: Column, others: Others | None, now: Moment, gap_kw: float) -> None:
+def command(
+    stack: Stack, fleet: Fleet, weather: Column, others: Others | None, now: Moment, gap_kw: float
+) -> None:
     """Start those most in need, or stop those least, until the gap is under half a unit."""
     delay_steps = len(stack.change_kw)
     slot = now.step % delay_steps
@@ -61,7 +72,9 @@ def command(stack: Stack, fleet: Fleet, weather: Column, others: Others | None, 
         _sink(stack, top, size)
     while size:
         i = stack.heap[0]
-        rated_kw = fleet.devices[i].rated_uw / UW_PER_KW * size_of(traits_at(others, i), now.outdoor_c)
+        rated_kw = (
+            fleet.devices[i].rated_uw / UW_PER_KW * size_of(traits_at(others, i), now.outdoor_c)
+        )
         if abs(gap_kw) - abs(stack.change_kw[slot]) < rated_kw / 2:
             return
         stack.due_step[i] = now.step + delay_steps
@@ -73,7 +86,13 @@ def command(stack: Stack, fleet: Fleet, weather: Column, others: Others | None, 
 
 @inlined
 def _gather(
-    stack: Stack, devices: Column, weather: Column, others: Others | None, now: Moment, due_step: int, sign: float
+    stack: Stack,
+    devices: Column,
+    weather: Column,
+    others: Others | None,
+    now: Moment,
+    due_step: int,
+    sign: float,
 ) -> int:
     """List the units that could switch the wanted way, and have no command on its way."""
     size = 0
