@@ -110,4 +110,4 @@ def step_fridge(all_: Appliances, i: Any, time_s: float, temp_c: Any, on: Any) -
 
 
 def _minute(all_: Appliances, i: Any, time_s: float) -> Any:
-    return all_.first_min[i] + int(time_s // 60)
+    return all_.first_min[i] + int(time_s / 60)

@@ -7,7 +7,6 @@ import numpy as np
 
 from thermofleet.common import heat_pump
 from thermofleet.common.kinds import TRAITS, USUAL, Kind, around_c
-from thermofleet.common.room import duty_to_settle
 from thermofleet.common.series import Bools, Floats, Ints
 from thermofleet.common.timing import HOUR_S
 
@@ -139,6 +138,6 @@ def draw_start(
     place = np.where(heats, 0.25 + place / 2, place)  # Clear of the strip.
     sign, leaks_to_c = np.array([(t.sign, around_c(t, outdoor_c)) for t in TRAITS])[acting].T
     drop_c = sign * drop_c * np.where(heats, heat_pump.capacity_share(outdoor_c) or 1e-3, 1.0)
-    duty = np.vectorize(duty_to_settle, otypes=[float])(leaks_to_c, drop_c, (min_c + max_c) / 2)
+    duty = (leaks_to_c - (min_c + max_c) / 2) / drop_c
     duty[acting == Kind.WATER_HEATER] = _TANK_DUTY
     return (min_c + place * (max_c - min_c)).round(4), luck < duty

@@ -1,5 +1,7 @@
 """One step of one block of devices: screen them, and ask the law about those that are left."""
 
+from typing import Any
+
 import numpy as np
 
 from thermofleet.common.kinds import around_c
@@ -10,7 +12,7 @@ from thermofleet.device_agent.control.law import Mode, decide
 from thermofleet.device_agent.control.machine import Odds, state_of
 from thermofleet.sim import draws
 from thermofleet.sim import tally as at
-from thermofleet.sim.compiling import callee, first_byte, inlined, prange, threaded
+from thermofleet.sim.compiling import boxed, callee, first_byte, inlined, prange, threaded
 from thermofleet.sim.fleet import (
     BLOCK,
     Column,
@@ -23,7 +25,7 @@ from thermofleet.sim.fleet import (
     span,
     told_outlook,
 )
-from thermofleet.sim.motion import MINUTE_STEPS, bring
+from thermofleet.sim.motion import HORIZON_STEPS, MINUTE_STEPS, bring, coasted_c
 from thermofleet.sim.other_loads import (
     Others,
     felt_c,
@@ -47,12 +49,12 @@ def step_block(
     block: int,
     tallies: Ints,
 ) -> None:
-    devices, own, pull, starts, flags, switched = fleet
+    devices, own, pull, _, starts, flags, switched = fleet
     first, end, tally = block * BLOCK, min((block + 1) * BLOCK, len(devices)), tallies[block]
     for column in range(at.RUNNING_UW):
         tally[column] = 0
-    if now.reviews:
-        _review(devices, own, pull, weather, learners, houses, others, now, first, end, tally)
+    if now.reviews or now.step % MINUTE_STEPS == 0:
+        _review(fleet, weather, learners, houses, others, now, first, end, now.reviews, tally)
     flag(own, pull, flags, now, first, end)
     # Listed first, so that the records of several are on their way from memory at once.
     listed, words = first, flags.view(np.uint64)
@@ -75,9 +77,9 @@ def step_block(
         if not device.min_c <= felt_c(device, others, i) <= device.max_c:
             _note_outside(device, others, i, tally)
         if switches:
-            _review(devices, own, pull, weather, learners, houses, others, now, i, i + 1, tally)
-    if now.step % MINUTE_STEPS == 0:
-        _sample(devices, now.step, first, end, tally)
+            _review(fleet, weather, learners, houses, others, now, i, i + 1, True, tally)
+    if now.samples:
+        _sample(devices, weather, others, now.step, first, end, tally)
 
 
 @threaded
@@ -90,15 +92,20 @@ def step_blocks_at_once(
     now: Moment,
     tallies: Ints,
 ) -> None:
+    box = boxed((fleet, weather, learners, houses, others, now, tallies))
     for block in prange(len(tallies)):
-        step_block(fleet, weather, learners, houses, others, now, int(np.int64(block)), tallies)
+        _step_boxed(box, int(np.int64(block)))
+
+
+@inlined
+def _step_boxed(box: Any, block: int) -> None:
+    fleet, weather, learners, houses, others, now, tallies = box[0]
+    step_block(fleet, weather, learners, houses, others, now, block, tallies)
 
 
 @callee
 def _review(
-    devices: Column,
-    own: Column,
-    pull: Column,
+    fleet: Fleet,
     weather: Column,
     learners: Floats | None,
     houses: Floats | None,
@@ -106,13 +113,22 @@ def _review(
     now: Moment,
     first: int,
     end: int,
+    everyone: bool,
     tally: Ints,
 ) -> None:
+    near = (now.step // MINUTE_STEPS + 1) * MINUTE_STEPS
+    far = (now.step // HORIZON_STEPS + 1) * HORIZON_STEPS
     for at_i in span(first, end):
-        device, i = devices[at_i], np.int64(at_i)
+        if not (everyone or fleet.brief[at_i]):
+            continue
+        device, i, until = fleet.devices[at_i], np.int64(at_i), far
         bring(device, weather, learners, houses, others, i, now.step, now.seed, tally)
-        chance, pull[at_i] = foresee(device, weather, others, i, now)
-        own[at_i], device.watched = chance, chance == WATCHED
+        while True:
+            chance, fleet.pull[at_i] = foresee(device, weather, others, i, now, until)
+            if chance != WATCHED or until == near:
+                break
+            until = near
+        fleet.own[at_i], device.watched, fleet.brief[at_i] = chance, chance == WATCHED, until < far
 
 
 @inlined
@@ -158,12 +174,15 @@ def _note_outside(device: Device, others: Others | None, i: int, tally: Ints) ->
 
 
 @callee
-def _sample(devices: Column, step: int, first: int, end: int, tally: Ints) -> None:
+def _sample(devices: Column, weather: Column, others: Others | None, step: int, first: int, end: int, tally: Ints) -> None:
     for column in range(at.STATES, at.TALLY_COLUMNS):
         tally[column] = 0
     for i in span(first, end):
         device = devices[i]
         state = state_of(device.on, compressor_of(device, step).held_s, device.lock_s)
         tally[np.uint64(at.STATES + state.value - 1)] += 1
-        place = (soa_of(device, device.temp_c) - SOA_LOW) * (SOA_BINS / (SOA_HIGH - SOA_LOW))
+        temp_c = device.temp_c
+        if device.at_step != step:
+            temp_c = coasted_c(device, weather, others, np.int64(i), step)[0]
+        place = (soa_of(device, temp_c) - SOA_LOW) * (SOA_BINS / (SOA_HIGH - SOA_LOW))
         tally[np.uint64(at.SOAS + min(max(int(place), 0), SOA_BINS - 1))] += 1

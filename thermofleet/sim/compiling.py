@@ -22,6 +22,7 @@ except ModuleNotFoundError as error:
     raise InputError("the simulator needs Numba: pip install 'thermofleet[sim]'") from error
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+_T = TypeVar("_T")
 
 # These must melt into the loop over devices, or it is not vectorised.
 _INLINED = (
@@ -122,6 +123,24 @@ def _trailing_zeros(_: Any, bits: Any) -> Any:
 
 
 overload(first_byte, jit_options=_OPTIONS)(lambda bits: lambda bits: _trailing_zeros(bits) >> 3)
+
+
+def boxed(value: _T) -> list[_T]:
+    """Compiled, it is a pointer into the stack: `prange` cannot hand on a tuple within a tuple."""
+    return [value]
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _on_stack(_: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        place = builder.alloca(context.get_data_type(value))
+        context.pack_value(builder, value, args[0], place)
+        return place
+
+    return numba.types.CPointer(value)(value), emit
+
+
+overload(boxed, inline="always")(lambda value: lambda value: _on_stack(value))
 
 
 def start_threads() -> int:

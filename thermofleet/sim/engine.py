@@ -18,13 +18,13 @@ from thermofleet.sim.block import step_block, step_blocks_at_once
 from thermofleet.sim.compiling import compiled, inlined
 from thermofleet.sim.feedback import Feedback
 from thermofleet.sim.fleet import BLOCK, UW_PER_KW, Column, Device, Fleet, Moment
-from thermofleet.sim.motion import MINUTE_STEPS
+from thermofleet.sim.motion import HORIZON_STEPS
 from thermofleet.sim.other_loads import Others
 from thermofleet.sim.stack import Stack, command, deliver
 
 SETUP = [
     *((name, "f8") for name in ("loss", "start_gap_s", "strip_kwh")),
-    *((name, "i8") for name in ("seed", "logged")),
+    *((name, "i8") for name in ("seed", "logged", "sample_steps")),
     *((name, "?") for name in ("closed_loop", "screens", "stale", "stuck")),
 ]
 """`stale` says that targets or modes have changed, and `stuck` that the meter seems so."""
@@ -36,7 +36,7 @@ class Books(NamedTuple):
     course: Column
     """A record of `COURSE` a step."""
     samples: Ints
-    """A row a minute: the states, then the histogram of SOA."""
+    """A row every `sample_steps`: the states, then the histogram of SOA."""
     trims: Floats
     """Those on their way: one for each step of delay."""
     tallies: Ints
@@ -69,9 +69,9 @@ def run_halves(
     for half in range(first, end):
         step = half // 2
         row, slot, outdoor_c = course[step], step % len(trims), weather[step].outdoor_c
-        reviews = setup.stale or step % MINUTE_STEPS == 0
+        reviews, samples = setup.stale or step % HORIZON_STEPS == 0, step % setup.sample_steps == 0
         dice = (setup.seed, setup.loss, setup.start_gap_s)
-        now = Moment(step, outdoor_c, trims[slot], *dice, setup.screens, reviews)
+        now = Moment(step, outdoor_c, trims[slot], *dice, setup.screens, reviews, samples)
         if half % 2 == 0:
             if 0 < len(books.log) < setup.logged + len(fleet.devices):
                 return half
@@ -84,8 +84,8 @@ def run_halves(
                 step_blocks_at_once(fleet, weather, learners, houses, others, now, tallies)
             setup.stale, row.target_kw = False, _target_kw(row, row.signal)
             _record(setup, row, tallies, outdoor_c)
-            if step % MINUTE_STEPS == 0:
-                _add_samples(books.samples[step // MINUTE_STEPS], tallies)
+            if samples:
+                _add_samples(books.samples[step // setup.sample_steps], tallies)
             if len(books.log):
                 _log(setup, books.log, fleet.devices, fleet.switched, tallies, step)
             continue

@@ -57,6 +57,8 @@ class Fleet(NamedTuple):
     """Each device's chance of switching with no trim; over 1 while it is watched."""
     pull: Column
     """The most that a trim of 1 can add to that. Negative if it answers negative trims."""
+    brief: Column
+    """Whether those two hold only until the minute ends."""
     starts: Ints
     flags: Column
     """Those that the latest step could not pass over: a byte each, read eight at a time."""
@@ -77,6 +79,7 @@ class Moment(NamedTuple):
     """If not, every device is watched: that is the plain stepper."""
     reviews: bool
     """Whether what was foreseen of each device has run out, or no longer holds."""
+    samples: bool
 
 
 def records(count: int, fields: list[tuple[str, str]]) -> Column:
@@ -99,7 +102,8 @@ def new_fleet(homes: Homes) -> Fleet:
         devices[name] = getattr(homes, name)
     own, pull = np.zeros((2, count), np.float32)
     flags = np.zeros(-(-count // BLOCK) * BLOCK, np.uint8)
-    return Fleet(devices, own, pull, np.zeros(count, np.int64), flags, np.zeros(count, np.int32))
+    brief, starts, switched = (np.zeros(count, kind) for kind in (np.bool_, np.int64, np.int32))
+    return Fleet(devices, own, pull, brief, starts, flags, switched)
 
 
 @inlined

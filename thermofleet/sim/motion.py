@@ -19,30 +19,28 @@ from thermofleet.sim.other_loads import Others, has_hygiene, traits_at
 from thermofleet.sim.tally import COLD_UL, UL_PER_L, WATER_UL
 from thermofleet.thermal_plant.control import appliances
 from thermofleet.thermal_plant.control.appliances import UPPER
-from thermofleet.thermal_plant.control.record import SAMPLE_S
 from thermofleet.thermal_plant.control.sensor import LEARNING_SENSOR_S, noisy_c
 from thermofleet.thermal_plant.control.two_mass import step_house
 
-MINUTE_STEPS = round(SAMPLE_S / STEP_S)
-"""No device is left alone past the minute, in which draws and doors are constant."""
+MINUTE_STEPS = round(60 / STEP_S)
+"""Draws and doors are constant within a minute."""
+HORIZON_STEPS = 5 * MINUTE_STEPS
+"""No device is left alone past a multiple of this."""
 _SENSOR_STEPS = round(LEARNING_SENSOR_S / STEP_S)
 _WEATHER = [
-    (name, "f8")
-    for name in ("outdoor_c", "sum_c", "capacity", "sum_capacity", "coldest_c", "hottest_c")
+    (name, "f8") for name in ("outdoor_c", "sum_c", "capacity", "sum_capacity", "sum_change_c")
 ]
 
 
 def new_weather(outdoor_c: Floats, heat_pumps: bool) -> Column:
-    """A record a step, to past the last minute's end.
+    """A record a step, to past the last horizon.
 
-    `capacity` is a heat pump's. The sums are over the steps before, and the extremes the minute's.
+    `capacity` is a heat pump's. The sums are over the steps before, and a change counts either way.
     """
-    weather = records((len(outdoor_c) // MINUTE_STEPS + 2) * MINUTE_STEPS, _WEATHER)
+    weather = records((len(outdoor_c) // HORIZON_STEPS + 2) * HORIZON_STEPS, _WEATHER)
     weather["outdoor_c"] = all_c = np.pad(outdoor_c, (0, len(weather) - len(outdoor_c)), "edge")
     weather["sum_c"][1:] = np.cumsum(all_c[:-1])
-    minutes_c = np.column_stack([rows := all_c.reshape(-1, MINUTE_STEPS), np.roll(rows[:, 0], -1)])
-    weather["coldest_c"] = minutes_c.min(axis=1).repeat(MINUTE_STEPS)
-    weather["hottest_c"] = minutes_c.max(axis=1).repeat(MINUTE_STEPS)
+    weather["sum_change_c"][1:] = np.cumsum(np.abs(np.diff(all_c)))
     if heat_pumps:
         _sum_capacity(weather)
     return weather
@@ -134,7 +132,7 @@ def coasted_c(
 ) -> tuple[float, float]:
     """Where its sensor, and its household, would be at `step` if nothing switched or was drawn.
 
-    The weather counts by its mean and its slope, which over a minute is all but exact.
+    The weather counts by its mean and its slope, which over five minutes is all but exact.
     """
     steps, on = step - device.at_step, 1.0 if device.on else 0.0
     first, last, per_step = weather[np.uint64(device.at_step)], weather[np.uint64(step)], 0.0
@@ -169,9 +167,9 @@ def coasted_c(
 
 @inlined
 def _covered(share: float, steps: int) -> float:
-    """1 − (1 − share) ** steps, for under 32 steps, with no branch to mispredict."""
+    """1 − (1 − share) ** steps, for under 256 steps, with no branch to mispredict."""
     kept, square = 1.0, 1.0 - share
-    for bit in range(5):
+    for bit in range(8):
         kept *= square if steps >> bit & 1 else 1.0
         square *= square
     return 1.0 - kept

@@ -1,9 +1,10 @@
 """Sets aside the devices that cannot switch, so that the law is asked about few.
 
-Once a minute, and after each switch, a device is followed to the minute's end in closed form. If
+Every five minutes, and after each switch, a device is followed to the horizon in closed form. If
 the law would leave it alone even at the worst point on the way, only chance can switch it, and that
-chance has a bound. Each step then tests every draw against its bound, in vectors. The rest, which
-are near an edge or out of their band, are watched at every step. Doubt always means watching.
+chance has a bound. Each step then tests every draw against its bound, in vectors. A device that
+fails is tried for a minute at a time. Those that fail again are near an edge or out of their band,
+and are watched at every step. Doubt always means watching.
 """
 
 import numpy as np
@@ -35,6 +36,8 @@ _ROUNDING = 1e-6
 _SLACK_C, _SLACK_WEIGHT = 1e-4, 1.001
 _STRIP_SLACK = 2.0
 """The most that a heat pump's edge moves, for each degree outdoors."""
+_TANK_LEAK_C = 60.0
+"""A tank's top may cool before it warms. It is never this much hotter than its room."""
 
 
 @inlined
@@ -48,18 +51,17 @@ def flag(own: Column, pull: Column, flags: Column, now: Moment, first: int, end:
 
 @inlined
 def foresee(
-    device: Device, weather: Column, others: Others | None, i: int, now: Moment
+    device: Device, weather: Column, others: Others | None, i: int, now: Moment, end: int
 ) -> tuple[float, float]:
-    """The `own` and `pull` of a device that is up to date, until the minute ends."""
+    """The `own` and `pull` of a device that is up to date, until step `end`."""
     if not now.screens:
         return WATCHED, 0.0
-    end, minute = (now.step // MINUTE_STEPS + 1) * MINUTE_STEPS, weather[np.uint64(now.step)]
     traits, on = traits_at(others, i), device.on
     end_c, end_felt_c = coasted_c(device, weather, others, i, end)
-    swing_c = minute.hottest_c - minute.coldest_c
-    slack_c = _SLACK_C + swing_c * (
-        2 * MINUTE_STEPS * device.share + _STRIP_SLACK * traits.has_strip
-    )
+    swing_c = weather[np.uint64(end)].sum_change_c - weather[np.uint64(now.step)].sum_change_c
+    share = (end - now.step) * np.float64(device.share)
+    slack_c = _SLACK_C + swing_c * (2 * share + _STRIP_SLACK * traits.has_strip)
+    slack_c += share * _TANK_LEAK_C * traits.tops_up
     low_c, high_c = min(device.temp_c, end_c) - slack_c, max(device.temp_c, end_c) + slack_c
     now_felt_c = felt_c(device, others, i)
     inside = (device.min_c + slack_c < min(now_felt_c, end_felt_c)) & (
@@ -68,7 +70,7 @@ def foresee(
     if not inside:
         return WATCHED, 0.0
     if others is not None:  # noqa: SIM102 - Numba drops the branch only if it stands alone.
-        if not _coasts(others, i, on, now.step, minute, low_c, high_c):
+        if not _coasts(others, i, on, now, end, swing_c, low_c, high_c):
             return WATCHED, 0.0
     compressor = compressor_of(device, end - 1)
     if not may_switch(compressor.held_s, device.lock_s):
@@ -85,20 +87,36 @@ def foresee(
 
 @inlined
 def _coasts(
-    others: Others, i: int, on: bool, step: int, minute: Device, low_c: float, high_c: float
+    others: Others,
+    i: int,
+    on: bool,
+    now: Moment,
+    end: int,
+    swing_c: float,
+    low_c: float,
+    high_c: float,
 ) -> bool:
-    """Whether the minute is free of what the closed form leaves out."""
+    """Whether the steps to `end` are free of what the closed form leaves out."""
     all_ = others.appliances
-    if all_.acting[i] == Kind.HEAT_PUMP.value:
-        most = appliances.strip_runs(all_, i, low_c, minute.coldest_c, on)
-        least = appliances.strip_runs(all_, i, high_c, minute.hottest_c, on)
-        stops = minute.coldest_c < heat_pump.STOPS_BELOW_C <= minute.hottest_c
+    kind, minutes = all_.acting[i], range(now.step, end, MINUTE_STEPS)
+    if kind == Kind.HEAT_PUMP.value:
+        coldest_c, hottest_c = now.outdoor_c - swing_c, now.outdoor_c + swing_c
+        most = appliances.strip_runs(all_, i, low_c, coldest_c, on)
+        least = appliances.strip_runs(all_, i, high_c, hottest_c, on)
+        stops = coldest_c < heat_pump.STOPS_BELOW_C <= hottest_c
         return bool(most == least == all_.strip_on[i] and not stops)
-    if all_.acting[i] != Kind.WATER_HEATER.value:
-        return True
-    if has_hygiene(others, i):
-        soon_s = max(others.hygiene_every_s - MINUTE_STEPS * STEP_S, STEP_S)
-        if high_c >= hygiene.HOT_C or hygiene.is_due(others.hygiene[i], soon_s):
-            return False
-    mixed_l, hot_l = appliances.draws_l(all_, i, step * STEP_S)
-    return bool(mixed_l + hot_l == 0)
+    if kind == Kind.FRIDGE.value:
+        last = appliances.door_share(all_, i, (end - 1) * STEP_S)
+        for step in minutes:
+            if appliances.door_share(all_, i, step * STEP_S) != last:
+                return False
+    elif kind == Kind.WATER_HEATER.value:
+        if has_hygiene(others, i):
+            soon_s = max(others.hygiene_every_s - (end - now.step) * STEP_S, STEP_S)
+            if high_c >= hygiene.HOT_C or hygiene.is_due(others.hygiene[i], soon_s):
+                return False
+        for step in minutes:
+            mixed_l, hot_l = appliances.draws_l(all_, i, step * STEP_S)
+            if mixed_l + hot_l > 0:
+                return False
+    return True

@@ -16,12 +16,15 @@ from thermofleet.sim import tally as at
 from thermofleet.sim.engine import SETUP, Books
 from thermofleet.sim.feedback import new_feedback
 from thermofleet.sim.fleet import BLOCK, COURSE, RECORDED, new_fleet, records
-from thermofleet.sim.motion import MINUTE_STEPS, new_weather
+from thermofleet.sim.motion import HORIZON_STEPS, MINUTE_STEPS, new_weather
 from thermofleet.sim.other_loads import new_others
 from thermofleet.sim.stack import new_stack
 from thermofleet.thermal_plant.control.loads import Loads
 from thermofleet.thermal_plant.control.record import Record, Served, Switches
 from thermofleet.thermal_plant.control.two_mass import two_mass_table
+
+_SAMPLED_EACH_MINUTE = 20_000
+"""In a larger fleet, the report's histograms would cost more than the run."""
 
 
 def steps_in(duration_s: float) -> int:
@@ -52,10 +55,11 @@ class World:
         time_s = np.arange(steps) * STEP_S
         self.weather = new_weather(experiment.outdoor_c.linear(time_s), homes.has(Kind.HEAT_PUMP))
         self.feedback = new_feedback(scenario, experiment)
+        sample_steps = HORIZON_STEPS if len(homes) > _SAMPLED_EACH_MINUTE else MINUTE_STEPS
         self.books = Books(
             setup=records(1, SETUP),
             course=records(steps + LAGS + 1, COURSE),  # The loop reads past the end.
-            samples=np.zeros((-(-steps // MINUTE_STEPS), at.TALLY_COLUMNS - at.STATES), np.int64),
+            samples=np.zeros((-(-steps // sample_steps), at.TALLY_COLUMNS - at.STATES), np.int64),
             trims=np.zeros(delay_steps),
             tallies=self._new_tallies(),
             log=np.zeros((4 * len(fleet.flags) * keep_switches, 3), np.int32),
@@ -64,7 +68,7 @@ class World:
             self.books.course["signal"][:steps] = experiment.regulation.held(time_s).clip(-1, 1)
         self.setup = setup = self.books.setup[0]
         limit = scenario.max_starts_per_hour
-        setup.seed, setup.loss = scenario.seed, scenario.loss
+        setup.seed, setup.loss, setup.sample_steps = scenario.seed, scenario.loss, sample_steps
         setup.start_gap_s = HOUR_S / limit if limit else 0.0
         setup.closed_loop = scenario.controller == "managed" and scenario.meter
         # A learner's belief may be anywhere, and a house of two masses has no simple closed form.
@@ -95,11 +99,12 @@ class World:
         switches = Switches(at_step * STEP_S, device.astype(np.int64), on.astype(bool))
         totals = self.books.tallies.sum(axis=0).tolist()
         litres = (totals[column] / at.UL_PER_L for column in (at.WATER_UL, at.COLD_UL))
-        samples = self.books.samples[: -(-steps // MINUTE_STEPS)]
+        samples = self.books.samples[: -(-steps // self.setup.sample_steps)]
         return Record(
             homes=self._homes,
             outdoor_c=self.weather["outdoor_c"][:steps].copy(),
             **{name: self.books.course[name][:steps].copy() for name, _ in RECORDED},
+            sample_s=float(self.setup.sample_steps * STEP_S),
             state_counts=samples[:, : at.SOAS - at.STATES],
             soa_counts=samples[:, at.SOAS - at.STATES :],
             device_starts=self.fleet.starts.copy(),
