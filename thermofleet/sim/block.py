@@ -12,7 +12,7 @@ from thermofleet.device_agent.control.law import Mode, decide
 from thermofleet.device_agent.control.machine import Odds, state_of
 from thermofleet.sim import draws
 from thermofleet.sim import tally as at
-from thermofleet.sim.compiling import boxed, callee, first_byte, inlined, prange, threaded
+from thermofleet.sim.compiling import boxed, callee, first_byte, inlined, prange, prefetch, threaded
 from thermofleet.sim.fleet import (
     BLOCK,
     Column,
@@ -61,7 +61,10 @@ def step_block(
     for word in span(first // 8, (end + 7) // 8):
         bits = words[word]
         while bits:
-            switched[listed] = 8 * np.int64(word) + first_byte(bits)
+            switched[listed] = i = 8 * np.int64(word) + first_byte(bits)
+            prefetch(devices, i)
+            if others is not None:
+                prefetch(others.appliances.upper_c, i)
             listed, bits = listed + 1, bits & (bits - np.uint64(1))
     for entry in span(first, listed):
         i = np.int64(switched[entry])

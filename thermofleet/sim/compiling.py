@@ -17,6 +17,7 @@ from thermofleet.common.errors import InputError
 try:
     import numba as numba
     import numba.core.event
+    from llvmlite import ir
     from numba.extending import intrinsic, overload, register_jitable
 except ModuleNotFoundError as error:
     raise InputError("the simulator needs Numba: pip install 'thermofleet[sim]'") from error
@@ -123,6 +124,26 @@ def _trailing_zeros(_: Any, bits: Any) -> Any:
 
 
 overload(first_byte, jit_options=_OPTIONS)(lambda bits: lambda bits: _trailing_zeros(bits) >> 3)
+
+
+def prefetch(column: Any, index: int) -> None:
+    """Compiled, it asks for an entry to be brought from memory, and does not wait."""
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(_: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        call = builder.module.declare_intrinsic("llvm.prefetch", [byte], kind)
+        builder.call(call, [builder.inttoptr(args[0], byte), word(0), word(3), word(1)])
+
+    return numba.void(numba.int64), emit
+
+
+@overload(prefetch, jit_options=_OPTIONS | {"forceinline": True})  # type: ignore[untyped-decorator]
+def _prefetch_entry(column, index):  # type: ignore[no-untyped-def]
+    return lambda column, index: _prefetch(np.int64(column.ctypes.data) + column.strides[0] * index)
 
 
 def boxed(value: _T) -> list[_T]:

@@ -113,7 +113,8 @@ def _stepped_c(
         if all_.acting[i] == Kind.FRIDGE.value:
             return float(appliances.step_fridge(all_, i, time_s, temp_c, on))
         if all_.acting[i] == Kind.WATER_HEATER.value:
-            hygiene.advance(others.hygiene[i], STEP_S, temp_c)
+            if has_hygiene(others, i):
+                hygiene.advance(others.hygiene[i], STEP_S, temp_c)
             lower_c, water_l, cold_l = appliances.step_tank(all_, i, time_s, temp_c, on)
             tally[WATER_UL] += int(water_l * UL_PER_L + 0.5)
             tally[COLD_UL] += int(cold_l * UL_PER_L + 0.5)

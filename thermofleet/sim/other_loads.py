@@ -10,12 +10,16 @@ from thermofleet.common.timing import DAY_S
 from thermofleet.device_agent.control import hygiene
 from thermofleet.device_agent.control.law import Mode
 from thermofleet.sim.compiling import inlined
-from thermofleet.sim.fleet import Device
+from thermofleet.sim.fleet import Device, records
 from thermofleet.sim.tally import HEATING_UW, STRIP_UW
 from thermofleet.thermal_plant.control import appliances
 from thermofleet.thermal_plant.control.appliances import Appliances
 
 _AC, _HEAT_PUMP, _TANK, _FRIDGE = TRAITS
+_TOGETHER = (
+    *("strip_on", "upper_c", "heat_kw", "leak_kw_per_c"),
+    *("store_kwh_per_c", "min_c", "household", "first_min"),
+)
 
 
 class Others(NamedTuple):
@@ -29,7 +33,11 @@ def new_others(appliances: Appliances, hygiene_days: float | None, seed: int) ->
     every_s, count = DAY_S * (hygiene_days or 0.0), len(appliances.acting)
     state = np.zeros((count, 2))
     state[:, hygiene.SINCE_S] = every_s * np.random.default_rng([seed, 73]).random(count)
-    return Others(appliances, state, every_s)
+    # Side by side, so that a step of a tank reads one cache line of them and not eight.
+    line = records(count, [(name, getattr(appliances, name).dtype.str) for name in _TOGETHER])
+    for name in _TOGETHER:
+        line[name] = getattr(appliances, name)
+    return Others(appliances._replace(**{name: line[name] for name in _TOGETHER}), state, every_s)
 
 
 @inlined
