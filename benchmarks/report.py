@@ -31,9 +31,9 @@ def page_s(path: Path) -> float:
     record = run(scenario, experiment).record
     figures = score(record, experiment)
     began_s = time.perf_counter()
-    from thermofleet.report.run_page import write_page
+    from thermofleet.report.run_page import run_page
 
-    write_page(path, scenario, experiment, record, figures, None)
+    path.write_text(run_page(scenario, experiment, record, figures, None), "utf-8")
     return time.perf_counter() - began_s
 
 

@@ -15,14 +15,30 @@ if TYPE_CHECKING:
     from thermofleet.results.scoring import Figures
     from thermofleet.scenario import Scenario
     from thermofleet.sim.api import Result, simulate
+    from thermofleet.sim.saved import load
+    from thermofleet.sim.simulation import Simulation
+    from thermofleet.sweeps.api import sweep
 
-__all__ = ["Figures", "InputError", "Result", "Scenario", "__version__", "simulate"]
+__all__ = [
+    "Figures",
+    "InputError",
+    "Result",
+    "Scenario",
+    "Simulation",
+    "__version__",
+    "load",
+    "simulate",
+    "sweep",
+]
 
 _MODULES = {
     "Figures": "results.scoring",
     "Result": "sim.api",
     "Scenario": "scenario",
+    "Simulation": "sim.simulation",
+    "load": "sim.saved",
     "simulate": "sim.api",
+    "sweep": "sweeps.api",
 }
 
 # Hidden from type checkers, which would otherwise accept any name.

@@ -1,6 +1,7 @@
 """A run's folder."""
 
 import dataclasses
+import hashlib
 import itertools
 import json
 import logging
@@ -17,13 +18,15 @@ from thermofleet.common.errors import InputError
 from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.common.version import __version__
 from thermofleet.experiment import Experiment
+from thermofleet.inputs.in_memory import Data
 from thermofleet.results.scoring import Figures, score
-from thermofleet.scenario import Scenario
+from thermofleet.scenario import TABLES, Scenario
 from thermofleet.thermal_plant.control.record import Record, Switches
 from thermofleet.thermal_plant.run_files import RunFiles
 
 FORMAT_VERSION = 1
-_FILES = ("devices.csv", "fleet.csv", "switches.csv", "summary.json", "report.html")
+DETAIL, INPUTS = "detail.npz", "inputs"
+FILES = ("devices.csv", "fleet.csv", "switches.csv", "summary.json", "report.html", DETAIL)
 _EARLIER = "earlier"
 _ROWS_AT_ONCE = 100_000
 
@@ -45,7 +48,7 @@ def claim_folder(folder: Path) -> None:
 
 def set_aside(folder: Path) -> None:
     """Move an earlier run's files to `earlier/1`, `earlier/2`, and so on."""
-    if earlier := [folder / name for name in _FILES if os.path.lexists(folder / name)]:
+    if earlier := [folder / name for name in FILES if os.path.lexists(folder / name)]:
         places = (folder / _EARLIER / str(number) for number in itertools.count(1))
         place = next(place for place in places if not os.path.lexists(place))
         place.mkdir(parents=True)
@@ -68,16 +71,17 @@ def write_run(
     live: dict[str, Any] | None = None,
     learning: dict[str, Any] | None = None,
     twins: dict[str, Any] | None = None,
+    own_steps: dict[str, int] | None = None,
 ) -> Figures:
     """`live` says how a live run went; its plant has already written the CSV files."""
-    from thermofleet.report.run_page import write_page  # Only now is Jinja needed.
+    from thermofleet.report.run_page import run_page  # Only now is Jinja needed.
 
     if live is None:
         set_aside(folder)
         _write_tables(folder, record)
     figures = score(record, experiment, scenario.score_from_h * HOUR_S)
     summary = {
-        "scenario": scenario.model_dump(),
+        "scenario": _with_tables_as_files(scenario, folder),
         "weather": experiment.weather_label,
         "devices": len(record.homes),
         "recorded_s": len(record.power_kw) * STEP_S,
@@ -85,9 +89,27 @@ def write_run(
         "live": live,
         "learning": learning,
     }
-    write_summary(folder, "run", summary | ({"twins": twins} if twins else {}))
-    write_page(folder / "report.html", scenario, experiment, record, figures, live, learning, twins)
+    rare = {"twins": twins, "own_steps": own_steps}
+    write_summary(folder, "run", summary | {key: value for key, value in rare.items() if value})
+    np.savez_compressed(
+        folder / DETAIL, excursion_c=record.excursion_c, starts=record.device_starts
+    )
+    page = run_page(scenario, experiment, record, figures, live, learning, twins, own_steps)
+    # A file name that is not valid UTF-8 must not cost the run its page.
+    (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
     return figures
+
+
+def _with_tables_as_files(scenario: Scenario, folder: Path) -> dict[str, Any]:
+    """A table that came from memory is named by its content, so that no later run replaces it."""
+    values = scenario.model_dump()
+    for name in TABLES:
+        if isinstance(data := getattr(scenario, name), Data):
+            path = folder / INPUTS / f"{name}-{hashlib.sha256(data).hexdigest()[:12]}.csv"
+            path.parent.mkdir(exist_ok=True)
+            path.write_bytes(data)
+            values[name] = path
+    return values
 
 
 def _write_tables(folder: Path, record: Record) -> None:

@@ -1,7 +1,7 @@
 """What to run: the flags that `simulate` and `demo` share, and the Python API's arguments."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -19,6 +19,7 @@ from thermofleet.experiment import Experiment
 from thermofleet.inputs.draws import read_draws
 from thermofleet.inputs.fleet import MAX_DEVICES, read_fleet
 from thermofleet.inputs.hints import Hints
+from thermofleet.inputs.in_memory import Data, as_data
 from thermofleet.inputs.mix import mix_text, parse_mix
 from thermofleet.inputs.regulation import regulation_for_run, repeated_for_run
 from thermofleet.inputs.schedule import schedule_for_run
@@ -32,6 +33,7 @@ from thermofleet.thermal_plant.control.weather import GENERATED_LABEL, hot_days
 
 _log = logging.getLogger(__name__)
 
+TABLES = ("fleet", "draws", "weather", "schedule", "regulation")
 _ALTERNATIVES = (
     ("devices", "fleet"),
     ("outdoor_c", "weather"),
@@ -51,16 +53,19 @@ class Scenario(Hints):
     """One run. Each field is the flag of the same name; a bad value raises `ValueError`.
 
     Giving one of `devices` and `fleet`, of `outdoor_c` and `weather`, or of `schedule`,
-    `regulation` and `random_targets` sets the others to None.
+    `regulation` and `random_targets` sets the others to None. Each of the `TABLES` takes a path,
+    an array, a Series or a DataFrame, of which it keeps a copy.
     """
 
     devices: int | None = _fleet(1000, "How many devices to draw.", "N", ge=1, le=MAX_DEVICES)
-    fleet: Path | None = _fleet(None, "A table with the columns of devices.csv.", "FILE")
+    fleet: Path | Data | None = _fleet(None, "A table with the columns of devices.csv.", "FILE")
     mix: str | None = _fleet(
         None, "Shares of --devices, as in ac=3,heat-pump=3,water-heater=2,fridge=2.", "SHARES"
     )
     season: Season = _fleet("auto", "Whether heat pumps heat, cool, or go by the weather.", "MODE")
-    draws: Path | None = _fleet(None, "Hot-water draws by the minute. Default: generated.", "FILE")
+    draws: Path | Data | None = _fleet(
+        None, "Hot-water draws by the minute. Default: generated.", "FILE"
+    )
     hygiene_days: float | None = _fleet(
         None, "Hold each tank at 60 °C for half an hour this often.", "DAYS", ge=0.1, le=90
     )
@@ -79,12 +84,12 @@ class Scenario(Hints):
     outdoor_c: float | None = _time(
         35.0, "A constant outdoor temperature, in °C.", "X", ge=MIN_OUTDOOR_C, le=MAX_OUTDOOR_C
     )
-    weather: Path | Literal["generated"] | None = _time(
+    weather: Path | Data | Literal["generated"] | None = _time(
         None, "An EPW or CSV file, or 'generated' for a hot day.", "FILE"
     )
 
-    schedule: Path | None = _target(None, "The fleet's power by time of day.", "FILE")
-    regulation: Path | None = _target(None, "A regulation signal, −1 to 1.", "FILE")
+    schedule: Path | Data | None = _target(None, "The fleet's power by time of day.", "FILE")
+    regulation: Path | Data | None = _target(None, "A regulation signal, −1 to 1.", "FILE")
     repeat_regulation: bool = _target(
         False, "Play the signal again from its first row whenever it ends."
     )
@@ -106,6 +111,9 @@ class Scenario(Hints):
 
     controller: Literal["managed", "paper", "thermostat", "priority-stack"] = _control(
         "managed", "The control law.", "NAME"
+    )
+    split: Literal["level", "baseline"] = _control(
+        "level", "Give devices one level in their ranges, or scale their baselines.", "HOW"
     )
     delay_s: float = _control(2.0, "Seconds from meter to relay.", "S", ge=0, le=120)
     loss: float = _control(0.0, "Each agent's chance of missing a message.", "X", ge=0, le=1)
@@ -140,7 +148,9 @@ class Scenario(Hints):
     def _one_of_each(cls, values: Any) -> Any:
         if not isinstance(values, dict):
             return values
-        values = dict(values)
+        values = values | {
+            name: as_data(values[name], name, values) for name in TABLES if name in values
+        }
         if values.get("house") in ("two-mass", "ochre"):  # No first-order truth to tell an agent.
             values.setdefault("learn", True)
         if values.get("house") == "ochre" and not (values.get("fleet") or "devices" in values):
@@ -193,6 +203,14 @@ class Scenario(Hints):
         if text is not None:
             parse_window(text)
         return text
+
+
+def varied(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """Checked anew, as `model_copy` is not. A change displaces its alternatives."""
+    given = {name for name, value in changes.items() if value is not None}
+    displaced = {name for group in _ALTERNATIVES if given & {*group} for name in group}
+    kept = scenario.model_fields_set & Scenario.model_fields.keys() - displaced
+    return Scenario(**{name: getattr(scenario, name) for name in kept} | dict(changes))
 
 
 def prepare(scenario: Scenario) -> Experiment:
@@ -252,7 +270,7 @@ def meter_of(scenario: Scenario, experiment: Experiment) -> Meter:
 
 def _without_effect(scenario: Scenario) -> Iterator[tuple[str, str]]:
     yield from scenario.unneeded(
-        weather=isinstance(scenario.weather, Path),
+        weather=isinstance(scenario.weather, Path | Data),
         schedule=bool(scenario.schedule),
         regulation=bool(scenario.regulation),
         fleet=bool(scenario.fleet or scenario.draws),
@@ -266,9 +284,9 @@ def _without_effect(scenario: Scenario) -> Iterator[tuple[str, str]]:
         for name in ("meter_noise", "meter_every_s", "other_load_kw"):
             yield name, f"with {cause}"
     unheeded = {
-        "thermostat": ("delay_s", "loss"),
+        "thermostat": ("delay_s", "loss", "split"),
         "paper": ("max_starts_per_hour",),
-        "priority-stack": ("meter",),
+        "priority-stack": ("meter", "split"),
     }
     for name in unheeded.get(scenario.controller, ()):
         yield name, f"with --controller {scenario.controller}"
@@ -277,7 +295,7 @@ def _without_effect(scenario: Scenario) -> Iterator[tuple[str, str]]:
 def _weather(
     scenario: Scenario, asked: Start | None, duration_s: float
 ) -> tuple[Series, str, Start]:
-    if isinstance(scenario.weather, Path):
+    if isinstance(scenario.weather, Path | Data):
         outdoor_c, start = weather_for_run(scenario.weather, asked, duration_s, scenario)
         return outdoor_c, scenario.weather.name, start
     start = asked or DEFAULT_START

@@ -82,6 +82,11 @@ class Allocator:
         reached_kw = self.reached_kw(self.target_kw(plan, signal))
         return (reached_kw - min_kw) / (max_kw - min_kw) if max_kw > min_kw else 0.0
 
+    def scale(self, plan: Plan, signal: float) -> float:
+        """The other split: what every device's own baseline is multiplied by."""
+        baseline_kw = self.totals.reach.baseline_kw
+        return self.target_kw(plan, signal) / baseline_kw if baseline_kw else 0.0
+
     def _is_random(self, plan: Plan) -> bool:
         return plan.driver == "random" and plan.power_kw == self.planner.random_kw
 

@@ -9,7 +9,7 @@ import pytest
 from markupsafe import Markup
 
 from tests.results.making import record_of
-from thermofleet.report.run_page import write_page
+from thermofleet.report.run_page import run_page
 from thermofleet.results.scoring import score
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -26,7 +26,7 @@ LIVE = {
 def page_of(folder, scenario, experiment, record=None, live=None):
     record, path = record or record_of(experiment), folder / "report.html"
     figures = score(record, experiment, scenario.score_from_h * 3600)
-    write_page(path, scenario, experiment, record, figures, live)
+    path.write_text(run_page(scenario, experiment, record, figures, live), "utf-8", "replace")
     return path
 
 

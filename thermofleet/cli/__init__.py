@@ -21,6 +21,7 @@ _log = logging.getLogger(__name__)
 _COMMANDS = {
     "demo": "Run a whole emulated fleet over MQTT, with the operator's page.",
     "simulate": "Run a scenario in seconds, with no broker.",
+    "sweep": "Run a grid of scenarios and seeds, on all cores or on a cluster.",
     "paper": "Redo the paper's case studies.",
     "aggregator": "Split a fleet's target among its devices and close the loop.",
     "agent": "Control one real load, or host many emulated ones.",
@@ -58,7 +59,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")  # Not every locale has "°".
     logging.basicConfig(level=logging.INFO, format=f"thermofleet {args[0]}: %(message)s")
     for flag, count in Counter(a.split("=")[0] for a in args if a.startswith("--")).items():
-        if count > 1:
+        if count > 1 and flag != "--vary":
             _log.warning("warning: %s is given %d times; only the last counts", flag, count)
     try:
         sys.exit(_app(args[0])(args, prog_name="thermofleet", standalone_mode=False))

@@ -36,7 +36,7 @@ def as_command(
 ) -> Callable[..., None]:
     unlisted = getattr(model, "unlisted", ())
 
-    def command(config: Path | None, show_help: bool = False, **flags: str | bool | None) -> None:
+    def command(config: Path | None, show_help: bool = False, **flags: Any) -> None:
         given = {field: value for field, value in flags.items() if value is not None}
         try:
             options = layered(model, given, config, name, commands)
@@ -108,4 +108,5 @@ def _parameter(field: str, info: FieldInfo, unlisted: Collection[str]) -> inspec
         hidden=bool(extra.get("hidden")) or field in unlisted,
         rich_help_panel=str(extra.get("panel", "Options")),
     )
-    return _keyword(field, default=option, annotation=bool | None if kind is bool else str | None)
+    taken: Any = {bool: bool, list[str]: list[str]}.get(kind, str)
+    return _keyword(field, default=option, annotation=taken | None)

@@ -48,7 +48,7 @@ class Options(Scenario, FleetOptions):
     broker: str = option("", "Use this broker instead of starting one.", "URL", "Connection")
     fleet_name: str = option("demo", "The fleet's level in every topic.", "NAME", "Connection")
 
-    unlisted: ClassVar = {"delay_s", "loss", "controller=priority-stack", "house=ochre"}
+    unlisted: ClassVar = {"delay_s", "loss", "split", "controller=priority-stack", "house=ochre"}
 
     def without_effect(self) -> Iterator[tuple[str, str]]:
         if not self.broker:
@@ -64,6 +64,10 @@ class Options(Scenario, FleetOptions):
             raise ValueError("--house ochre runs with no broker, so only simulate has it")
         if self.delay_s != STEP_S or self.loss:
             raise ValueError("--delay-s and --loss are for simulate; a demo has 2 s and no loss")
+        if self.split != "level":
+            raise ValueError(
+                "--split baseline sends every device a target at every step; only simulate has it"
+            )
         return self
 
 

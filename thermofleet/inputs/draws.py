@@ -20,7 +20,7 @@ _NAMES = {"home": "home", "id": "home", "minute": "minute", "minutes": "minute"}
 _WANTED = "minute, mixed_l or hot_l, and home if there are several"
 
 
-def read_draws(path: Path, hints: Hints = NO_HINTS) -> Draws:
+def read_draws(path: Path | bytes, hints: Hints = NO_HINTS) -> Draws:
     """Minutes count from a midnight, and the file stands for whole days."""
     table = read_table(path, hints)
     places = _find_columns(table)

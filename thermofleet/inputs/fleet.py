@@ -60,7 +60,7 @@ _NOT_WESTERN = re.compile(r"[^\0-\x7f]{3}|[ÂÃ][^\0-\x7f]|[^\0-\x7fÀ-ÿŠšŒ�
 
 
 def read_fleet(
-    path: Path, seed: int, outdoor_c: float, hints: Hints = NO_HINTS, heating: bool = True
+    path: Path | bytes, seed: int, outdoor_c: float, hints: Hints = NO_HINTS, heating: bool = True
 ) -> Homes:
     """Where the table gives no start state, it is drawn as for a generated fleet."""
     table = read_table(path, hints)

@@ -25,7 +25,9 @@ def read_regulation(source: Path | bytes, hints: Hints = NO_HINTS) -> Series:
     return regulation_for_run(source, None, math.inf, hints)
 
 
-def repeated_for_run(source: Path, start: Start | None, duration_s: float, hints: Hints) -> Series:
+def repeated_for_run(
+    source: Path | bytes, start: Start | None, duration_s: float, hints: Hints
+) -> Series:
     """The whole signal, as many times over as the run needs."""
     once = regulation_for_run(source, start, math.inf, hints)
     if len(once.time_s) == 1:

@@ -34,7 +34,7 @@ _EVEN_STEPS = 3
 
 
 def schedule_for_run(
-    path: Path, start: Start, duration_s: float, hints: Hints = NO_HINTS
+    path: Path | bytes, start: Start, duration_s: float, hints: Hints = NO_HINTS
 ) -> Series:
     """kW in seconds since the run's start, and NaN between rows that say when they end.
 

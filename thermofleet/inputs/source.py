@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thermofleet.common.errors import InputError
+from thermofleet.inputs.in_memory import Data
 
 MAX_BYTES = 256_000_000
 MAX_LINES = 2_100_000
@@ -45,8 +46,10 @@ class Source(NamedTuple):
 
 def load(source: Path | bytes, name: str, encoding: str | None) -> Source:
     """Refuse what is too large or is no text, before any of it is parsed."""
+    if isinstance(source, Data):
+        name = name or source.name
     name = name or ("the file" if isinstance(source, bytes) else str(source))
-    data = source if isinstance(source, bytes) else _read(source, name)
+    data = source if isinstance(source, bytes) else read_bytes(source, name)
     if len(data) > MAX_BYTES:
         raise InputError(f"{name} is larger than the limit of {MAX_BYTES // 10**6} MB")
     for magic, what in _NOT_TEXT.items():
@@ -62,7 +65,7 @@ def load(source: Path | bytes, name: str, encoding: str | None) -> Source:
     return Source(name, utf8.removesuffix(b"\x1a"), _count_lines(utf8, name), guessed)
 
 
-def _read(path: Path, name: str) -> bytes:
+def read_bytes(path: Path, name: str) -> bytes:
     try:
         with path.open("rb") as file:
             # A pipe has no size, and may have no end.

@@ -32,7 +32,7 @@ _OTHER = {
 
 
 def weather_for_run(
-    path: Path, start: Start | None, duration_s: float, hints: Hints = NO_HINTS
+    path: Path | bytes, start: Start | None, duration_s: float, hints: Hints = NO_HINTS
 ) -> tuple[Series, Start]:
     """°C in seconds since the start, and that start: the file's first reading if none is given.
 

@@ -49,6 +49,8 @@ class Chart:
     clock_s: float | None = None
     """If given, x is in seconds since this time of day, and all such charts zoom together."""
     x_title: str = ""
+    x_labels: Sequence[str] = ()
+    """If given, x is a place in this list."""
     x_range: tuple[float, float] | None = None
     y_range: tuple[float, float] | None = None
     decimals: int = 1

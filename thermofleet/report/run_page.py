@@ -1,6 +1,5 @@
 """A run's report.html."""
 
-from pathlib import Path
 from typing import Any
 
 from thermofleet.common.kinds import Kind
@@ -21,8 +20,7 @@ _KEPT_UP = 0.95
 _RANDOM_TARGETS = {"independent": "random, for each device", "common": "random, one level for all"}
 
 
-def write_page(
-    path: Path,
+def run_page(
     scenario: Scenario,
     experiment: Experiment,
     record: Record,
@@ -30,29 +28,36 @@ def write_page(
     live: dict[str, Any] | None,
     learning: dict[str, float | None] | None = None,
     twins: dict[str, Any] | None = None,
-) -> None:
+    own_steps: dict[str, int] | None = None,
+) -> str:
     """`live` says how a run over MQTT went; it is None for the simulator."""
     fleet, recorded_s = _count(len(record.homes), record.homes.noun), len(record.power_kw) * STEP_S
     tags = [Tag("Emulated homes", "emulator")]
     if scenario.weather == "generated":
         tags.append(Tag("Generated weather", "emulator"))
     tags.append(Tag("Live, over MQTT" if live else "Simulator", "info"))
-    tables = [("Scenario", _scenario_facts(scenario, experiment, record, live))]
+    facts, controller = (
+        _scenario_facts(scenario, experiment, record, live),
+        str(scenario.controller),
+    )
+    if own_steps:
+        trims, wishes = (_count(own_steps[way], "step") for way in ("trim", "on"))
+        controller, own = "your own", f"your own: {trims} by trim, {wishes} by wishes"
+        facts = [(name, own if name == "Controller" else fact) for name, fact in facts]
+    tables = [("Scenario", facts)]
     if recorded_s:
         tables.append(("All figures", figure_rows(figures) + learning_rows(learning)))
     if twins:
         tables.append(("The same homes on their own thermostats", twin_rows(twins)))
-    page = render(
+    return render(
         "run.html",
         run_charts(experiment, record) if recorded_s else {},
-        title=f"{fleet}, {_span(recorded_s)}, {scenario.controller} controller",
+        title=f"{fleet}, {_span(recorded_s)}, {controller} controller",
         tags=tags,
         warnings=_warnings(live, recorded_s, experiment.steps * STEP_S) if live else [],
         answers=answers(scenario, record, figures) if recorded_s else [],
         tables=tables,
     )
-    # A file name that is not valid UTF-8 must not cost the run its page.
-    path.write_text(page, encoding="utf-8", errors="replace")
 
 
 def _warnings(live: dict[str, Any], recorded_s: float, asked_s: float) -> Facts:
@@ -108,6 +113,8 @@ def _scenario_facts(
     if scenario.meter_noise or scenario.meter_every_s != STEP_S or scenario.other_load_kw:
         meter = f"every {scenario.meter_every_s:g} s, {100 * scenario.meter_noise:g}% noise"
         facts.append(("Meter", f"{meter}, {scenario.other_load_kw:,g} kW of other load"))
+    if scenario.split == "baseline":
+        facts.append(("Split", "each device's own baseline, scaled"))
     if scenario.max_starts_per_hour:
         facts.append(("Owners' limit", f"{scenario.max_starts_per_hour:g} starts an hour"))
     if scenario.score_from_h:

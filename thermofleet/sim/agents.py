@@ -3,12 +3,13 @@
 import numpy as np
 
 from thermofleet.common.kinds import around_c
-from thermofleet.common.series import Floats, Ints
+from thermofleet.common.series import Bools, Floats, Ints
 from thermofleet.common.timing import PERIOD_S
 from thermofleet.device_agent.control import kind_learning
 from thermofleet.device_agent.control.law import Mode, odds_of
 from thermofleet.device_agent.control.ranges import duties_of, fixed_duties
 from thermofleet.device_agent.control.store import with_use
+from thermofleet.sim import draws
 from thermofleet.sim.compiling import compiled
 from thermofleet.sim.fleet import BLOCK, Column, limits_of, room_of
 from thermofleet.sim.motion import bring, coasted_c, read_sensor
@@ -76,6 +77,19 @@ def offer(
                 duty = kind_learning.baseline_duty(learners[i], traits, leaks_to_c, middle_c)
                 duties = fixed_duties(duty, traits, leaks_to_c)
         out[0, i], out[1, i], out[2, i], out[3, i] = duties
+
+
+@compiled
+def take_wishes(
+    devices: Column, own: Column, wanted: Bools, step: int, seed: int, loss: float
+) -> None:
+    """A wish is a certain switch, if the law allows it."""
+    key = draws.key_of(seed, step, draws.LOSS)
+    for i in range(len(wanted)):
+        device, heard = devices[i], draws.uniform(key, i) >= loss
+        device.u0, device.u1 = heard & (not wanted[i]), heard & wanted[i]
+        if not device.watched:
+            own[i] = heard & (wanted[i] != device.on)
 
 
 @compiled

@@ -1,23 +1,38 @@
 """The simulator's public face."""
 
+import html
 import os
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from thermofleet.common.errors import InputError
+from thermofleet.common.kinds import KIND_NAMES
 from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.experiment import Experiment
+from thermofleet.extras import optional
 from thermofleet.results.learnt import learning_figures
 from thermofleet.results.scoring import Figures, score
 from thermofleet.run_folder import claim_folder, write_run
+from thermofleet.run_reading import STEP_COLUMNS
 from thermofleet.scenario import Scenario, prepare
+from thermofleet.thermal_plant.control.homes import COLUMNS
 from thermofleet.thermal_plant.control.record import Record
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from thermofleet.sim.runner import Outcome
+
 SWITCHES_KEPT_UP_TO = 10_000
+_FRAME = (
+    '<iframe title="Thermofleet report" sandbox="allow-scripts" '
+    'style="width:100%;height:900px;border:0" srcdoc="{}"></iframe>'
+)
 
 
 class Result:
@@ -25,7 +40,7 @@ class Result:
 
     def __init__(self, scenario: Scenario, experiment: Experiment, record: Record) -> None:
         self.scenario = scenario
-        self.time_s: Floats = np.arange(experiment.steps, dtype=np.float64) * STEP_S
+        self.time_s: Floats = np.arange(len(record.power_kw), dtype=np.float64) * STEP_S
         self.outdoor_c: Floats = record.outdoor_c
         self.baseline_kw: Floats = record.baseline_kw
         self.target_kw: Floats = record.target_kw
@@ -37,7 +52,10 @@ class Result:
         """If agents learn: how well they knew their rooms at the end, as in summary.json."""
         self.twins: dict[str, Any] | None = None
         """In OCHRE's dwellings: the run against their own thermostats, as in summary.json."""
+        self.own_steps: dict[str, int] | None = None
+        """If the caller steered a `Simulation`: how many steps by `trim`, and how many by `on`."""
         self._experiment, self._record = experiment, record
+        self._homes, self._switches = record.homes, record.switches
 
     @cached_property
     def figures(self) -> Figures:
@@ -47,8 +65,44 @@ class Result:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the run's folder, as `thermofleet simulate --out` does."""
         claim_folder(Path(folder))
+        run, more = (self.scenario, self._experiment, self._record), self._more()
+        self.figures = write_run(Path(folder), *run, **more)
+
+    def to_frame(self, table: Literal["fleet", "devices", "switches"] = "fleet") -> "DataFrame":
+        """One of the run's CSV files, as a pandas frame.
+
+        `fleet` is by `time_s`, with `excursion_c` too. `devices` is by `id`, with `starts` too.
+        """
+        with optional("pandas"):
+            from pandas import DataFrame
+        homes, switches = self._homes, self._switches
+        if table == "fleet":
+            names = (*STEP_COLUMNS, "excursion_c")
+            return DataFrame({name: getattr(self, name) for name in names}).set_index("time_s")
+        if table == "devices":
+            columns = {name: getattr(homes, name) for name in COLUMNS}
+            more = {"kind": np.array(KIND_NAMES)[homes.kind], "starts": self.starts}
+            return DataFrame(columns | more).set_index("id")
+        if table != "switches":
+            raise InputError(f"a run has the tables fleet, devices and switches, not {table!r}")
+        if switches is None:
+            raise InputError("this run kept no switches; run it with keep_switches=True")
+        ids = np.array(homes.id, object)[switches.device]
+        return DataFrame({"time_s": switches.time_s, "id": ids, "on": switches.on})
+
+    def _repr_html_(self) -> str | None:
+        """The report, in a frame of its own so that its style does not reach the notebook."""
+        page = self._page()
+        return page and _FRAME.format(html.escape(page))
+
+    def _page(self) -> str | None:
+        from thermofleet.report.run_page import run_page  # Only now is Jinja needed.
+
         run = (self.scenario, self._experiment, self._record)
-        self.figures = write_run(Path(folder), *run, learning=self.learning, twins=self.twins)
+        return run_page(*run, self.figures, None, **self._more())
+
+    def _more(self) -> dict[str, Any]:
+        return {"learning": self.learning, "twins": self.twins, "own_steps": self.own_steps}
 
 
 def simulate(
@@ -69,9 +123,16 @@ def simulate(
     from thermofleet.sim.runner import run  # Only now is Numba needed.
 
     experiment = prepare(scenario)
-    if keep_switches is None:
-        keep_switches = len(experiment.homes) <= SWITCHES_KEPT_UP_TO
-    outcome = run(scenario, experiment, keep_switches=keep_switches, on_progress=on_progress)
+    keeps = keeps_switches(experiment, keep_switches)
+    outcome = run(scenario, experiment, keep_switches=keeps, on_progress=on_progress)
+    return result_of(scenario, experiment, outcome)
+
+
+def keeps_switches(experiment: Experiment, asked: bool | None) -> bool:
+    return len(experiment.homes) <= SWITCHES_KEPT_UP_TO if asked is None else asked
+
+
+def result_of(scenario: Scenario, experiment: Experiment, outcome: "Outcome") -> Result:
     result = Result(scenario, experiment, outcome.record)
     if outcome.learners is not None:
         first_order = scenario.house == "etp"

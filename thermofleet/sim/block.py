@@ -177,7 +177,15 @@ def _note_outside(device: Device, others: Others | None, i: int, tally: Ints) ->
 
 
 @callee
-def _sample(devices: Column, weather: Column, others: Others | None, step: int, first: int, end: int, tally: Ints) -> None:
+def _sample(
+    devices: Column,
+    weather: Column,
+    others: Others | None,
+    step: int,
+    first: int,
+    end: int,
+    tally: Ints,
+) -> None:
     for column in range(at.STATES, at.TALLY_COLUMNS):
         tally[column] = 0
     for i in span(first, end):

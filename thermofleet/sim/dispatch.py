@@ -60,7 +60,10 @@ class Dispatcher:
         if step == self._opens[-1]:
             self._open(self._opens.pop(), self._opens[-1])
         if self._splits and step == self._splits[-1][0]:
-            self._duty = targets_at(self._splits.pop()[1], *self._duties[:2]) / self._duties[3]
+            share, (low, high, baseline, size) = self._splits.pop()[1], self._duties
+            scales = self._scenario.split == "baseline"
+            duty = (share * baseline).clip(low, high) if scales else targets_at(share, low, high)
+            self._duty = duty / size
             self._waiting, self._ask_step = self._everyone, step
         if len(self._waiting) and step == self._ask_step:
             self._send_targets(step)
@@ -141,12 +144,16 @@ class Dispatcher:
         return [plans[index] for index in held.tolist()]
 
     def _splits_of(self, first: int, plans: list[Plan]) -> list[tuple[int, float | Floats]]:
-        """When, in this period, targets are sent, and at what level."""
+        """When, in this period, targets are sent, and at what level or scale."""
         # With a meter, the trim follows the signal; without one, the targets have to.
         heard = np.maximum(first + np.arange(len(plans)) - self._delay_steps, 0)
         signals = self._course["signal"][heard] * (not self._closed_loop)
         if plans[0] is plans[-1] and not np.ptp(signals):
             plans = plans[:1]
+        if self._scenario.split == "baseline":
+            scales = list(map(self._allocator.scale, plans, signals.tolist()))
+            moves = np.flatnonzero(np.diff(scales, prepend=np.inf)).tolist()
+            return [(first + step, scales[step]) for step in moves]
         return [
             (step, self._allocator.level(plan, signal))
             for step, plan, signal in zip(itertools.count(first), plans, signals.tolist())

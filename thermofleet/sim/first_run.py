@@ -3,13 +3,12 @@
 import contextlib
 import gc
 import os
-import subprocess
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-import thermofleet
+from thermofleet.common.files import locked
+from thermofleet.own_process import python_running
 from thermofleet.sim.compiling import CACHE, numba
 
 _LOOP = "import gc; gc.disable(); from thermofleet.sim import feedback; feedback.compiled_loop()"
@@ -22,7 +21,7 @@ class _Notice(numba.core.event.Listener):  # type: ignore[misc,name-defined]
         if not self.said and event.data["dispatcher"].__module__.startswith("thermofleet."):
             self.said = True
             kept = f"It is kept in {CACHE.parent}" if CACHE else "No cache folder can be written"
-            print(f"thermofleet: compiling for this kind of run. {kept}.", file=sys.stderr)
+            print(f"thermofleet: compiling for this kind of run, once. {kept}.", file=sys.stderr)
 
     def on_end(self, event: Any) -> None:
         pass
@@ -31,14 +30,16 @@ class _Notice(numba.core.event.Listener):  # type: ignore[misc,name-defined]
 @contextlib.contextmanager
 def announced() -> Iterator[None]:
     """Compiling makes many objects and little garbage, so the collector rests meanwhile."""
-    collected = gc.isenabled()
-    gc.disable()
-    try:
-        with numba.core.event.install_listener("numba:compile", _Notice()):
-            yield
-    finally:
-        if collected:
-            gc.enable()
+    with contextlib.ExitStack() as stack:
+        # Two processes that write Numba's cache at once can file code under the wrong name.
+        with contextlib.suppress(OSError):
+            if CACHE:
+                stack.enter_context(locked(CACHE, wait=True))
+        if gc.isenabled():
+            gc.disable()
+            stack.callback(gc.enable)
+        stack.enter_context(numba.core.event.install_listener("numba:compile", _Notice()))
+        yield
 
 
 @contextlib.contextmanager
@@ -48,10 +49,7 @@ def loop_compiled_meanwhile() -> Iterator[None]:
     if alone or not CACHE or any(CACHE.glob("*/feedback._trim_for-*.nbi")):
         yield
         return
-    settings = {"NUMBA_CACHE_DIR": str(CACHE.parents[1])}
-    path = {"PYTHONPATH": os.pathsep.join([str(Path(thermofleet.__file__).parents[1]), *sys.path])}
-    command, env = [sys.executable, "-P", "-c", _LOOP], os.environ | settings | path
-    with subprocess.Popen(command, env=env, stderr=subprocess.DEVNULL) as child:
+    with python_running(_LOOP, {"NUMBA_CACHE_DIR": str(CACHE.parents[1])}) as child:
         try:
             yield
         except BaseException:

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from typing import NamedTuple
 
+import numpy as np
+
 from thermofleet.common.series import Floats, Ints
 from thermofleet.experiment import Experiment
 from thermofleet.scenario import Scenario
@@ -73,6 +75,12 @@ class Runner:
         if self.half < end or end == self._due or end % 2 == 0:
             self.world.empty_log()
             self.dispatcher.note_silence(bool(self.world.setup.stuck))
+
+    def prepare_for_callers(self) -> None:
+        """Compile what only a controller from outside needs."""
+        with first_run.announced():
+            self.world.peek_c(0)
+            self.world.take_wishes(np.zeros(0, bool), 0)
 
     def dispatch(self) -> None:
         if self.half == self._due < self._halves:

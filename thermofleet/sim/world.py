@@ -6,7 +6,7 @@ import numpy as np
 
 from thermofleet.aggregator.control.loop.delay import LAGS
 from thermofleet.common.kinds import Kind
-from thermofleet.common.series import Floats, Ints
+from thermofleet.common.series import Bools, Floats, Ints
 from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.device_agent.control import kind_learning
 from thermofleet.experiment import Experiment
@@ -39,6 +39,7 @@ class World:
         """The `plain` stepper moves every device, and asks the law about it, at every step."""
         homes, steps = experiment.homes, experiment.steps
         self._homes, self._keep_switches = homes, keep_switches
+        self._dice = scenario.seed, float(scenario.loss)
         self._logs = [np.zeros((0, 3), np.int32)]
         self.fleet = fleet = new_fleet(homes)
         self.loads = self.others = self.learners = self.houses = self.stack = None
@@ -87,6 +88,9 @@ class World:
         temp_c = np.empty(len(self._homes))
         agents.peek_c(self.fleet.devices, self.weather, self.others, step, temp_c)
         return temp_c
+
+    def take_wishes(self, wanted: Bools, step: int) -> None:
+        agents.take_wishes(self.fleet.devices, self.fleet.own, wanted, step, *self._dice)
 
     def empty_log(self) -> None:
         self._logs.append(self.books.log[: self.setup.logged].copy())

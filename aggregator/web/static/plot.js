@@ -113,6 +113,14 @@ function clockAxis({ clock, lines, x_range: [start, end] }, width) {
   return { tickvals, labelalias, tickformat: ".3f", hoverformat: ".3f" };
 }
 
+/** As many of the labels as fit side by side. */
+function labelledAxis(names, width) {
+  const every = Math.ceil((7 * (2 + Math.max(...names.map((it) => it.length))) * names.length) / width);
+  const labelalias = Object.fromEntries(names.map((name, x) => [x.toFixed(3), asText(name)]));
+  const tickvals = [...names.keys()].filter((x) => x % every === 0);
+  return { tickvals, labelalias, tickformat: ".3f", hoverformat: ".3f" };
+}
+
 function layout(plot, { clientWidth: width, clientHeight: height }) {
   const inner = width - SIDES.l - SIDES.r;
   const axis = { type: "linear", gridcolor: colour("line"), zerolinecolor: colour("edge") };
@@ -145,6 +153,7 @@ function layout(plot, { clientWidth: width, clientHeight: height }) {
       title: { text: plot.x_title, standoff: 6, font: { size: 11.5 } },
       range: plot.x_range?.slice(),
       ...(plot.clock && clockAxis(plot, inner)),
+      ...(plot.x_labels?.length && labelledAxis(plot.x_labels, inner)),
     },
     yaxis: {
       ...axis,
@@ -175,13 +184,13 @@ function legend({ lines, zones }) {
 }
 
 /** What the pointer would show at x, for a screen reader. */
-function spoken({ clock, lines, unit, decimals }, x) {
+function spoken({ clock, lines, unit, decimals, x_labels }, x) {
   const values = lines.flatMap(({ name, quiet, x: xs, y, low = [] }) => {
     const i = xs.indexOf(x);
     const known = [low[i], y[i]].filter((it) => it != null).map((it) => it.toFixed(decimals));
     return name && !quiet && i >= 0 ? `${name} ${known.join(" to ") || "unknown"}` : [];
   });
-  return `${moment(clock, x)}, ${unit}: ${values.join(", ")}`;
+  return `${x_labels?.[x] ?? moment(clock, x)}, ${unit}: ${values.join(", ")}`;
 }
 
 /**

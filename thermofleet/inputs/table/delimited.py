@@ -11,9 +11,10 @@ from numpy.dtypes import StringDType
 from thermofleet.common.errors import InputError
 from thermofleet.common.series import Ints
 from thermofleet.inputs.hints import Hints
+from thermofleet.inputs.in_memory import Data
 from thermofleet.inputs.source import Source, load
 from thermofleet.inputs.table.cells import SAMPLE_ROWS, Cells, Table
-from thermofleet.inputs.table.layout import data_columns, find_layout
+from thermofleet.inputs.table.layout import Layout, data_columns, find_layout
 
 MAX_CELLS = 50_000_000
 
@@ -25,14 +26,16 @@ _END = "\0"
 def read_table(file: Path | bytes, hints: Hints, name: str = "", *, key: str = "") -> Table:
     """With `key`, it is a list: the row with that word is its header, and it may have no rows."""
     source = load(file, name, hints.encoding)
+    is_frame = isinstance(file, Data) and file.is_frame
+    hints = hints.model_copy(update={"decimal": "point"}) if is_frame else hints
     filled = (line for line in source.lines() if line.strip(' \t\r\n,;"'))
-    delimiter = _find_delimiter(list(itertools.islice(filled, SAMPLE_ROWS)))
+    delimiter = "," if is_frame else _find_delimiter(list(itertools.islice(filled, SAMPLE_ROWS)))
     records = _records(source, delimiter)
     head = list(itertools.islice(records, SAMPLE_ROWS))
     if not head:
         raise InputError(f"{source.name} is empty")
     sample = [[cell.strip() for cell in cells] for _, cells in head]
-    layout = find_layout(sample, key)
+    layout = Layout([], sample[0], 1) if is_frame else find_layout(sample, key)
     width = len(layout.names) or max(map(len, sample[layout.body :]), default=1)
     if width * source.line_count > MAX_CELLS:
         raise InputError(f"{source.name} has more than the limit of {MAX_CELLS:,} cells")
@@ -50,7 +53,7 @@ def read_table(file: Path | bytes, hints: Hints, name: str = "", *, key: str = "
         titles=layout.titles,
         names=layout.names or [""] * width,
         cells=cells,
-        rows=rows,
+        rows=rows - 2 * is_frame,
     )
 
 
