@@ -30,6 +30,12 @@ from thermofleet.demo.processes import spawn, stop
 MOST_MB, MOST_PERCENT = 53.0, 0.15
 WATCH_S = 60.0
 BARE = f"import time\nwhile True: time.sleep({STEP_S})"
+FLOOR = {
+    "Python that wakes every 2 s": "",
+    "With asyncio and TLS": "import asyncio, ssl",
+    "And MQTT": "import aiomqtt",
+    "And Pydantic and Typer": "import aiomqtt, pydantic_settings, typer",
+}
 
 
 async def surround(home, fleet, w1_dir):
@@ -67,10 +73,10 @@ async def measure(stack, folder):
         command = thermofleet(own, "agent", *flags, list_imports=True)
         agents[f"Agent: {name}"] = stack.enter_context(command)
     relays = Board(folder / "DS18B20 and GPIO/gpio"), FakeTasmota(home, time.monotonic)
-    stack.callback(stop, [bare := spawn([sys.executable, "-c", BARE])], 0)
+    processes = {name: spawn([sys.executable, "-c", f"{it}\n{BARE}"]) for name, it in FLOOR.items()}
+    stack.callback(stop, list(processes.values()), 0)
     await until(lambda: all(relay.on for relay in relays), 120)
 
-    processes = {"Python that wakes every 2 s": bare}
     processes |= {name: agent.process for name, agent in agents.items()}
     before_s = {name: cpu_s(process.pid) for name, process in processes.items()}
     await asyncio.sleep(WATCH_S)

@@ -129,6 +129,10 @@ def main() -> int:
         for case in GENERATED + (measured(data) if data else [])
         for name in CONTROLLERS
     ]
+    if data:
+        flags = {"regulation": data / "pjm/regd_day.csv", "split": "baseline"}
+        scaled = Case("RegD, each baseline scaled", flags, {MEAN: 9.9})
+        rows.append([scaled.name, "`paper`", *row(checks, scaled, "paper")])
     print_table(f"Case | Controller | RMS error | Precision | {safe}", rows)
     sheds = [[f"`{name}`", *row(checks, SHED, name)] for name in CONTROLLERS]
     print_table(f"Controller | Shed | Peak before | Peak after | {safe}", sheds)

@@ -14,7 +14,7 @@ from thermofleet.common.series import Floats
 from thermofleet.common.timing import HOUR_S
 from thermofleet.scenario import prepare
 from thermofleet.sim import runner
-from thermofleet.sim.dispatch import steps_in
+from thermofleet.sim.world import steps_in
 
 # For each size and target, the mean of the published row's worst ten minutes.
 PUBLISHED_PCT = {

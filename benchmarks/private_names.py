@@ -85,7 +85,8 @@ def stepping_us(private, cache):
 
     if not private:
         numba.config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = cache
-        numba.njit = without_nrt(numba.njit)
+        numba.njit, numba.cfunc = without_nrt(numba.njit), without_nrt(numba.cfunc)
+        os.cpu_count = lambda: 1  # Or a child would compile the loop, with the option.
         numba.extending.register_jitable = without_nrt(numba.extending.register_jitable)
     from thermofleet.scenario import Scenario, prepare
     from thermofleet.sim.runner import run

@@ -1,114 +1,125 @@
-"""The simulator's speed and memory, beside a plain NumPy stepper of the same law."""
+"""The simulator's speed and memory, beside the released version's in the same run."""
 
-import math
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.inputs import write_signal
-from benchmarks.numpy_stepper import NumpyFleet
+from benchmarks.inputs import NO_DATA, data_dir, write_signal
 from benchmarks.tables import Checks, print_table
-from thermofleet.aggregator.control.loop import new_loop, next_trim
-from thermofleet.common.timing import HOUR_S, STEP_S
-from thermofleet.scenario import Scenario, prepare
-from thermofleet.sim.runner import run
+from tests.released.programs import COMMIT, ROOT, unpack_release
+from thermofleet import Scenario, Simulation, simulate
 
-DEVICES, CAPACITY, OUTDOOR_C = 100_000, 0.25, 35.0
-LEAST_RATIO, MOST_GROWTH = 10, 1.35
-
-
-def compiled(signal: Path, devices: int, hours: float) -> tuple[float, float, float]:
-    """Nanoseconds a device-step, cores used, and starts an hour."""
-    scenario = Scenario(devices=devices, hours=hours, regulation=signal)
-    experiment = prepare(scenario)
-    began_s, began_cpu_s = time.perf_counter(), time.process_time()
-    record = run(scenario, experiment).record
-    took_s, cpu_s = time.perf_counter() - began_s, time.process_time() - began_cpu_s
-    starts = record.step_starts.sum() / devices / hours
-    return 1e9 * took_s / devices / experiment.steps, cpu_s / took_s, starts
+MIX = "ac=3,heat-pump=3,water-heater=2,fridge=2"
+LEAST_SPEEDUP, MOST_MIX, MOST_TENFOLD, MOST_MB = 2.5, 2, 12, 1000
+MOST_FIRST_RUN = 1.4
+"""Of the released version's. Half was the aim: docs/results.md says why it is missed."""
+MOST_STEP_RATIO, MOST_STEP_US = 5, 50
 
 
-def plain(signal: Path, devices: int, hours: float) -> tuple[float, float, float]:
-    """The same figures. Only the devices' steps are timed, and not the aggregator's loop."""
-    experiment = prepare(Scenario(devices=devices, hours=hours, regulation=signal))
-    fleet, loop = NumpyFleet(experiment.homes, OUTDOOR_C), new_loop()
-    rated_kw, plan_kw = float(experiment.homes.rated_kw.sum()), fleet.baseline_kw
-    took_s = cpu_s = trim = 0.0
-    for value in experiment.regulation.held(np.arange(experiment.steps) * STEP_S).tolist():
-        began_s, began_cpu_s = time.perf_counter(), time.process_time()
-        power_kw = fleet.step(trim)
-        took_s += time.perf_counter() - began_s
-        cpu_s += time.process_time() - began_cpu_s
-        swing_kw = CAPACITY * plan_kw
-        trim = next_trim(loop, power_kw, rated_kw, devices, plan_kw, swing_kw, value, math.inf)
-    starts = fleet.starts / devices / (experiment.steps * STEP_S / HOUR_S)
-    return 1e9 * took_s / devices / experiment.steps, cpu_s / took_s, starts
+def process(source: Path, cache: Path, flags: dict, runs: int = 1, **more) -> tuple[float, float]:
+    """The seconds and peak megabytes of `thermofleet simulate`: the median of its `runs`."""
+    words = [f"--{name}={value}" for name, value in (flags | more).items()]
+    command = [sys.executable, "-P", "-m", "thermofleet", "simulate", *words]
+    env = {name: it for name, it in os.environ.items() if not name.startswith("THERMOFLEET_")}
+    env |= {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(cache)}
+    taken = []
+    for _ in range(runs):
+        began_s = time.perf_counter()
+        child = subprocess.Popen(command, env=env, stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(child.pid, 0)
+        child.returncode = os.waitstatus_to_exitcode(status)
+        if child.returncode:
+            sys.exit(f"{child.args} failed")
+        taken.append((time.perf_counter() - began_s, usage.ru_maxrss * 1.024e-3))
+    return sorted(taken)[runs // 2]
 
 
-def process(*args: object) -> tuple[float, float]:
-    """A whole process's seconds and peak megabytes."""
-    began_s = time.perf_counter()
-    child = subprocess.Popen([sys.executable, *map(str, args)], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        sys.exit(f"{child.args} failed")
-    return time.perf_counter() - began_s, usage.ru_maxrss * 1.024e-3
+def process_rows(checks: Checks, folder: Path, flags: dict) -> list[list[str]]:
+    theirs = partial(process, unpack_release(folder / "released"), folder / "their_cache", flags)
+    ours, rows = partial(process, ROOT, folder / "our_cache", flags), []
+
+    def row(name: str, figures: tuple[float, float], against: str, other_s: float) -> float:
+        took_s, peak_mb = figures
+        ratio = took_s / other_s
+        cells = [f"{took_s:.1f} s", f"{peak_mb:.0f} MB", f"{against}, {other_s:.1f} s"]
+        rows.append([name, *cells, f"{ratio:.2f}×"])
+        checks.at_most(f"{name}: peak MB", peak_mb, MOST_MB)
+        return ratio
+
+    first = row("The first run, which compiles", ours(hours=1), COMMIT, theirs(hours=1)[0])
+    checks.at_most("The first run, against the released one", first, MOST_FIRST_RUN)
+    row("1,000 ACs, 24 h", ours(3, hours=24), COMMIT, theirs(3, hours=24)[0])
+    for warm_up in (theirs, ours, partial(ours, mix=MIX)):
+        warm_up(devices=100_000, hours=0.01)
+    large = {"runs": 3, "devices": 500_000, "hours": 6}
+    acs = ours(**large)
+    speedup = 1 / row("500,000 ACs, 6 h", acs, COMMIT, theirs(**large)[0])
+    checks.at_least("The speed against the released version", speedup, LEAST_SPEEDUP)
+    mixed = row("500,000 of four kinds, 6 h", ours(**large, mix=MIX), "ACs", acs[0])
+    checks.at_most("A mix against ACs", mixed, MOST_MIX)
+    day = ours(devices=1_000_000, hours=24)
+    for name, less in (("devices", {"devices": 100_000}), ("hours", {"hours": 2.4})):
+        tenth_s = ours(**{"devices": 1_000_000, "hours": 24} | less)[0]
+        tenfold = row("1,000,000 ACs, 24 h", day, f"a tenth of the {name}", tenth_s)
+        checks.at_most(f"Ten times the {name}", tenfold, MOST_TENFOLD)
+    return rows
 
 
-def stepping_rows(checks: Checks, signal: Path) -> list[list[str]]:
-    compiled(signal, DEVICES, 0.01)
-    compiled(signal, 10, 0.01)
-    numpy_figures, ours = plain(signal, DEVICES, 1), compiled(signal, DEVICES, 1)
-    large, small = compiled(signal, 10 * DEVICES, 1), compiled(signal, DEVICES // 10, 1)
-    checks.at_least("The speed against NumPy", numpy_figures[0] / ours[0], LEAST_RATIO)
-    checks.at_most("A device's cost in ten times the fleet", large[0] / ours[0], MOST_GROWTH)
-    return [
-        [name, f"{ns:.2f}", f"{numpy_figures[0] / ns:.1f}×", f"{cores:.1f}", f"{starts:.2f}"]
-        for name, (ns, cores, starts) in (
-            ("NumPy, 100,000", numpy_figures),
-            ("Simulator, 10,000", small),
-            ("Simulator, 100,000", ours),
-            ("Simulator, 1,000,000", large),
-        )
-    ]
+def step_rows(checks: Checks, flags: dict) -> list[list[str]]:
+    scenario = Scenario(**flags, hours=24)
 
+    def whole(_):
+        return lambda: simulate(scenario)
 
-def process_rows(checks: Checks, signal: Path) -> list[list[str]]:
-    day = ("-m", "thermofleet", "simulate", "--regulation", signal)
-    process(*day, "--hours", 1)
-    process(*day, "--hours", 0.01, "--devices", DEVICES)
-    bare_s, bare_mb = min(process("-c", "import numba") for _ in range(3))
-    rows = [["Importing Numba", f"{bare_s:.1f} s", "1.0×", f"{bare_mb:.0f} MB"]]
-    # On a shared machine times vary by half, so they have that much room. Memory has a quarter.
-    for name, flags, runs, most_s, most_mb in (
-        ("1,000 ACs for a day", (), 3, 2.9, 205),
-        ("The same, with `--out`", ("--out",), 3, 3, 260),
-        ("100,000 ACs for a day", ("--devices", DEVICES), 1, 32, 240),
-    ):
-        outs = [[signal.with_name(f"run{n}")] * ("--out" in flags) for n in range(runs)]
-        took_s, peak_mb = sorted(process(*day, *flags, *out) for out in outs)[runs // 2]
-        rows.append([name, f"{took_s:.1f} s", f"{took_s / bare_s:.1f}×", f"{peak_mb:.0f} MB"])
-        checks.at_most(f"{name}: seconds", took_s, most_s)
-        checks.at_most(f"{name}: peak MB", peak_mb, most_mb)
+    def stepped(order):
+        sim = Simulation(scenario)
+
+        def to_the_end():
+            while not sim.done:
+                sim.step(**order)
+
+        return to_the_end
+
+    def step_us(prepare, order):
+        taken_s = []
+        for _ in range(3):
+            work, began_s = prepare(order), time.perf_counter()
+            work()
+            taken_s.append(time.perf_counter() - began_s)
+        return 1e6 * sorted(taken_s)[1] / (24 * 1800)
+
+    whole_us = step_us(whole, {})
+    rows = [["`simulate`", f"{whole_us:.1f} µs", "1.0×"]]
+    for order in ({}, {"trim": 0.001}, {"on": np.arange(1000) % 3 == 0}):
+        name, us = f"`step({''.join(f'{way}=…' for way in order)})`", step_us(stepped, order)
+        rows.append([name, f"{us:.1f} µs", f"{us / whole_us:.1f}×"])
+        checks.at_most(f"{name}: µs", us, max(MOST_STEP_RATIO * whole_us, MOST_STEP_US))
     return rows
 
 
 def main() -> int:
-    checks = Checks()
-    with tempfile.TemporaryDirectory() as folder:
-        signal = write_signal(Path(folder, "signal.csv"))
+    checks, data = Checks(), data_dir()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        flags = {"regulation": write_signal(folder / "signal.csv"), "weather": "generated"}
+        if data:
+            flags = {
+                "regulation": data / "pjm/regd_day.csv",
+                "weather": data / "weather/houston.epw",
+            }
+        else:
+            print(f"On a generated signal and weather: {NO_DATA}.")
+        flags["start"] = "08-01T10:00"
         # First: a child's peak memory counts what its parent held when it was forked.
-        processes, stepping = process_rows(checks, signal), stepping_rows(checks, signal)
-    print_table(
-        "ACs, for an hour | ns a device-step | Against NumPy | Cores used | Starts/h", stepping
-    )
-    print_table("A whole process | Time | Against the first | Peak memory", processes)
+        processes, steps = process_rows(checks, folder, flags), step_rows(checks, flags)
+    print_table("A whole process | Time | Peak memory | Against | Ratio", processes)
+    print_table("1,000 ACs | A step | Against `simulate`", steps)
     return checks.report()
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.numpy_stepper import NumpyFleet
+from tests.law.numpy_stepper import NumpyFleet
 from thermofleet.common.room import Room
 from thermofleet.device_agent.control.law import Compressor, Mode, decide, odds_of
 from thermofleet.device_agent.control.machine import Odds

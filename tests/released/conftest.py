@@ -1,13 +1,11 @@
-import io
 import json
 import shutil
 import subprocess
-import tarfile
 from pathlib import Path
 
 import pytest
 
-from tests.released.programs import COMMIT, FILES, ROOT, Program
+from tests.released.programs import COMMIT, FILES, Program, unpack_release
 
 
 @pytest.fixture(scope="session")
@@ -15,13 +13,10 @@ def released(tmp_path_factory):
     """The released command, on today's dependencies. `released.source` is its whole tree."""
     if not shutil.which("git"):
         pytest.skip("git is not on PATH")
-    archive = subprocess.run(["git", "-C", ROOT, "archive", COMMIT], capture_output=True)
-    if archive.returncode:
+    try:
+        program = Program(unpack_release(tmp_path_factory.mktemp("released")))
+    except subprocess.CalledProcessError:
         pytest.skip(f"this copy's history does not hold the released commit {COMMIT}")
-    program = Program(tmp_path_factory.mktemp("released"))
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tree:
-        tree.extraction_filter = getattr(tarfile, "data_filter", None)  # From Python 3.11.4.
-        tree.extractall(program.source)
     where = program.python("-c", "import thermofleet; print(thermofleet.__file__)")
     assert Path(where.strip()).is_relative_to(program.source)
     return program

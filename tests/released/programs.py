@@ -1,11 +1,13 @@
 """Either version of the command as a process, and what can be seen of it from outside."""
 
 import contextlib
+import io
 import json
 import os
 import socket
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from pathlib import Path
@@ -18,6 +20,16 @@ COMMIT = "12c93fa"
 ROOT = Path(__file__).parents[2]
 FILES = Path(__file__).with_name("files")
 TOKEN = "throw-away-test-token"
+
+
+def unpack_release(folder):
+    archive = subprocess.run(
+        ["git", "-C", ROOT, "archive", COMMIT], capture_output=True, check=True
+    )
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tree:
+        tree.extraction_filter = getattr(tarfile, "data_filter", None)  # From Python 3.11.4.
+        tree.extractall(folder)
+    return folder
 
 
 class Program:

@@ -14,16 +14,17 @@ import pytest
 import thermofleet
 from tests.faults.audit import Audit
 from thermofleet import InputError, Scenario, simulate
+from thermofleet.scenario import prepare
 from thermofleet.sim import block, compiling, draws
+from thermofleet.sim.runner import run
 
 POWERS = """
 import json, sys
-from thermofleet import Scenario, simulate
+from thermofleet.scenario import Scenario, prepare
+from thermofleet.sim.runner import run
 flags = json.loads(sys.argv[1])
-powers = [
-    simulate(Scenario(**flags, controller=name)).power_kw.tolist()
-    for name in ("managed", "paper", "thermostat")
-]
+scenarios = [Scenario(**flags, controller=name) for name in ("managed", "paper", "thermostat")]
+powers = [run(it, prepare(it), plain=plain).record.power_kw.tolist() for it in scenarios]
 """
 
 
@@ -31,14 +32,45 @@ def test_compiling_and_screening_change_no_switch(mixed_fleet, signal, monkeypat
     """Plain Python, asking `decide` about every device at every step, draws the same power."""
     flags = {"fleet": str(mixed_fleet), "regulation": str(signal), "hours": 0.25, "loss": 0.1}
     monkeypatch.setattr(sys, "argv", ["", json.dumps(flags)])
-    exec(POWERS, compiled := {})
-    unscreened = "from thermofleet.sim import block; block._screen = lambda *_: None"
+    exec(POWERS, compiled := {"plain": False})
     plain = subprocess.check_output(
-        [sys.executable, "-Wignore", "-c", f"{unscreened}{POWERS}print(powers)", sys.argv[1]],
+        [sys.executable, "-Wignore", "-c", f"plain = True{POWERS}print(powers)", sys.argv[1]],
         env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
     )
     assert all(len(set(power_kw)) > 8 for power_kw in compiled["powers"])
     assert compiled["powers"] == json.loads(plain)
+
+
+MIX = "ac=1,heat-pump=1,water-heater=1,fridge=1"
+COLD_SNAP = np.array([[0, 5], [2000, -12], [5000, -30], [7000, -10], [11_000, 20]])
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        {"weather": "generated", "delay_s": 6, "loss": 0.2, "max_starts_per_hour": 2},
+        {"weather": "generated", "meter": False, "shed": "07:00-08:30"},
+        {"weather": "generated", "controller": "priority-stack"},
+        {"mix": MIX, "weather": COLD_SNAP, "hygiene_days": 0.2, "shed": "07:00-08:30"},
+        {"mix": MIX, "weather": COLD_SNAP, "controller": "thermostat"},
+        {"mix": MIX, "outdoor_c": 35, "controller": "paper"},
+    ],
+)
+def test_leaving_devices_alone_changes_nothing_that_the_plain_stepper_records(flags, signal):
+    scenario = Scenario(devices=400, hours=3, start="08-01T06:00", regulation=signal, **flags)
+    fast, plain = (run(scenario, prepare(scenario), plain=plain) for plain in (False, True))
+    assert np.array_equal(fast.record.power_kw, plain.record.power_kw)
+    assert np.array_equal(fast.record.outside_rooms, plain.record.outside_rooms)
+    assert np.array_equal(fast.record.state_counts, plain.record.state_counts)
+    assert fast.record.served == pytest.approx(plain.record.served)
+    assert fast.temp_c == pytest.approx(plain.temp_c, abs=1e-4)
+
+
+def test_the_paper_follows_a_signal_best_by_scaling_each_baseline(data_dir):
+    regd = {"regulation": data_dir / "pjm/regd_day.csv", "controller": "paper", "hours": 6}
+    level, scaled = (simulate(Scenario(**regd, split=how)).figures for how in ("level", "baseline"))
+    assert scaled.error_pct_of_mean < 0.7 * level.error_pct_of_mean
+    assert scaled.precision > 0.33 > level.precision
 
 
 @pytest.mark.parametrize("controller", ["managed", "paper", "thermostat", "priority-stack"])
@@ -55,7 +87,7 @@ def test_the_figures_are_what_a_replay_of_the_switches_gives(controller, mixed_f
 
 
 def test_a_seed_gives_one_result_whatever_the_thread_count(signal):
-    scenario, most = Scenario(devices=20_001, hours=0.1, regulation=signal), numba.get_num_threads()
+    scenario, most = Scenario(devices=60_001, hours=0.1, regulation=signal), numba.get_num_threads()
     try:
         numba.set_num_threads(1)
         alone = simulate(scenario)

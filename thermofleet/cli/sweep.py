@@ -70,7 +70,7 @@ def _grid(axes: list[str]) -> dict[str, list[Any]]:
 
 def _value(name: str, word: str) -> Any:
     """A value that is no good stays text, for its own cases to fail on."""
-    if field := Scenario.model_fields.get(name):
+    if (field := Scenario.model_fields.get(name)) and field.annotation:
         with contextlib.suppress(ValidationError):
             return TypeAdapter(field.annotation).validate_python(word or None)
     return word

@@ -56,7 +56,7 @@ def as_data(value: Any, field: str, hints: dict[str, Any]) -> Any:
 
 def _array_text(value: Any, field: str, header: str) -> str:
     try:
-        array = np.ma.asarray(value)
+        array: Any = np.ma.asarray(value)
         if names := array.dtype.names:
             columns = [_cells(array[name].ravel(), name) for name in names]
             return _lines([_quoted(name) for name in names], columns)

@@ -61,13 +61,13 @@ def step_block(
     for word in span(first // 8, (end + 7) // 8):
         bits = words[word]
         while bits:
-            switched[listed] = i = 8 * np.int64(word) + first_byte(bits)
+            switched[listed] = i = 8 * int(np.int64(word)) + first_byte(bits)
             prefetch(devices, i)
             if others is not None:
                 prefetch(others.appliances.upper_c, i)
             listed, bits = listed + 1, bits & (bits - np.uint64(1))
     for entry in span(first, listed):
-        i = np.int64(switched[entry])
+        i = int(np.int64(switched[entry]))
         device = devices[np.uint64(i)]
         bring(device, weather, learners, houses, others, i, now.step, now.seed, tally)
         switches = _decide(device, learners, others, now, i) != device.on
@@ -124,7 +124,7 @@ def _review(
     for at_i in span(first, end):
         if not (everyone or fleet.brief[at_i]):
             continue
-        device, i, until = fleet.devices[at_i], np.int64(at_i), far
+        device, i, until = fleet.devices[at_i], int(np.int64(at_i)), far
         bring(device, weather, learners, houses, others, i, now.step, now.seed, tally)
         while True:
             chance, fleet.pull[at_i] = foresee(device, weather, others, i, now, until)
@@ -194,6 +194,6 @@ def _sample(
         tally[np.uint64(at.STATES + state.value - 1)] += 1
         temp_c = device.temp_c
         if device.at_step != step:
-            temp_c = coasted_c(device, weather, others, np.int64(i), step)[0]
+            temp_c = coasted_c(device, weather, others, int(np.int64(i)), step)[0]
         place = (soa_of(device, temp_c) - SOA_LOW) * (SOA_BINS / (SOA_HIGH - SOA_LOW))
         tally[np.uint64(at.SOAS + min(max(int(place), 0), SOA_BINS - 1))] += 1

@@ -141,7 +141,7 @@ def _prefetch(_: Any, address: Any) -> Any:
     return numba.void(numba.int64), emit
 
 
-@overload(prefetch, jit_options=_OPTIONS | {"forceinline": True})  # type: ignore[untyped-decorator]
+@overload(prefetch, jit_options=_OPTIONS | {"forceinline": True})
 def _prefetch_entry(column, index):  # type: ignore[no-untyped-def]
     return lambda column, index: _prefetch(np.int64(column.ctypes.data) + column.strides[0] * index)
 

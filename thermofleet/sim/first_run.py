@@ -14,7 +14,7 @@ from thermofleet.sim.compiling import CACHE, numba
 _LOOP = "import gc; gc.disable(); from thermofleet.sim import feedback; feedback.compiled_loop()"
 
 
-class _Notice(numba.core.event.Listener):  # type: ignore[misc,name-defined]
+class _Notice(numba.core.event.Listener):  # type: ignore[misc]
     said = False
 
     def on_start(self, event: Any) -> None:

@@ -102,8 +102,8 @@ def new_fleet(homes: Homes) -> Fleet:
         devices[name] = getattr(homes, name)
     own, pull = np.zeros((2, count), np.float32)
     flags = np.zeros(-(-count // BLOCK) * BLOCK, np.uint8)
-    brief, starts, switched = (np.zeros(count, kind) for kind in (np.bool_, np.int64, np.int32))
-    return Fleet(devices, own, pull, brief, starts, flags, switched)
+    brief, starts = np.zeros(count, bool), np.zeros(count, np.int64)
+    return Fleet(devices, own, pull, brief, starts, flags, np.zeros(count, np.int32))
 
 
 @inlined

@@ -42,7 +42,7 @@ def cases_of(scenario: Scenario, grid: Grid, seeds: int | Iterable[int]) -> list
     listed = list(seeds)
     if "seed" in axes and listed != [scenario.seed]:
         raise InputError("give seeds or vary seed, not both")
-    axes["seed"] = axes.pop("seed", None) or _axis("seed", listed)
+    axes["seed"] = axes.pop("seed", []) or _axis("seed", listed)
     if functools.reduce(operator.mul, map(len, axes.values())) > MAX_CASES:
         raise InputError(f"the grid has more than the limit of {MAX_CASES:,} cases")
     read, digest = functools.cache(_read), functools.cache(_digest)

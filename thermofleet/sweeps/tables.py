@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import itertools
+import statistics
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -99,7 +100,7 @@ def _charts(rows: Sequence[Row], axes: list[str]) -> dict[str, Chart]:
             known = {x: seeds for x, at in enumerate(xs) if (seeds := found[*group, at][name])}
             x, colour = list(known), _COLOURS[number % len(_COLOURS)]
             low, mean, high = (
-                [how(each) for each in known.values()] for how in (min, np.mean, max)
+                [how(each) for each in known.values()] for how in (min, statistics.fmean, max)
             )
             label = ", ".join(f"{axis} {at}" for axis, at in zip(others, group, strict=True))
             kind: Any = "line" if number < len(_COLOURS) else "dashed"
