@@ -3,7 +3,6 @@
 import sys
 import tempfile
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from thermofleet import Scenario
 from thermofleet.common.series import Floats
 from thermofleet.common.timing import HOUR_S
 from thermofleet.scenario import prepare
-from thermofleet.sim import runner
+from thermofleet.sim.runner import Runner
 from thermofleet.sim.world import steps_in
 
 # For each size and target, the mean of the published row's worst ten minutes.
@@ -33,20 +32,19 @@ WINDOW_STEPS = steps_in(600)
 
 def errors_pct(scenario: Scenario, later_s: float | None = None, at_s: float = HOUR_S) -> Floats:
     """The RMS error of every ten minutes, in % of rated. From `at_s`, the delay is `later_s`."""
-    run_steps, jump, trims = runner.run_steps, steps_in(at_s), np.zeros(steps_in(later_s or 0))
-
-    def run_with_jump(fleet, setup, *rest):
-        *others, first, end = rest
-        if first < jump:
-            return run_steps(fleet, setup, *others, first, min(end, jump))
-        if first == jump:  # A longer queue has a gap at its head; a shorter one loses its oldest.
-            queue = np.concatenate([trims, np.roll(setup.trims, -jump)])
-            trims[:] = np.roll(queue[-len(trims) :], jump)
-        return run_steps(fleet, setup._replace(trims=trims), *others, first, end)
-
     experiment = prepare(scenario)
-    with mock.patch.object(runner, "run_steps", run_with_jump if later_s else run_steps):
-        record = runner.run(scenario, experiment).record
+    runner, jump = Runner(scenario, experiment, keep_switches=False), steps_in(at_s)
+    if later_s:
+        while runner.half < 2 * jump:
+            runner.advance(2 * jump)
+        # A longer queue has a gap at its head; a shorter one loses its oldest.
+        fleet, books, *rest = runner._parts
+        queue = np.concatenate([np.zeros(steps_in(later_s)), np.roll(books.trims, -jump)])
+        trims = np.roll(queue[-steps_in(later_s) :], jump)
+        runner._parts = (fleet, books._replace(trims=trims), *rest)
+    while runner.half < 2 * experiment.steps:
+        runner.advance(2 * experiment.steps)
+    record = runner.outcome().record
     error_pct = 100 * (record.power_kw - record.target_kw) / experiment.homes.rated_kw.sum()
     return np.sqrt(np.convolve(error_pct**2, np.ones(WINDOW_STEPS) / WINDOW_STEPS, "valid"))
 

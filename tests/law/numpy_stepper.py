@@ -1,7 +1,4 @@
-"""`managed` in closed loop as one would write it in NumPy: the yardstick for the simulator's speed.
-
-Nothing in the product uses it. A test holds it to the agent's own `decide`.
-"""
+"""`managed` in closed loop as one would write it in NumPy, to hold beside the agent's `decide`."""
 
 import numpy as np
 

@@ -43,7 +43,14 @@ def test_the_demo_prints_its_link_and_figures_and_writes_its_folder(run):
     out, printed = run
     assert "/#token=" in printed
     assert "Lockout breaks" in printed
-    names = {"devices.csv", "fleet.csv", "switches.csv", "summary.json", "report.html"}
+    names = {
+        "devices.csv",
+        "fleet.csv",
+        "switches.csv",
+        "summary.json",
+        "report.html",
+        "detail.npz",
+    }
     assert {path.name for path in out.iterdir()} == names
     assert table(out / "fleet.csv")["time_s"].tolist() == list(range(0, 2160, 2))
     live = summary(out)["live"]
