@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 MAX_PAYLOAD_BYTES = 4096
 PIECE_CHARS = 3000
 MAX_DEVICE_KW = 30.0
+MAX_DEVICE_KWH = 50.0
 MAX_FLEET_KW = 1e8
 MAX_LIFE_S = 7200.0
 
@@ -16,6 +17,7 @@ _Time = Annotated[float, Field(ge=0, le=1e11)]
 _Count = Annotated[int, Field(ge=0, lt=2**53)]
 _Name = Annotated[str, Field(min_length=1, max_length=64)]
 _DeviceKw = Annotated[float, Field(ge=0, le=MAX_DEVICE_KW)]
+_DeviceKwh = Annotated[float, Field(ge=0, le=MAX_DEVICE_KWH)]
 _FleetKw = Annotated[float, Field(ge=0, le=MAX_FLEET_KW)]
 _Celsius = Annotated[float, Field(ge=-90, le=90)]
 _Signed = Annotated[float, Field(ge=-1, le=1)]
@@ -68,6 +70,12 @@ class Period(Stamped):
     period: _Count
     duration_s: Annotated[float, Field(gt=0, le=MAX_LIFE_S)]
     released: bool = False
+    warmer_c: _Celsius | None = None
+    """Asks for the `STOCK_FIELDS`, with `holding_kw` for weather this much warmer than now."""
+
+
+STOCK_FIELDS = ("stored_kwh", "usual_kwh", "capacity_kwh", "holding_kw")
+"""What a `Range` adds for planning: all of them, or none."""
 
 
 class Range(Stamped):
@@ -79,6 +87,13 @@ class Range(Stamped):
     baseline_kw: _DeviceKw
     rated_kw: Annotated[float, Field(gt=0, le=MAX_DEVICE_KW)]
     last_mean_kw: _DeviceKw | None = None
+    stored_kwh: Annotated[float, Field(ge=-MAX_DEVICE_KWH, le=MAX_DEVICE_KWH)] | None = None
+    """Electric energy, counted from the store's empty edge, as the next two are."""
+    usual_kwh: _DeviceKwh | None = None
+    """Where its own thermostat keeps it."""
+    capacity_kwh: _DeviceKwh | None = None
+    holding_kw: Annotated[float, Field(ge=-MAX_DEVICE_KW, le=MAX_DEVICE_KW)] | None = None
+    """What would keep it there, in the weather that the period asked about."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -124,11 +124,15 @@ class FleetClient:
             return
         member.offered, member.offered_s = self._round, now_s
         offer = member.agent.offer(period.duration_s, now_s)
+        stock = {}
+        if period.warmer_c is not None:
+            stock = member.agent.stock(offer, period.warmer_c, now_s)._asdict()
         report = messages.Range(
             **self._stamp(self._clock.utc_s(), _REPORT_LIFE_S),
             period=period.period,
             **offer._asdict(),
             last_mean_kw=member.last_mean_kw,
+            **{name: round(value, 3) for name, value in stock.items()},
         )
         self._link.publish(self._topics.range(member.name), report.encode())
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from thermofleet.aggregator.control.snapshot import DeviceView
 from thermofleet.aggregator.control.sums import Offers, Part
-from thermofleet.common.messages import DeviceState, Range, Status
+from thermofleet.common.messages import STOCK_FIELDS, DeviceState, Range, Status
 from thermofleet.common.timing import DAY_S
 
 MAX_DEVICES = 200_000
@@ -33,6 +33,7 @@ class Device:
     mean_kw: float = math.nan
     """What it drew since its range for `mean_period`."""
     mean_period: int = -1
+    stock: tuple[float | None, ...] = (None,) * len(STOCK_FIELDS)
     off: bool = False
     random_level: float = math.nan
     target_kw: float | None = None
@@ -83,6 +84,7 @@ class Roster:
             device.period, device.rated_kw, device.off = report.period, report.rated_kw, False
             device.min_kw, device.max_kw = report.min_kw, report.max_kw
             device.baseline_kw, device.target_kw = report.baseline_kw, None
+            device.stock = tuple(getattr(report, name) for name in STOCK_FIELDS)
             self.changed = True
 
     def silent(self, period: int) -> list[Device]:
@@ -116,7 +118,9 @@ class Roster:
             for d in devices
         ]
         parts = np.array([device.part(period, feeder) for device in devices], np.int64)
-        return devices, Offers(parts, *np.array(rows).reshape(-1, len(Offers._fields) - 1).T)
+        columns = np.array(rows).reshape(-1, len(Offers._fields) - 2).T
+        stock = np.array([d.stock for d in devices], float).reshape(-1, len(STOCK_FIELDS))
+        return devices, Offers(parts, *columns)._replace(stock=stock)
 
     def views(self) -> list[DeviceView]:
         return [

@@ -12,6 +12,8 @@ _MOST_TYPICAL_SIZES = 3.0
 _LARGEST_ORDINARY_KW = 7.5
 _FEWEST_ALIKE, _SHARE_ALIKE = 3, 0.1
 _ROUNDING = 1.01
+_MOST_STORED_H = 12.0
+"""Of running at rated power."""
 
 
 class Part(IntEnum):
@@ -36,6 +38,18 @@ class Offers(NamedTuple):
     unused_kw: Floats
     """How far under its baseline it stayed in the period before."""
     random_level: Floats
+    stock: Floats | None = None
+    """A row a device, of the fields of `Stock`. A device that sent none has NaN."""
+
+
+class Stock(NamedTuple):
+    """The sums of the ranges' fields of the same names, which a planner works from."""
+
+    stored_kwh: float = 0.0
+    usual_kwh: float = 0.0
+    capacity_kwh: float = 0.0
+    holding_kw: float = 0.0
+    """A device that did not say counts with its baseline."""
 
 
 class Totals(NamedTuple):
@@ -49,6 +63,7 @@ class Totals(NamedTuple):
     unused_kw: float = 0.0
     capped: bool = False
     """Whether any counts for less than it claims."""
+    stock: Stock = Stock()
 
 
 def sizes_and_weights(offers: Offers) -> tuple[Floats, Floats]:
@@ -87,4 +102,19 @@ def add_up(offers: Offers, size_kw: Floats, weight: Floats) -> Totals:
         devices=len(steered),
         unused_kw=total(offers.unused_kw),
         capped=bool((steered * _ROUNDING < 1).any()),
+        stock=Stock() if offers.stock is None else Stock(*map(total, _believed(offers, size_kw))),
     )
+
+
+def _believed(offers: Offers, size_kw: Floats) -> list[Floats]:
+    """The columns of `Stock`, each within what a device of that size can have."""
+    assert offers.stock is not None
+    stored_kwh, usual_kwh, capacity_kwh, holding_kw = offers.stock.T
+    most_kwh = _MOST_STORED_H * size_kw
+    capacity_kwh = np.minimum(np.nan_to_num(capacity_kwh), most_kwh)
+    return [
+        np.clip(np.nan_to_num(stored_kwh), -most_kwh, most_kwh),
+        np.minimum(np.nan_to_num(usual_kwh), capacity_kwh),
+        capacity_kwh,
+        np.where(np.isnan(holding_kw), offers.baseline_kw, holding_kw),
+    ]

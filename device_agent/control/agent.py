@@ -8,7 +8,7 @@ import random
 from typing import NamedTuple
 
 from thermofleet.common.kinds import INDOORS_C, Traits
-from thermofleet.common.messages import MAX_DEVICE_KW, DeviceState
+from thermofleet.common.messages import MAX_DEVICE_KW, MAX_DEVICE_KWH, DeviceState
 from thermofleet.common.room import Room
 from thermofleet.common.timing import HANDOVER_S
 from thermofleet.device_agent.control import hygiene, law
@@ -18,6 +18,7 @@ from thermofleet.device_agent.control.law import Mode
 from thermofleet.device_agent.control.machine import Odds
 from thermofleet.device_agent.control.ranges import duties_of, fixed_duties, size_of
 from thermofleet.device_agent.control.sensorless import timed_duty
+from thermofleet.device_agent.control.stock import Stock, stock_of
 from thermofleet.device_agent.control.store import Limits
 
 READING_LIFE_S = 300.0
@@ -78,6 +79,7 @@ class Agent:
         self._looked_s: float | None = None
         self._waits_until_s = -math.inf
         self._turn = rng.random()
+        self._blur_rng = random.Random(self._turn)
         self._watched_s = self._used_kws = 0.0
         self._size_kw, self._of_nameplate = rated_kw, 1.0
         self._known: Room | None = None
@@ -160,6 +162,19 @@ class Agent:
         offer = Offer(*(min(duty * rated_kw, MAX_DEVICE_KW) for duty in duties))
         self._size_kw = offer.rated_kw
         return offer
+
+    def stock(self, offer: Offer, warmer_c: float, now_s: float) -> Stock:
+        """What a planner needs beside the `offer` just made. Empty if that promised nothing."""
+        around_c, rated_kw = self.around_c(now_s), self.rated_kw * self._of_nameplate
+        if not self.belief.trusted or math.isnan(around_c) or self._hygiene_is_due:
+            return Stock(0.0, 0.0, 0.0, offer.baseline_kw)
+        outlook = self.belief.outlook(self.relay.on, around_c)
+        seen = outlook.temp_c, outlook.margin_c, around_c, warmer_c
+        baseline, blur = offer.baseline_kw / rated_kw, self._blur_rng.uniform(-1, 1)
+        *energies, holding = stock_of(self.belief.room, self.limits, *seen, baseline, blur)
+        stored, usual, capacity = (min(e * rated_kw, MAX_DEVICE_KWH) for e in energies)
+        holding_kw = min(max(holding * rated_kw, -MAX_DEVICE_KW), MAX_DEVICE_KW)
+        return Stock(max(stored, -MAX_DEVICE_KWH), max(usual, 0.0), max(capacity, 0.0), holding_kw)
 
     def take_mean_kw(self) -> float | None:
         """The mean power since this was last asked."""

@@ -11,7 +11,8 @@ from tests.live.tap import publications, tap
 from thermofleet.demo.local_broker import free_port
 
 HARMLESS = {
-    "range": {"period", "min_kw", "max_kw", "baseline_kw", "rated_kw", "last_mean_kw"},
+    "range": {"period", "min_kw", "max_kw", "baseline_kw", "rated_kw", "last_mean_kw"}
+    | {"stored_kwh", "usual_kwh", "capacity_kwh", "holding_kw"},
     "status": {"state", "via", "off"},
     "meter": {"power_kw", "feeder"},
     "dispatch": {"baseline_kw", "target_kw", "shortfall_kw", "leading_since_s", "leader", "piece"},
