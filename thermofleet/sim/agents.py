@@ -87,6 +87,8 @@ def take_wishes(
     key = draws.key_of(seed, step, draws.LOSS)
     for i in range(len(wanted)):
         device, heard = devices[i], draws.uniform(key, i) >= loss
+        if device.on_thermostat:
+            continue
         device.u0, device.u1 = heard & (not wanted[i]), heard & wanted[i]
         if not device.watched:
             own[i] = heard & (wanted[i] != device.on)
@@ -96,4 +98,5 @@ def take_wishes(
 def take_targets(devices: Column, which: Ints, duty: Floats, mode: int, closed_loop: bool) -> None:
     for i in which:
         device = devices[i]
-        device.u0, device.u1 = odds_of(mode, duty[i], np.float64(device.lock_s), closed_loop)
+        if not device.on_thermostat:
+            device.u0, device.u1 = odds_of(mode, duty[i], np.float64(device.lock_s), closed_loop)

@@ -23,6 +23,7 @@ from thermofleet.sim.fleet import (
     limits_of,
     soa_of,
     span,
+    thermostat_runs,
     told_outlook,
 )
 from thermofleet.sim.motion import HORIZON_STEPS, MINUTE_STEPS, bring, coasted_c
@@ -139,6 +140,8 @@ def _decide(
     device: Device, learners: Floats | None, others: Others | None, now: Moment, i: int
 ) -> bool:
     compressor, traits = compressor_of(device, now.step), traits_at(others, i)
+    if device.on_thermostat:
+        return thermostat_runs(device, traits, compressor.held_s, device.temp_c)
     limits, mode = limits_of(device, now.start_gap_s, traits), mode_of(device, others, i)
     if learners is None:
         outlook = told_outlook(device, traits, device.temp_c, now.outdoor_c)

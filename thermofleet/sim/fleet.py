@@ -39,6 +39,7 @@ _DEVICE = [
     ("mode", "i1"),
     ("on", "?"),
     ("watched", "?"),  # It meets the law, and moves, at every step.
+    ("on_thermostat", "?"),  # Then it has no odds: `u0` and `u1` are the edges of its deadband.
 ]
 _LINE_BYTES = 64
 
@@ -133,6 +134,19 @@ def limits_of(device: Device, start_gap_s: float, traits: Traits) -> Limits:
 def compressor_of(device: Device, step: int) -> Compressor:
     held, since_start = step - device.switched_step, step - device.started_step
     return Compressor(device.on, held * STEP_S, since_start * STEP_S)
+
+
+@inlined
+def set_thermostat(device: Device, setpoint_c: float, deadband_c: float) -> None:
+    device.u0, device.u1 = setpoint_c - deadband_c / 2, setpoint_c + deadband_c / 2
+
+
+@inlined
+def thermostat_runs(device: Device, traits: Traits, held_s: float, temp_c: float) -> bool:
+    """The thermostat on the wall, which knows nothing of the fleet."""
+    if held_s <= device.lock_s or device.u0 < temp_c < device.u1:
+        return bool(device.on)
+    return bool((temp_c >= device.u1) == (traits.sign > 0))
 
 
 @inlined

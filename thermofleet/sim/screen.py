@@ -25,6 +25,7 @@ from thermofleet.sim.fleet import (
     compressor_of,
     limits_of,
     span,
+    thermostat_runs,
     told_outlook,
 )
 from thermofleet.sim.motion import MINUTE_STEPS, coasted_c
@@ -77,6 +78,9 @@ def foresee(
         return 0.0, 0.0
     # At rest it is likeliest to switch at its greatest need, and running, at its least.
     worst_c = low_c if on == (traits.sign > 0) else high_c
+    if device.on_thermostat:
+        stays = thermostat_runs(device, traits, compressor.held_s, worst_c) == on
+        return 0.0 if stays else WATCHED, 0.0
     limits = limits_of(device, now.start_gap_s, traits)
     outlook = told_outlook(device, traits, worst_c, now.outdoor_c)
     if decide(int(device.mode), compressor, limits, outlook, Odds(0.0, 0.0), 0.0, 1.0) != on:

@@ -1,0 +1,30 @@
+"""The payload of the `notice` topic, which is the same for every device."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from thermofleet.common.messages import Stamped
+
+MOST_EVENTS = 12
+
+_Span = Annotated[float, Field(ge=0, le=86_400)]
+
+
+class EventNotice(BaseModel):
+    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False)
+
+    id: Annotated[str, Field(min_length=1, max_length=64)]
+    kind: Annotated[str, Field(max_length=16)]
+    start_s: float
+    end_s: float
+    before_s: _Span = 0.0
+    """For how long the fleet prepares for it."""
+    after_s: _Span = 0.0
+    """And recovers."""
+
+
+class Notice(Stamped):
+    events: Annotated[tuple[EventNotice, ...], Field(max_length=MOST_EVENTS)] = ()
+    scale: Annotated[float, Field(ge=0, le=100)] | None = None
+    """What a home behind a thermostat should draw, over its baseline. If absent, its target."""
