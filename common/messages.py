@@ -87,6 +87,8 @@ class Range(Stamped):
     baseline_kw: _DeviceKw
     rated_kw: Annotated[float, Field(gt=0, le=MAX_DEVICE_KW)]
     last_mean_kw: _DeviceKw | None = None
+    slow: Literal[True] | None = None
+    """It is reached only through a thermostat, so it answers no trim and gives no regulation."""
     stored_kwh: Annotated[float, Field(ge=-MAX_DEVICE_KWH, le=MAX_DEVICE_KWH)] | None = None
     """Electric energy, counted from the store's empty edge, as the next two are."""
     usual_kwh: _DeviceKwh | None = None

@@ -20,6 +20,7 @@ class Topics:
         self.root = f"thermofleet/v1/{_level(check_name(fleet_name, 'fleet name'))}"
         self.period = f"{self.root}/period"
         self.trim = f"{self.root}/trim"
+        self.notice = f"{self.root}/notice"
         self.dispatch = f"{self.root}/dispatch"
         self.meter = f"{self.root}/meter"
         self.roll_call = f"{self.root}/metering/roll_call"

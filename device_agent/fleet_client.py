@@ -132,6 +132,7 @@ class FleetClient:
             period=period.period,
             **offer._asdict(),
             last_mean_kw=member.last_mean_kw,
+            slow=member.agent.slow or None,
             **{name: round(value, 3) for name, value in stock.items()},
         )
         self._link.publish(self._topics.range(member.name), report.encode())

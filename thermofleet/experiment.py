@@ -6,6 +6,7 @@ from thermofleet.aggregator.control.orders import Orders
 from thermofleet.common.series import Series
 from thermofleet.thermal_plant.control.homes import Homes
 from thermofleet.thermal_plant.control.loads import Setting
+from thermofleet.thermal_plant.control.wall_thermostats import WallThermostats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,3 +24,5 @@ class Experiment:
     start_of_day_s: float
     """The local time of day at which the run starts."""
     setting: Setting
+    thermostats: WallThermostats | None = None
+    """Of the homes that are reached only by their setpoints."""

@@ -29,6 +29,7 @@ from thermofleet.options import explain, flag, is_set, option
 from thermofleet.thermal_plant.control.homes import Homes, draw_homes
 from thermofleet.thermal_plant.control.loads import Setting, seasons
 from thermofleet.thermal_plant.control.meter import Meter, new_meter
+from thermofleet.thermal_plant.control.wall_thermostats import draw_thermostats, started_on
 from thermofleet.thermal_plant.control.weather import GENERATED_LABEL, hot_days
 
 _log = logging.getLogger(__name__)
@@ -71,6 +72,9 @@ class Scenario(Hints):
     )
     house: Literal["etp", "two-mass", "ochre"] = _fleet(
         "etp", "The homes' physics; all but etp imply --learn.", "MODEL"
+    )
+    via_setpoint: float = _fleet(
+        0.0, "The share of homes that is reached only through a thermostat.", "SHARE", ge=0, le=1
     )
     seed: int = _fleet(0, "Fixes every random draw.", "N", ge=0, lt=2**32)
 
@@ -178,6 +182,12 @@ class Scenario(Hints):
             raise ValueError("--score-from-h must be less than --hours")
         if self.mix and self.fleet:
             raise ValueError("--mix and --fleet exclude each other; a fleet file has a kind column")
+        if self.via_setpoint and self.controller not in ("managed", "thermostat"):
+            raise ValueError(f"--controller {self.controller} needs relays, not --via-setpoint")
+        if self.via_setpoint and self.house == "ochre":
+            raise ValueError("--via-setpoint and --house ochre exclude each other")
+        if self.via_setpoint and self.hygiene_days:
+            raise ValueError("--hygiene-days needs a relay on each tank, not --via-setpoint")
         return self
 
     @field_validator("hours")
@@ -230,8 +240,10 @@ def prepare(scenario: Scenario) -> Experiment:
     heating = seasons(scenario.season, outdoor_c, duration_s)
     homes = _homes(scenario, float(outdoor_c.linear(0.0)), bool(heating[0]))
     draws = read_draws(scenario.draws, scenario) if scenario.draws else None
+    walls = draw_thermostats(homes, scenario.via_setpoint, scenario.seed)
     return Experiment(
-        homes=homes,
+        homes=started_on(walls, homes) if walls and not scenario.fleet else homes,
+        thermostats=walls,
         steps=steps,
         outdoor_c=outdoor_c,
         weather_label=weather_label,

@@ -51,8 +51,9 @@ class Allocator:
             self._random_levels = levels
 
     def swing_kw(self, plan: Plan) -> float:
-        """How far a full regulation signal moves the target."""
-        return self.totals.reach.baseline_kw * self._capacity if plan.regulates else 0.0
+        """How far a full regulation signal moves the target. Only relays can follow one."""
+        fast_kw = max(self.totals.reach.baseline_kw - self.totals.slow_kw, 0.0)
+        return fast_kw * self._capacity if plan.regulates else 0.0
 
     def target_kw(self, plan: Plan, signal: float) -> float:
         return regulated_kw(plan.power_kw, self.swing_kw(plan), signal, plan.limit_kw)

@@ -10,6 +10,8 @@ from thermofleet.common.notice import MOST_EVENTS, EventNotice, Notice
 
 _REPEAT_S, _LIFE_S = 10.0, 300.0
 _ABOUT_THE_BASELINE = ("released", "baseline", "precool", "recover")
+_OF_THE_CAP = 0.75
+"""No trim holds thermostats under a cap, so they keep further from it than relays."""
 
 
 def slow_scale(plan: Plan, baseline_kw: float) -> float | None:
@@ -19,7 +21,10 @@ def slow_scale(plan: Plan, baseline_kw: float) -> float | None:
     """
     if plan.driver not in _ABOUT_THE_BASELINE:
         return None
-    return min(round(plan.power_kw / baseline_kw, 2), 100.0) if baseline_kw else 1.0
+    scale = plan.power_kw / baseline_kw if baseline_kw else 1.0
+    if plan.driver == "recover" and scale > 1:
+        scale = 1 + _OF_THE_CAP * (scale - 1)
+    return min(round(scale, 2), 100.0)
 
 
 class Notices:

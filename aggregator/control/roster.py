@@ -35,6 +35,7 @@ class Device:
     mean_period: int = -1
     stock: tuple[float | None, ...] = (None,) * len(STOCK_FIELDS)
     off: bool = False
+    slow: bool = False
     random_level: float = math.nan
     target_kw: float | None = None
     """None until it has been sent a target for its latest range."""
@@ -84,6 +85,7 @@ class Roster:
             device.period, device.rated_kw, device.off = report.period, report.rated_kw, False
             device.min_kw, device.max_kw = report.min_kw, report.max_kw
             device.baseline_kw, device.target_kw = report.baseline_kw, None
+            device.slow = bool(report.slow)
             device.stock = tuple(getattr(report, name) for name in STOCK_FIELDS)
             self.changed = True
 
@@ -118,9 +120,10 @@ class Roster:
             for d in devices
         ]
         parts = np.array([device.part(period, feeder) for device in devices], np.int64)
-        columns = np.array(rows).reshape(-1, len(Offers._fields) - 2).T
+        columns = np.array(rows).reshape(-1, len(Offers._fields) - 3).T
         stock = np.array([d.stock for d in devices], float).reshape(-1, len(STOCK_FIELDS))
-        return devices, Offers(parts, *columns)._replace(stock=stock)
+        slow = np.array([device.slow for device in devices], bool)
+        return devices, Offers(parts, *columns)._replace(stock=stock, slow=slow)
 
     def views(self) -> list[DeviceView]:
         return [

@@ -12,6 +12,7 @@ from thermofleet.aggregator.control.loop.beat import LEAST_LIFE_S
 from thermofleet.aggregator.control.loop.delay import LAGS
 from thermofleet.aggregator.control.loop.feeder import WATCH_S
 from thermofleet.aggregator.control.metering import Metering
+from thermofleet.aggregator.control.notices import Notices, slow_scale
 from thermofleet.aggregator.control.orders import Orders
 from thermofleet.aggregator.control.periods import Periods, Send
 from thermofleet.aggregator.control.plan import Plan
@@ -68,6 +69,7 @@ class Aggregator:
         )
         self._settings, self._topics, self._send = settings, topics, send
         self._meter = Metering()
+        self._notices = Notices(self.stamp)
         self._signal, self._signal_until_s = 0.0, -math.inf
         self._trimmed_s = -math.inf
         self._closed_kw, self._ramp = 0.0, Ramp()
@@ -143,6 +145,9 @@ class Aggregator:
         )
         if leads and around.connected:
             self._dispatch(self.snapshot)
+            scale = slow_scale(plan, reach.baseline_kw)
+            if notice := self._notices.due(self.orders, scale, now_s, utc_s):
+                self._send(self._topics.notice, notice)
             self._share(now_s, utc_s, self.periods.gather(self.orders, utc_s))
             self.periods.call(self.orders, utc_s, around.origin_s)
         return self.snapshot

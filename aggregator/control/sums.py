@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thermofleet.aggregator.control.plan import Reach
-from thermofleet.common.series import Floats, Ints
+from thermofleet.common.series import Bools, Floats, Ints
 
 _MOST_TYPICAL_SIZES = 3.0
 _LARGEST_ORDINARY_KW = 7.5
@@ -40,6 +40,8 @@ class Offers(NamedTuple):
     random_level: Floats
     stock: Floats | None = None
     """A row a device, of the fields of `Stock`. A device that sent none has NaN."""
+    slow: Bools | None = None
+    """Whether it is reached only through a thermostat, and so answers no trim."""
 
 
 class Stock(NamedTuple):
@@ -64,6 +66,8 @@ class Totals(NamedTuple):
     capped: bool = False
     """Whether any counts for less than it claims."""
     stock: Stock = Stock()
+    slow_kw: float = 0.0
+    """The part of the baseline that answers no trim."""
 
 
 def sizes_and_weights(offers: Offers) -> tuple[Floats, Floats]:
@@ -102,6 +106,7 @@ def add_up(offers: Offers, size_kw: Floats, weight: Floats) -> Totals:
         devices=len(steered),
         unused_kw=total(offers.unused_kw),
         capped=bool((steered * _ROUNDING < 1).any()),
+        slow_kw=0.0 if offers.slow is None else total(offers.baseline_kw * offers.slow),
         stock=Stock() if offers.stock is None else Stock(*map(total, _believed(offers, size_kw))),
     )
 

@@ -38,6 +38,9 @@ class Offer(NamedTuple):
 
 
 class Agent:
+    slow = False
+    """Whether it acts through a thermostat, and so answers no trim."""
+
     def __init__(
         self,
         *,
@@ -66,6 +69,7 @@ class Agent:
         self.mode = Mode.OFF
         """What the latest tick ran."""
         self.fault: str | None = "no reading yet"
+        self.offered: Offer | None = None
 
         self._controller = controller
         self._rng = rng
@@ -160,7 +164,7 @@ class Agent:
             duties = duties_of(mode, belief.room, limits, temp_c, around_c, period_s, holding)
         rated_kw = self.rated_kw * self._of_nameplate
         offer = Offer(*(min(duty * rated_kw, MAX_DEVICE_KW) for duty in duties))
-        self._size_kw = offer.rated_kw
+        self.offered, self._size_kw = offer, offer.rated_kw
         return offer
 
     def stock(self, offer: Offer, warmer_c: float, now_s: float) -> Stock:

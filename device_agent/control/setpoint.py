@@ -25,6 +25,8 @@ _STICKS = 0.1
 _AT_EDGE = 0.005
 _RESTING_C = 0.15
 """After a rest, the path starts this far on the needy side, so that starts spread over a cycle."""
+_SETTLING_S = 3 * HOUR_S
+"""A recovery leaves rooms half a degree short. Made up in ten minutes, that is 165% of baseline."""
 _TINY = 1e-3
 
 
@@ -47,6 +49,8 @@ class Ask(NamedTuple):
     low: float
     high: float
     baseline: float
+    released: bool
+    """Whether the fleet has let go, and does not just ask nothing."""
 
 
 def usual_room(traits: Traits) -> Room:
@@ -93,7 +97,8 @@ def wanted_c(
 ) -> float:
     """`turn` is the home's own number, uniform on [0, 1)."""
     if math.isnan(ask.duty):
-        return _returning_c(state, dial, shown_c, turn, now_s)
+        spread_s = HANDOVER_S if ask.released else _SETTLING_S
+        return _returning_c(state, dial, shown_c, turn, spread_s, now_s)
     if math.isnan(state[LEFT_S]):
         state[LEFT_S], state[AIM_C] = now_s, shown_c
     state[RETURNS_S], cools = math.nan, dial.traits.sign > 0
@@ -108,7 +113,9 @@ def wanted_c(
     place_c = state[AIM_C] + (turn - 0.5) * stride_c
     if abs(place_c - shown_c) <= (0.5 + _STICKS) * stride_c:
         return shown_c
-    return _within(dial, dial.own_c + stride_c * math.floor((place_c - dial.own_c) / stride_c + 0.5))
+    return _within(
+        dial, dial.own_c + stride_c * math.floor((place_c - dial.own_c) / stride_c + 0.5)
+    )
 
 
 def affordable_c(dial: Dial, wanted: float, shown_c: float, writes_left: int) -> float:
@@ -126,10 +133,13 @@ def may_write(
     return abs(change_c) > _TINY and since_write_s > lock_s and (held_s > lock_s or not may_switch)
 
 
-def _returning_c(state: State, dial: Dial, shown_c: float, turn: float, now_s: float) -> float:
+def _returning_c(
+    state: State, dial: Dial, shown_c: float, turn: float, spread_s: float, now_s: float
+) -> float:
     """Homes go back one by one; sooner after a short spell, which has moved no room."""
-    if math.isnan(state[RETURNS_S]) and not math.isnan(state[LEFT_S]):
-        state[RETURNS_S] = now_s + turn * min(HANDOVER_S, (now_s - state[LEFT_S]) / 2)
+    due_s = now_s + turn * min(spread_s, (now_s - state[LEFT_S]) / 2)
+    if not (math.isnan(state[LEFT_S]) or state[RETURNS_S] <= due_s):
+        state[RETURNS_S] = due_s
     if now_s < state[RETURNS_S]:
         return shown_c
     reset(state)

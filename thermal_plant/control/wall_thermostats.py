@@ -30,8 +30,10 @@ class WallThermostats(NamedTuple):
     turn: Floats
 
 
-def draw_thermostats(homes: Homes, share: float, seed: int) -> WallThermostats:
+def draw_thermostats(homes: Homes, share: float, seed: int) -> WallThermostats | None:
     """A larger share keeps the homes, and the thermostats, of a smaller one."""
+    if not round(share * len(homes)):
+        return None
     pick, width, step, stay, delay, turn = np.random.default_rng([seed, 14]).random((6, len(homes)))
     home = np.sort(np.argsort(pick)[: round(share * len(homes))])
     in_a_room, band_c = homes.kind <= Kind.HEAT_PUMP, homes.max_c - homes.min_c
@@ -49,7 +51,7 @@ def draw_thermostats(homes: Homes, share: float, seed: int) -> WallThermostats:
     return WallThermostats(home, *(column[home] for column in columns))
 
 
-def started_on_thermostats(homes: Homes, walls: WallThermostats) -> Homes:
+def started_on(walls: WallThermostats, homes: Homes) -> Homes:
     """Such a home has been cycling about its setpoint, and not roaming its band."""
     start_c, at = homes.start_c.copy(), walls.home
     low_c, high_c = homes.min_c[at], homes.max_c[at]

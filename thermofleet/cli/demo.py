@@ -49,6 +49,7 @@ class Options(Scenario, FleetOptions):
     fleet_name: str = option("demo", "The fleet's level in every topic.", "NAME", "Connection")
 
     unlisted: ClassVar = {"delay_s", "loss", "split", "controller=priority-stack", "house=ochre"}
+    unlisted |= {"via_setpoint"}
 
     def without_effect(self) -> Iterator[tuple[str, str]]:
         if not self.broker:
@@ -64,6 +65,8 @@ class Options(Scenario, FleetOptions):
             raise ValueError("--house ochre runs with no broker, so only simulate has it")
         if self.delay_s != STEP_S or self.loss:
             raise ValueError("--delay-s and --loss are for simulate; a demo has 2 s and no loss")
+        if self.via_setpoint:
+            raise ValueError("--via-setpoint is for simulate; a demo's homes all have relays")
         if self.split != "level":
             raise ValueError(
                 "--split baseline sends every device a target at every step; only simulate has it"

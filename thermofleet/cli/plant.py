@@ -30,7 +30,7 @@ from thermofleet.thermal_plant.service import Service
 
 _log = logging.getLogger(__name__)
 
-_SIMULATED = ("delay_s", "loss", "split")
+_SIMULATED = ("delay_s", "loss", "split", "via_setpoint")
 # What other roles carry out. The record is labelled and scored by them.
 _LABELS = (
     "schedule", "regulation", "repeat_regulation", "capacity", "random_targets", "shed",

@@ -29,6 +29,7 @@ def devices_list(topics: Topics, wires: bool) -> str:
 
 def _of_agents(topics: Topics, wires: bool) -> _Rights:
     reads = [topics.period, topics.trim, topics.weather, topics.roll_call, topics.target(EVERY)]
+    reads += [topics.notice]
     writes = [topics.range(EVERY), topics.status(EVERY), topics.switch(EVERY)]
     if wires:
         reads += [topics.clock, topics.sensor(EVERY), topics.relay(EVERY)]
@@ -39,7 +40,7 @@ def _of_agents(topics: Topics, wires: bool) -> _Rights:
 def _of_roles(topics: Topics) -> dict[Role, _Rights]:
     t = topics
     reports = [t.range(EVERY), t.status(EVERY)]
-    orders = [t.period, t.target(EVERY), t.trim]
+    orders = [t.period, t.target(EVERY), t.trim, t.notice]
     homes = [t.sensor(EVERY), t.relay(EVERY)]
     return {
         "aggregator": (

@@ -8,6 +8,7 @@ import numpy as np
 
 from thermofleet.aggregator.control.allocator import Allocator, targets_at
 from thermofleet.aggregator.control.loop.delay import LAGS
+from thermofleet.aggregator.control.notices import slow_scale
 from thermofleet.aggregator.control.plan import Plan, event_edges_s
 from thermofleet.aggregator.control.planner import Planner
 from thermofleet.aggregator.control.sums import Offers, Part
@@ -17,6 +18,7 @@ from thermofleet.device_agent.control.law import TRIM_SILENCE_S, Mode
 from thermofleet.experiment import Experiment
 from thermofleet.scenario import Scenario
 from thermofleet.sim import agents
+from thermofleet.sim.setpoint_homes import EVERY_STEPS, SetpointHomes
 from thermofleet.sim.world import World, steps_in
 
 _ASK_AGAIN_S = 10.0
@@ -50,6 +52,9 @@ class Dispatcher:
         self._everyone: Ints = np.arange(len(experiment.homes))
         self._waiting = self._unserved = self._everyone[:0]
         self._loss_rng = np.random.default_rng([scenario.seed, 5])
+        walls = experiment.thermostats
+        self._slow = SetpointHomes(walls, world) if walls else None
+        self._scales: list[float | None] = []
         self._wake(self._everyone, 0)
         # Until it has a target, an agent only guards its band.
         thermostats = mode_of(scenario) == Mode.THERMOSTAT
@@ -67,7 +72,10 @@ class Dispatcher:
             self._waiting, self._ask_step = self._everyone, step
         if len(self._waiting) and step == self._ask_step:
             self._send_targets(step)
+        if self._slow and self._scales and step % EVERY_STEPS == 0:
+            self._slow.act(step, self._duty, self._scales[step - self._opened])
         return min(
+            step - step % EVERY_STEPS + EVERY_STEPS if self._scales else self._opens[-1],
             self._splits[-1][0] if self._splits else self._opens[-1],
             self._ask_step if len(self._waiting) else self._opens[-1],
         )
@@ -98,6 +106,8 @@ class Dispatcher:
         mode, outdoor_c = int(mode_of(self._scenario)), float(world.weather[step].outdoor_c)
         parts = (self._devices, world.learners, world.others)
         agents.offer(*parts, usual_duty, mode, outdoor_c, self._duties)
+        if self._slow:
+            self._slow.offer(step, usual_duty, self._duties)
 
     def _open(self, first: int, end: int) -> None:
         scenario, homes = self._scenario, self._experiment.homes
@@ -114,6 +124,7 @@ class Dispatcher:
             enrolled_kw=homes.peak_kw,
             unused_kw=np.pad([unused_kw], (0, count - 1)),  # Only the sum counts.
             random_level=np.full(count, math.nan),
+            slow=self._slow.slow if self._slow else None,
         )
         allocator, self._opened = self._allocator, first
         allocator.open_period(self._experiment.orders, first * STEP_S, offers)
@@ -122,6 +133,8 @@ class Dispatcher:
         self._plan(copy.copy(allocator.planner), end, end + LAGS + 1)  # The loop reads ahead.
         if scenario.controller in ("managed", "paper"):
             self._splits, self._unserved = self._splits_of(first, plans)[::-1], self._everyone
+            if self._slow:
+                self._scales = [slow_scale(p, allocator.totals.reach.baseline_kw) for p in plans]
 
     def _plan(self, planner: Planner, first: int, end: int) -> list[Plan]:
         """Fill in the course, asking the planner only where its answer can change."""

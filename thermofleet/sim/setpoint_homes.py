@@ -24,7 +24,11 @@ EVERY_STEPS = 10
 """How often these agents look, and their clouds deliver."""
 
 _KEPT = ("shown_c", "sent_c", "due_s", "tau_s", "drop_c", "low", "high", "baseline", "lock_s")
-_HOME = [("home", "i8"), ("writes", "i8"), *((n, "f8") for n in WallThermostats._fields[1:] + _KEPT)]
+_HOME = [
+    ("home", "i8"),
+    ("writes", "i8"),
+    *((n, "f8") for n in WallThermostats._fields[1:] + _KEPT),
+]
 
 
 class SetpointHomes:
@@ -74,7 +78,9 @@ def _reading_c(
     home: Device, device: Device, weather: Column, others: Others | None, step: int
 ) -> float:
     """As the thermostat shows it."""
-    temp_c = device.temp_c if device.watched else coasted_c(device, weather, others, home.home, step)[0]
+    temp_c = (
+        device.temp_c if device.watched else coasted_c(device, weather, others, home.home, step)[0]
+    )
     return float(home.own_c + home.step_c * math.floor((temp_c - home.own_c) / home.step_c + 0.5))
 
 
@@ -144,7 +150,7 @@ def _act(
             setpoint.reset(states[n])
             continue
         dial, room = _dial_of(home, device, traits), Room(home.tau_s, home.drop_c, 0.0)
-        ask = Ask(duty, home.low, home.high, home.baseline)
+        ask = Ask(duty, home.low, home.high, home.baseline, False)
         temp_c, dt_s = _reading_c(home, device, weather, others, step), EVERY_STEPS * STEP_S
         wanted_c = setpoint.wanted_c(
             states[n], dial, room, ask, temp_c, home.sent_c, home.turn, now_s, dt_s
