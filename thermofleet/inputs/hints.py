@@ -24,6 +24,18 @@ class Hints(OptionSet):
     schedule_unit: Literal["W", "kW", "MW"] | None = _hint(
         "The schedule's unit, if its header names none and it is not kW.", "UNIT"
     )
+    price_node: str | None = _hint("The node, hub or zone, in prices of several.", "NAME")
+    price_column: str | None = _hint("The column of prices: its name or number.", "NAME")
+    price_unit: Literal["MWh", "kWh", "cents/kWh"] | None = _hint("What prices are per.", "UNIT")
+    price_year: int | None = _hint(
+        "The year to take, in prices or carbon of several.", "YEAR", ge=1900, le=2300
+    )
+    carbon_zone: str | None = _hint("The zone, in a carbon file of several.", "NAME")
+    carbon_column: str | None = _hint("The column of carbon: its name or number.", "NAME")
+    carbon_unit: Literal["g/kWh", "kg/kWh", "lb/MWh"] | None = _hint(
+        "The carbon file's unit.", "UNIT"
+    )
+    sheet: str | None = _hint("The sheet, in a workbook whose sheets differ.", "NAME")
     time_unit: Literal["s", "min", "h"] | None = _hint("The unit of bare-number times.", "UNIT")
     date_order: Literal["dmy", "mdy"] | None = _hint("Whether day or month comes first.", "ORDER")
     decimal: Literal["point", "comma"] | None = _hint("The decimal mark in numbers.", "MARK")
@@ -34,16 +46,26 @@ class Hints(OptionSet):
     )
 
     def unneeded(
-        self, *, weather: bool, schedule: bool, regulation: bool, fleet: bool = False
+        self,
+        *,
+        weather: bool,
+        schedule: bool,
+        regulation: bool,
+        fleet: bool = False,
+        prices: bool = False,
+        carbon: bool = False,
     ) -> Iterator[tuple[str, str]]:
         """The hints that none of these files can use, and why."""
-        timed = weather or schedule or regulation
+        timed = weather or schedule or regulation or prices or carbon
         for names, is_needed, needs in (
             (("weather_column", "weather_unit"), weather, "a --weather file"),
             (("target_column",), schedule or regulation, "--schedule or --regulation"),
             (("schedule_unit",), schedule, "--schedule"),
+            (("price_node", "price_column", "price_unit"), prices, "--prices"),
+            (("carbon_zone", "carbon_column", "carbon_unit"), carbon, "--carbon"),
+            (("price_year",), prices or carbon, "--prices or --carbon"),
             (("time_unit", "date_order", "time_zone"), timed, "a file that has times"),
-            (("decimal", "encoding"), timed or fleet, "an input file"),
+            (("decimal", "encoding", "sheet"), timed or fleet, "an input file"),
         ):
             yield from ((name, f"without {needs}") for name in names if not is_needed)
 
@@ -53,6 +75,13 @@ class Hints(OptionSet):
         if not isinstance(unit, str):
             return unit
         return unit.upper().removeprefix("°").replace("KW", "kW")
+
+    @field_validator("price_unit", "carbon_unit", mode="before")
+    @classmethod
+    def _any_case_per_energy(cls, unit: object) -> object:
+        if not isinstance(unit, str):
+            return unit
+        return unit.lower().replace("kwh", "kWh").replace("mwh", "MWh")
 
     @field_validator("encoding")
     @classmethod

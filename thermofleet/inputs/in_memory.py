@@ -9,8 +9,14 @@ from pydantic_core import core_schema
 from thermofleet.common.text import to_cell
 from thermofleet.common.timing import STEP_S
 
-_VALUES = {"weather": "outdoor_c", "schedule": "power_kw", "regulation": "signal"}
-_UNITLESS = {"weather": "temperature", "schedule": "power"}
+_VALUES = {
+    "weather": "outdoor_c",
+    "schedule": "power_kw",
+    "regulation": "signal",
+    "prices": "price_per_mwh",
+    "carbon": "carbon_g_per_kwh",
+}
+_UNITLESS = {"weather": "temperature", "schedule": "power", "prices": "price", "carbon": "carbon"}
 _DAY_MIN = 1440
 
 
@@ -43,7 +49,7 @@ class Data(bytes):
 def as_data(value: Any, field: str, hints: dict[str, Any]) -> Any:
     """`value` as `Data` if it is a table in memory, and otherwise as it is."""
     pandas = sys.modules.get("pandas")  # Whoever has a frame has imported it.
-    unit_is_given = field in _UNITLESS and hints.get(f"{field}_unit")
+    unit_is_given = field in _UNITLESS and hints.get(f"{field.removesuffix('s')}_unit")
     header = (_UNITLESS if unit_is_given else _VALUES).get(field, "")
     if pandas and isinstance(value, pandas.Series | pandas.DataFrame):
         kind, text = type(value).__name__, _frame_text(pandas, value, field, header, hints)

@@ -44,18 +44,23 @@ class Source(NamedTuple):
         return io.TextIOWrapper(io.BytesIO(self.utf8), "utf-8", newline="")
 
 
-def load(source: Path | bytes, name: str, encoding: str | None) -> Source:
-    """Refuse what is too large or is no text, before any of it is parsed."""
+def named_bytes(source: Path | bytes, name: str) -> tuple[bytes, str]:
     if isinstance(source, Data):
         name = name or source.name
     name = name or ("the file" if isinstance(source, bytes) else str(source))
     data = source if isinstance(source, bytes) else read_bytes(source, name)
     if len(data) > MAX_BYTES:
         raise InputError(f"{name} is larger than the limit of {MAX_BYTES // 10**6} MB")
+    return data, name
+
+
+def load(source: Path | bytes, name: str, encoding: str | None) -> Source:
+    """Refuse what is too large or is no text, before any of it is parsed."""
+    data, name = named_bytes(source, name)
     for magic, what in _NOT_TEXT.items():
         if data.startswith(magic):
             raise InputError(f"{name} is {what}")
-    utf8, guessed = _to_utf8(data, name, encoding)
+    utf8, guessed = to_utf8(data, name, encoding)
     if re.match(rb"\s*(<(!doctype|html|\?xml)|\{|\[\s*[{\[])", utf8[:200], re.IGNORECASE):
         raise InputError(f"{name} holds HTML, XML or JSON, not a table")
     # Fixed-width exports pad with NUL, and DOS ends a file with Ctrl-Z.
@@ -74,7 +79,7 @@ def read_bytes(path: Path, name: str) -> bytes:
         raise InputError(f"cannot read {name}: {error.strerror}") from None
 
 
-def _to_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, bool]:
+def to_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, bool]:
     codec = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
     codec = codec or _unmarked_utf16(data[:400])
     if not codec:

@@ -27,7 +27,9 @@ _TIME_WORDS = re.compile(
     r"(date)?(time)?(stamp)?|t|ts|dt|elapsed|epoch|unix(time)?|zeit|uhrzeit|datum|fecha|hora|heure"
 )
 END_WORDS = frozenset({"end", "ending", "he", "to", "until", "stop"})
-_ALSO_END = re.compile(r"(end|stop)(s|e|time|date|zeit)|finish|till|through|thru|bis|fin|hasta")
+_ALSO_END = re.compile(
+    r"(interval)?(end|stop)(s|e|time|date|zeit)|finish|till|through|thru|bis|fin|hasta"
+)
 _EDGE_WORDS = {"start", "starts", "begin", "beginning", "from", "von", "period", "interval"}
 _DATE_NAMES = (["date"], ["datum"], ["fecha"])
 _ABOUT_TIME = {"time", *_UNITS_S}

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
-from thermofleet.common.series import Floats
+from thermofleet.common.series import Bools, Floats
 from thermofleet.common.timing import DAY_S, HOUR_S
 from thermofleet.inputs.series.timeline import Timeline, usual_step_s, wall_time
 
@@ -18,11 +18,11 @@ _BACK = ((11, 1), (10, 25), (4, 1))
 def in_zone(timeline: Timeline, zone: tzinfo) -> Timeline:
     """Dated rows on the zone's clock. Rows at times that the clock skips are dropped."""
     if timeline.in_utc:
-        offset_s = _offsets_at_utc(timeline.time_s, zone)
+        offset_s = offsets_at_utc(timeline.time_s, zone)
         return replace(timeline, wall_s=timeline.time_s + offset_s, offset_s=offset_s)
     offset_s = _offsets_at_wall(timeline.wall_s, zone)
     timeline = replace(timeline, offset_s=offset_s, in_utc=True)
-    exists = _offsets_at_utc(timeline.time_s, zone) == offset_s
+    exists = offsets_at_utc(timeline.time_s, zone) == offset_s
     if timeline.length_s is not None:
         # Beside a row that may be dropped, "until the next" would be too long.
         needs_end = np.isnan(timeline.length_s) & ~(exists & np.append(exists[1:], True))
@@ -32,7 +32,7 @@ def in_zone(timeline: Timeline, zone: tzinfo) -> Timeline:
         length_s += offset_s - end_offset_s
         timeline = replace(timeline, length_s=length_s)
         # A row that outlasts the skipped hour keeps the rest of its time.
-        end_exists = _offsets_at_utc(end_wall_s - end_offset_s, zone) == end_offset_s
+        end_exists = offsets_at_utc(end_wall_s - end_offset_s, zone) == end_offset_s
         exists |= end_exists & (length_s > 0)
     return timeline.subset(exists) if exists.any() else timeline
 
@@ -59,7 +59,7 @@ def with_evident_changes(timeline: Timeline) -> Timeline:
     return replace(timeline, offset_s=offset_s)
 
 
-def _offsets_at_utc(utc_s: Floats, zone: tzinfo) -> Floats:
+def offsets_at_utc(utc_s: Floats, zone: tzinfo) -> Floats:
     quarters, place = np.unique(utc_s // _QUARTER_S, return_inverse=True)
     moments = (wall_time(q * _QUARTER_S).astimezone(zone) for q in quarters.tolist())
     return np.array([_offset_s(moment) for moment in moments])[place]
@@ -69,6 +69,11 @@ def _offsets_at_wall(wall_s: Floats, zone: tzinfo) -> Floats:
     """Of a time that occurs twice, the second is the one after the rows step back."""
     stepped_back = np.diff(wall_s, prepend=-np.inf) <= 0
     again = wall_s - np.maximum.accumulate(np.where(stepped_back, wall_s, -np.inf)) < HOUR_S
+    return offsets_at_fold(wall_s, again, zone)
+
+
+def offsets_at_fold(wall_s: Floats, again: Bools, zone: tzinfo) -> Floats:
+    """`again` marks the rows that mean the second of a time that occurs twice."""
     keys, place = np.unique(wall_s // _QUARTER_S * 2 + again, return_inverse=True)
     moments = (
         wall_time(key // 2 * _QUARTER_S).replace(tzinfo=zone, fold=int(key % 2))

@@ -5,7 +5,7 @@ import logging
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from thermofleet.inputs.hints import NO_HINTS, Hints
 from thermofleet.inputs.table.numbers import Mark, Readings, read_number
 
 SAMPLE_ROWS = 150
+_MOST_CHOICES = 20
 
 Cells = np.ndarray[tuple[int, ...], StringDType]
 
@@ -37,6 +38,8 @@ class Table:
     hints: Hints = NO_HINTS
     delimiter: str = ","
     guessed_code_page: bool = False
+    sheets: Cells | None = None
+    """Each row's sheet, where several were joined."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -52,7 +55,10 @@ class Table:
         _log.warning("%s", self._about(remark, index))
 
     def _about(self, text: str, index: int | np.integer | None) -> str:
-        return self.name + ("" if index is None else f", row {self.rows[index]}") + f": {text}"
+        if index is None:
+            return f"{self.name}: {text}"
+        sheet = "" if self.sheets is None else f", sheet {quoted(str(self.sheets[index]))}"
+        return f"{self.name}{sheet}, row {self.rows[index]}: {text}"
 
     def label(self, column: int) -> str:
         return quoted(self.names[column]) if self.names[column] else f"column {column + 1}"
@@ -69,7 +75,8 @@ class Table:
         return len(self) - int((self.cells[::-1, column] != "").argmax())
 
     def subset(self, index: Ints | Bools | slice) -> "Table":
-        return replace(self, cells=self.cells[index], rows=self.rows[index])
+        sheets = None if self.sheets is None else self.sheets[index]
+        return replace(self, cells=self.cells[index], rows=self.rows[index], sheets=sheets)
 
     def bad_cell(self, index: int | np.integer, column: int, cause: str) -> InputError:
         cell = str(self.cells[index, column])
@@ -136,6 +143,13 @@ def words(name: str) -> list[str]:
 def quoted(text: str) -> str:
     """A file's own text, short and on one line, for a message."""
     return repr(text if len(text) <= 40 else f"{text[:40]}…")
+
+
+def choices(names: Iterable[str]) -> str:
+    """What a flag may be given, for a message."""
+    shown = [quoted(name) for name in names]
+    more = len(shown) - _MOST_CHOICES
+    return ", ".join(shown[:_MOST_CHOICES]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def _value(readings: Readings, mark: Mark | None) -> float:

@@ -1,9 +1,11 @@
-"""Cuts delimited text, such as CSV, into a table."""
+"""Cuts delimited text, such as CSV, into a table. Sheets and JSON are made such text first."""
 
 import csv
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from numpy.dtypes import StringDType
@@ -12,9 +14,11 @@ from thermofleet.common.errors import InputError
 from thermofleet.common.series import Ints
 from thermofleet.inputs.hints import Hints
 from thermofleet.inputs.in_memory import Data
-from thermofleet.inputs.source import Source, load
-from thermofleet.inputs.table.cells import SAMPLE_ROWS, Cells, Table
+from thermofleet.inputs.source import Source, load, named_bytes, to_utf8
+from thermofleet.inputs.table.cells import SAMPLE_ROWS, Cells, Table, choices
 from thermofleet.inputs.table.layout import Layout, data_columns, find_layout
+from thermofleet.inputs.table.records import is_json, records_as_text
+from thermofleet.inputs.table.workbook import holds_sheets, read_sheets
 
 MAX_CELLS = 50_000_000
 
@@ -23,10 +27,54 @@ _CHUNK_CELLS = 5000
 _END = "\0"
 
 
-def read_table(file: Path | bytes, hints: Hints, name: str = "", *, key: str = "") -> Table:
+def read_table(
+    file: Path | bytes, hints: Hints, name: str = "", *, key: str = "", json: bool = False
+) -> Table:
     """With `key`, it is a list: the row with that word is its header, and it may have no rows."""
-    source = load(file, name, hints.encoding)
-    is_frame = isinstance(file, Data) and file.is_frame
+    data, name = named_bytes(file, name)
+    if holds_sheets(data):
+        return _joined(read_sheets(data, name), hints, name, key)
+    if json and is_json(utf8 := to_utf8(data, name, hints.encoding)[0]):
+        data = records_as_text(utf8, name)
+    return _cut(
+        load(data, name, hints.encoding), hints, key, isinstance(file, Data) and file.is_frame
+    )
+
+
+def _joined(sheets: dict[str, bytes], hints: Hints, name: str, key: str) -> Table:
+    """Sheets with one header make one table, as a market's months do. Notes are left out."""
+    asked = (hints.sheet or "").casefold()
+    chosen = {title: text for title, text in sheets.items() if title.casefold() == asked}
+    if asked and not chosen and len(sheets) > 1:
+        raise InputError(f"{name} has no sheet {hints.sheet!r}, only {choices(sheets)}")
+    tables, faults = {}, []
+    for title, text in (chosen or sheets).items():
+        try:
+            tables[title] = _cut(load(text, f"{name}, sheet {title!r}", hints.encoding), hints, key)
+        except InputError as fault:
+            if "no rows of data" not in str(fault) and "is empty" not in str(fault):
+                raise
+            faults.append(fault)
+    if not tables:
+        raise faults[0]
+    tables = {title: t for title, t in tables.items() if _holds_data(t)} or tables
+    first, *others = tables.values()
+    if any(table.names != first.names for table in others):
+        raise InputError(f"{name} has sheets that differ; choose with --sheet: {choices(tables)}")
+    if not others:
+        return first
+    titles = cast(Cells, np.array(list(tables), StringDType()))
+    cells = cast(Cells, np.concatenate([table.cells for table in tables.values()]))
+    rows = np.concatenate([table.rows for table in tables.values()])
+    of_rows = titles[np.repeat(range(len(tables)), [len(table) for table in tables.values()])]
+    return replace(first, name=name, cells=cells, rows=rows, sheets=of_rows)
+
+
+def _holds_data(table: Table) -> bool:
+    return any(len(data_columns(row)) > 1 for row in table.cells[:SAMPLE_ROWS].tolist())
+
+
+def _cut(source: Source, hints: Hints, key: str, is_frame: bool = False) -> Table:
     hints = hints.model_copy(update={"decimal": "point"}) if is_frame else hints
     filled = (line for line in source.lines() if line.strip(' \t\r\n,;"'))
     delimiter = "," if is_frame else _find_delimiter(list(itertools.islice(filled, SAMPLE_ROWS)))
