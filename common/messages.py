@@ -6,10 +6,13 @@ from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from thermofleet.common.holdout import GroupSums
+
 MAX_PAYLOAD_BYTES = 4096
 PIECE_CHARS = 3000
 MAX_DEVICE_KW = 30.0
 MAX_DEVICE_KWH = 50.0
+MAX_EVENT_KWH = 1e5
 MAX_FLEET_KW = 1e8
 MAX_LIFE_S = 7200.0
 
@@ -72,6 +75,13 @@ class Period(Stamped):
     released: bool = False
     warmer_c: _Celsius | None = None
     """Asks for the `STOCK_FIELDS`, with `holding_kw` for weather this much warmer than now."""
+    holdout: Annotated[float, Field(gt=0, le=1)] | None = None
+    """Each agent's chance of being in the control group, drawn once for each `draw`."""
+    draw: _Name | None = None
+    counts: _Name | None = None
+    """The event that this period's energy counts towards."""
+    asks: _Name | None = None
+    """The event whose `event_kwh` and `held` are asked for."""
 
 
 STOCK_FIELDS = ("stored_kwh", "usual_kwh", "capacity_kwh", "holding_kw")
@@ -89,6 +99,10 @@ class Range(Stamped):
     last_mean_kw: _DeviceKw | None = None
     slow: Literal[True] | None = None
     """It is reached only through a thermostat, so it answers no trim and gives no regulation."""
+    event_kwh: Annotated[float, Field(ge=0, le=MAX_EVENT_KWH)] | None = None
+    """Used so far in the event that the period asked about."""
+    held: Literal[True] | None = None
+    """It was in that event's control group."""
     stored_kwh: Annotated[float, Field(ge=-MAX_DEVICE_KWH, le=MAX_DEVICE_KWH)] | None = None
     """Electric energy, counted from the store's empty edge, as the next two are."""
     usual_kwh: _DeviceKwh | None = None
@@ -147,6 +161,8 @@ class Dispatch(Stamped):
     """Where the sender takes orders."""
     piece: Piece | None = None
     """Of the standing orders, for a standby."""
+    tally: tuple[float, GroupSums] | None = None
+    """The control group's sums for the latest event, and the time until which they count."""
 
 
 class Meter(Stamped):

@@ -108,7 +108,8 @@ class FleetClient:
             implied = state == "online" and member.name == self._name
             if (new_aggregator and not implied) or (before != self._round and state != "online"):
                 self._announce(member, state)
-            if period.released:
+            member.agent.holdout.open_period(period.holdout, period.draw, period.counts)
+            if period.released or member.agent.holdout.held:
                 member.agent.release(self._clock.now_s())
             # The period is repeated, so this is also how a lost range or target is made good.
             if state == "online" and member.served != self._round:
@@ -124,14 +125,18 @@ class FleetClient:
             return
         member.offered, member.offered_s = self._round, now_s
         offer = member.agent.offer(period.duration_s, now_s)
-        stock = {}
-        if period.warmer_c is not None:
+        stock, answer = {}, member.agent.holdout.answer(period.asks)
+        if member.agent.holdout.held:  # It has nothing to offer but what its thermostat draws.
+            offer = offer._replace(min_kw=offer.baseline_kw, max_kw=offer.baseline_kw)
+        elif period.warmer_c is not None:
             stock = member.agent.stock(offer, period.warmer_c, now_s)._asdict()
         report = messages.Range(
             **self._stamp(self._clock.utc_s(), _REPORT_LIFE_S),
             period=period.period,
             **offer._asdict(),
             last_mean_kw=member.last_mean_kw,
+            event_kwh=answer and round(min(answer[1], messages.MAX_EVENT_KWH), 3),
+            held=True if answer and answer[0] else None,
             slow=member.agent.slow or None,
             **{name: round(value, 3) for name, value in stock.items()},
         )
@@ -143,7 +148,8 @@ class FleetClient:
             return
         # Counted on our own monotonic clock, so a jump of the wall clock cannot prolong it.
         life_s = target.expires_s - max(target.sent_s, self._clock.utc_s())
-        member.agent.set_target(target.power_kw, self._clock.now_s() + life_s, target.turn)
+        if not member.agent.holdout.held:
+            member.agent.set_target(target.power_kw, self._clock.now_s() + life_s, target.turn)
         member.served = (target.session, target.period)
 
     def _on_trim(self, packet: Packet) -> None:

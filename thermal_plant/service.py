@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from thermofleet.common import messages
+from thermofleet.common.holdout import Tally
 from thermofleet.common.inbox import Inbox
 from thermofleet.common.link import Link, Packet
 from thermofleet.common.timing import STEP_S
@@ -34,6 +35,8 @@ class Service:
     ) -> None:
         self.undispatched_steps = 0
         """Steps for which no aggregator said what the target was; the last one was recorded."""
+        self.tallies: dict[float, Tally] = {}
+        """The control group's sums as the aggregator gave them, by their time in the run."""
         self._plant, self._topics, self._pacer, self._meter = plant, topics, pacer, meter
         self._links, self._home, self._grid = links, links[0], links[-1]
         self._inbox = Inbox(self._home.drops)
@@ -132,3 +135,6 @@ class Service:
         dispatch = self._inbox.parse(messages.Dispatch, packet.topic, packet.payload)
         if dispatch and self._inbox.admit(dispatch, packet.topic, self._pacer.utc_s):
             self._dispatch = dispatch
+            if dispatch.tally:
+                until_s = dispatch.tally[0] - self._pacer.origin_s
+                self.tallies.setdefault(until_s, Tally("", until_s, dispatch.tally[1]))

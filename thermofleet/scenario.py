@@ -12,6 +12,7 @@ from thermofleet.aggregator.control.loop.beat import SLOWEST_S
 from thermofleet.aggregator.control.orders import PRECOOL_CAP, RECOVER_CAP, Event, Orders
 from thermofleet.common.errors import InputError
 from thermofleet.common.heat_pump import Season
+from thermofleet.common.holdout import MOST_HELD_SHARE
 from thermofleet.common.kinds import Kind
 from thermofleet.common.series import Series
 from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
@@ -112,6 +113,13 @@ class Scenario(Hints):
     recover_cap: float = _target(
         RECOVER_CAP, "Most power after a shed, × baseline.", "X", ge=1, le=10
     )
+    holdout: float = _target(
+        0.0,
+        "Leave this share of homes out of the shed, to measure it by.",
+        "SHARE",
+        ge=0,
+        le=MOST_HELD_SHARE,
+    )
 
     controller: Literal["managed", "paper", "thermostat", "priority-stack"] = _control(
         "managed", "The control law.", "NAME"
@@ -180,6 +188,10 @@ class Scenario(Hints):
     def _hangs_together(self) -> Self:
         if self.score_from_h >= self.hours:
             raise ValueError("--score-from-h must be less than --hours")
+        if self.holdout and self.controller == "priority-stack":
+            raise ValueError(
+                "--controller priority-stack commands every room, so it has no --holdout"
+            )
         if self.mix and self.fleet:
             raise ValueError("--mix and --fleet exclude each other; a fleet file has a kind column")
         if self.via_setpoint and self.controller not in ("managed", "thermostat"):
@@ -290,7 +302,7 @@ def _without_effect(scenario: Scenario) -> Iterator[tuple[str, str]]:
     if not scenario.regulation:
         yield from ((name, "without --regulation") for name in ("capacity", "repeat_regulation"))
     if not scenario.shed:
-        yield from ((name, "without --shed") for name in ("precool_cap", "recover_cap"))
+        yield from ((name, "without --shed") for name in ("precool_cap", "recover_cap", "holdout"))
     if not scenario.meter or scenario.controller != "managed":
         cause = f"--controller {scenario.controller}" if scenario.meter else "--no-meter"
         for name in ("meter_noise", "meter_every_s", "other_load_kw"):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from thermofleet.aggregator.control.allocator import Allocator, targets_at, turns
+from thermofleet.aggregator.control.holdout import Holdout
 from thermofleet.aggregator.control.orders import Orders
 from thermofleet.aggregator.control.plan import Plan, event_edges_s
 from thermofleet.aggregator.control.roster import Roster
@@ -58,6 +59,7 @@ class Periods:
         seed: int,
     ) -> None:
         self.feeder = True
+        self.holdout = Holdout(0.0)
         self.round_trip_s = 0.0
         """From the latest period's opening to its first range, in whole steps."""
         self.drawn = Drawn(math.nan, 0.0)
@@ -98,6 +100,9 @@ class Periods:
         latest = self._gathering or self._current
         if latest is None or report.period != latest.number:
             return False
+        known = self._roster.devices.get(name)
+        if known is None or known.period != report.period:  # A range may be sent again.
+            self.holdout.add(report.held, report.event_kwh, report.rated_kw)
         self._roster.hear_range(name, report, utc_s)
         if not latest.heard:
             # On the plant's clock, a range may reach us just before the next second or just after.
@@ -116,6 +121,7 @@ class Periods:
         if start_s is not None and not waits:
             number = max(int(start_s), latest.number + 1 if latest else 1)
             latest = self._gathering = _Period(number, start_s, utc_s, orders.released)
+            self.holdout.open_round(orders, start_s)
         if latest and utc_s >= latest.called_s + _REPEAT_S:
             latest.called_s = utc_s
             period = messages.Period(
@@ -123,6 +129,7 @@ class Periods:
                 period=latest.number,
                 duration_s=PERIOD_S,
                 released=latest.released,
+                **self.holdout.call._asdict(),
             )
             self._send(self._topics.period, period)
 
@@ -143,6 +150,7 @@ class Periods:
             return None
         ended, self._current, self._gathering = self._current, period, None
         self._roster.close_round(period.number, utc_s)
+        self.holdout.close_round()
         self._add_up(partial(self._allocator.open_period, orders, period.start_s))
         self.drawn = self._drawn_in(ended.number) if ended else Drawn(math.nan, 0.0)
         return period.start_s
@@ -202,9 +210,10 @@ class Periods:
         """The start of the next period, if it is time to open it."""
         if latest is None or orders.released != latest.released:
             return utc_s
+        if utc_s > latest.start_s and self.holdout.is_overdue(orders, utc_s):
+            return utc_s
         regular_s = origin_s + ((latest.start_s - origin_s) // PERIOD_S + 1) * PERIOD_S
-        edges_s = [
-            at_s for at_s in (*event_edges_s(orders), self._extra_s) if at_s > latest.start_s
-        ]
+        edges_s = [*event_edges_s(orders), *self.holdout.edges_s(orders), self._extra_s]
+        edges_s = [at_s for at_s in edges_s if at_s > latest.start_s]
         start_s = max(min([regular_s, *edges_s]), utc_s)
         return start_s if start_s <= utc_s + _OPEN_AHEAD_S else None

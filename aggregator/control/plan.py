@@ -55,7 +55,7 @@ def plan_at(
         return Plan(reach.baseline_kw, "released")
     active = sorted(
         (e for e in orders.events if e.start_s <= utc_s < e.end_s and e.kind != "unsupported"),
-        key=lambda e: (e.source != "operator", e.kind != "limit", e.priority, -e.start_s),
+        key=rank_of,
     )
     limit: Event | None = None
     for event in active:
@@ -72,6 +72,11 @@ def plan_at(
     if plan.power_kw <= limit_kw:
         return plan._replace(limit_kw=limit_kw)
     return Plan(limit_kw, limit.source, limit.id, limit_kw=limit_kw, order=(limit.id, limit.value))
+
+
+def rank_of(event: Event) -> tuple[bool, bool, int, float]:
+    """The lowest comes first."""
+    return event.source != "operator", event.kind != "limit", event.priority, -event.start_s
 
 
 def regulated_kw(power_kw: float, swing_kw: float, signal: float, limit_kw: float) -> float:

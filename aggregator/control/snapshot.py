@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from thermofleet.aggregator.control.plan import Driver
+from thermofleet.common.holdout import Tally
 from thermofleet.common.messages import DeviceState, Emulator
 
 Alert = Literal[
@@ -52,6 +53,8 @@ class Snapshot:
     other_load_kw: float | None = None
     speed: float = 1.0
     emulator: Emulator | None = None
+    tally: Tally | None = None
+    """The control group's sums, if the latest round asked for them."""
 
 
 @dataclass(frozen=True, kw_only=True)

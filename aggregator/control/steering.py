@@ -8,6 +8,7 @@ from typing import NamedTuple
 from thermofleet.aggregator.control import loop
 from thermofleet.aggregator.control.allocator import Allocator, RandomTargets
 from thermofleet.aggregator.control.election import Election
+from thermofleet.aggregator.control.holdout import Holdout
 from thermofleet.aggregator.control.loop.beat import LEAST_LIFE_S
 from thermofleet.aggregator.control.loop.delay import LAGS
 from thermofleet.aggregator.control.loop.feeder import WATCH_S
@@ -41,6 +42,8 @@ class Settings:
     """Send no trims, as in the paper."""
     random_targets: RandomTargets | None = None
     seed: int = 0
+    holdout: float = 0.0
+    """The share of homes that each event leaves alone, as its control group."""
 
 
 class Surroundings(NamedTuple):
@@ -68,6 +71,7 @@ class Aggregator:
             self.roster, topics, self.stamp, send, self._allocator, settings.seed
         )
         self._settings, self._topics, self._send = settings, topics, send
+        self.periods.holdout = Holdout(settings.holdout)
         self._meter = Metering()
         self._notices = Notices(self.stamp)
         self._signal, self._signal_until_s = 0.0, -math.inf
@@ -142,6 +146,7 @@ class Aggregator:
             other_load_kw=other_kw,
             speed=around.speed,
             emulator=self.emulator,
+            tally=self.periods.holdout.tally,
         )
         if leads and around.connected:
             self._dispatch(self.snapshot)
@@ -229,5 +234,6 @@ class Aggregator:
             baseline_kw=snapshot.baseline_kw,
             target_kw=min(snapshot.target_kw, messages.MAX_FLEET_KW),
             shortfall_kw=snapshot.shortfall_kw,
+            tally=snapshot.tally and (snapshot.tally.until_s, snapshot.tally.sums),
         )
         self._send(self._topics.dispatch, dispatch)

@@ -10,10 +10,11 @@ from typing import NamedTuple
 from thermofleet.common.kinds import INDOORS_C, Traits
 from thermofleet.common.messages import MAX_DEVICE_KW, MAX_DEVICE_KWH, DeviceState
 from thermofleet.common.room import Room
-from thermofleet.common.timing import HANDOVER_S
+from thermofleet.common.timing import HANDOVER_S, HOUR_S
 from thermofleet.device_agent.control import hygiene, law
 from thermofleet.device_agent.control.belief import Belief
 from thermofleet.device_agent.control.contactor import Contactor
+from thermofleet.device_agent.control.holdout import Holdout
 from thermofleet.device_agent.control.law import Mode
 from thermofleet.device_agent.control.machine import Odds
 from thermofleet.device_agent.control.ranges import duties_of, fixed_duties, size_of
@@ -84,6 +85,7 @@ class Agent:
         self._waits_until_s = -math.inf
         self._turn = rng.random()
         self._blur_rng = random.Random(self._turn)
+        self.holdout = Holdout(self._turn)
         self._watched_s = self._used_kws = 0.0
         self._size_kw, self._of_nameplate = rated_kw, 1.0
         self._known: Room | None = None
@@ -201,6 +203,7 @@ class Agent:
                 hygiene.advance(self.hygiene, dt_s, temp_c)
             self._watched_s += dt_s
             self._used_kws += dt_s * self.draw_kw
+            self.holdout.use(dt_s * self.draw_kw / HOUR_S)
             if self.relay.on and self.relay.measured_kw:
                 self._learn_size(self.relay.measured_kw / self._nameplate_kw, dt_s)
         self._looked_s = now_s
@@ -241,7 +244,8 @@ class Agent:
             return self._without_sensor(around_c)
         if self._hygiene_is_due:
             return Mode.HYGIENE, _NO_ODDS
-        if self.opted_out or not self.belief.trusted or math.isnan(around_c):
+        left_alone = self.opted_out or self.holdout.held
+        if left_alone or not self.belief.trusted or math.isnan(around_c):
             return Mode.THERMOSTAT, _NO_ODDS
         if now_s < self._target_until_s:
             closed = now_s < self._closed_until_s

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from thermofleet.common.holdout import Tally
 from thermofleet.common.series import Bools, Floats, Ints
 from thermofleet.thermal_plant.control.homes import Homes
 
@@ -57,5 +58,7 @@ class Record:
     device_starts: Ints
     lockout_breaks: int
     served: Served = NOTHING_SERVED
+    tallies: tuple[Tally, ...] = ()
+    """What the aggregator gathered from a control group, round by round."""
     switches: Switches | None
     """None if they were not kept, or are already on disk."""

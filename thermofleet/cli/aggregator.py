@@ -19,6 +19,7 @@ from thermofleet.cli.follow_ratings import follow_ratings
 from thermofleet.cli.openadr_options import OpenAdrOptions
 from thermofleet.cli.operator_options import OperatorOptions, open_operations
 from thermofleet.common.clock import Clock
+from thermofleet.common.holdout import MOST_HELD_SHARE
 from thermofleet.common.link import Link
 from thermofleet.demo.script import read_script
 from thermofleet.inputs.ratings import read_ratings
@@ -37,6 +38,13 @@ class Options(ClockOptions, OperatorOptions, OpenAdrOptions):
         None, "The paper's random targets.", "KIND"
     )
     seed: int = option(0, "Fixes the random targets.", ge=0, lt=2**32)
+    holdout: float = option(
+        0.0,
+        "Leave this share of homes out of each event, to measure it by.",
+        "SHARE",
+        ge=0,
+        le=MOST_HELD_SHARE,
+    )
     open_loop: bool = option(False, "Send no trims, as in the paper.")
     weather: Path | None = option(None, "Give agents the outdoor temperature from this.", "FILE")
     ratings: Path | None = option(None, "The rated power of each enrolled device.", "FILE")
@@ -68,6 +76,7 @@ def run(options: Options) -> None:
         open_loop=options.open_loop,
         random_targets=options.random_targets,
         seed=options.seed,
+        holdout=options.holdout,
     )
     service = Service(link, topics, clock, settings)
     if options.ratings:

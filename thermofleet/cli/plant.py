@@ -5,6 +5,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import ClassVar
@@ -35,7 +36,7 @@ _SIMULATED = ("delay_s", "loss", "split", "via_setpoint")
 _LABELS = (
     "schedule", "regulation", "repeat_regulation", "capacity", "random_targets", "shed",
     "precool_cap", "recover_cap", "target_column", "schedule_unit", "controller",
-    "max_starts_per_hour",
+    "max_starts_per_hour", "holdout",
 )  # fmt: skip
 _NOT_OURS = "targets are the aggregator's, and control is the agents'"
 
@@ -105,7 +106,8 @@ def run(options: Options) -> None:
             "steps_without_dispatch": service.undispatched_steps,
             "dropped_messages": dict(sum((link.drops.counts for link in links), Counter())),
         }
-        print_figures(write_run(options.out, scenario, experiment, plant.record(), live))
+        record = replace(plant.record(), tallies=tuple(service.tallies.values()))
+        print_figures(write_run(options.out, scenario, experiment, record, live))
 
 
 def _plant(scenario: Scenario, experiment: Experiment, files: RunFiles | None) -> Plant:

@@ -23,7 +23,7 @@ def for_aggregator(scenario: Scenario, experiment: Experiment, folder: Path) -> 
     write_script(script, experiment)
     ratings_kw = dict(zip(homes.id, homes.peak_kw.tolist(), strict=True))
     ratings.write_text(ratings_text(ratings_kw), encoding="utf-8")
-    return scenario.model_dump(include={"capacity", "random_targets", "seed"}) | {
+    return scenario.model_dump(include={"capacity", "random_targets", "seed", "holdout"}) | {
         "clock": "plant",
         "script": script,
         "ratings": ratings,

@@ -166,6 +166,7 @@ def _agents(scenario: Scenario, experiment: Experiment, acting: Ints) -> list[Ag
 
 def _aggregator(scenario: Scenario, experiment: Experiment, link: Link, clock: Clock) -> Service:
     settings = Settings(
+        holdout=scenario.holdout,
         capacity=scenario.capacity,
         open_loop=scenario.controller != "managed",
         random_targets=scenario.random_targets,

@@ -12,12 +12,14 @@ from thermofleet.aggregator.control.notices import slow_scale
 from thermofleet.aggregator.control.plan import Plan, event_edges_s
 from thermofleet.aggregator.control.planner import Planner
 from thermofleet.aggregator.control.sums import Offers, Part
+from thermofleet.common.holdout import Tally
 from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import PERIOD_S, STEP_S
 from thermofleet.device_agent.control.law import TRIM_SILENCE_S, Mode
 from thermofleet.experiment import Experiment
 from thermofleet.scenario import Scenario
 from thermofleet.sim import agents
+from thermofleet.sim.holdout import ControlGroup
 from thermofleet.sim.setpoint_homes import EVERY_STEPS, SetpointHomes
 from thermofleet.sim.world import World, steps_in
 
@@ -42,6 +44,10 @@ class Dispatcher:
         self._closed_loop, self._delay_steps = world.setup.closed_loop, len(world.books.trims)
 
         edges = [steps_in(edge_s) for edge_s in event_edges_s(experiment.orders)]
+        self._group = None
+        if scenario.holdout:
+            self._group = ControlGroup(scenario.holdout, scenario.seed, experiment.orders, world)
+            edges += map(steps_in, self._group.edges_s)
         opens = {*range(0, steps, steps_in(PERIOD_S)), *edges, steps}
         self._opens = sorted((step for step in opens if 0 <= step <= steps), reverse=True)
         self._opened = self._ask_step = 0
@@ -80,6 +86,13 @@ class Dispatcher:
             self._ask_step if len(self._waiting) else self._opens[-1],
         )
 
+    def tallies(self, step: int) -> tuple[Tally, ...]:
+        """The control group's sums, with a last round if the run has ended."""
+        if self._group and step == self._experiment.steps and self._opened < step:
+            self._opened = step
+            self._group.open_round(step, self._duties[3] * self._experiment.homes.rated_kw)
+        return tuple(self._group.tallies) if self._group else ()
+
     def note_silence(self, silent: bool) -> None:
         """With no trims, agents follow their targets alone, so a meter that is sound soon moves."""
         if silent != self._silent:
@@ -109,9 +122,18 @@ class Dispatcher:
         if self._slow:
             self._slow.offer(step, usual_duty, self._duties)
 
+    def _hold_out(self, group: ControlGroup, step: int) -> None:
+        group.open_round(step, self._duties[3] * self._experiment.homes.rated_kw)
+        self._duties[:2, group.held] = self._duties[2, group.held]
+        self._set_mode(np.flatnonzero(group.held), Mode.THERMOSTAT)
+        if self._slow:
+            self._slow.hold_out(group.held)
+
     def _open(self, first: int, end: int) -> None:
         scenario, homes = self._scenario, self._experiment.homes
         self._offer(first)
+        if self._group:
+            self._hold_out(self._group, first)
         before, count = self._course[self._opened : first], len(homes)
         unused_kw = np.mean(before["baseline_kw"] - before["power_kw"]) if first else 0.0
         min_kw, max_kw, baseline_kw, rated_kw = self._duties * homes.rated_kw
@@ -196,3 +218,5 @@ class Dispatcher:
 
     def _set_mode(self, devices: Ints, mode: Mode) -> None:
         self._devices["mode"][devices], self._world.setup.stale = mode, True
+        if self._group:
+            self._devices["mode"][self._group.held] = Mode.THERMOSTAT

@@ -92,7 +92,8 @@ class Runner:
         if self.half == self._halves:
             world.bring_all(steps)
         temp_c = world.fleet.devices["temp_c"]
-        return Outcome(world.record(steps), temp_c, world.feedback, world.learners, world.acting)
+        record = world.record(steps, self.dispatcher.tallies(steps))
+        return Outcome(record, temp_c, world.feedback, world.learners, world.acting)
 
 
 def run(

@@ -27,6 +27,7 @@ _KEPT = ("shown_c", "sent_c", "due_s", "tau_s", "drop_c", "low", "high", "baseli
 _HOME = [
     ("home", "i8"),
     ("writes", "i8"),
+    ("held", "i8"),
     *((n, "f8") for n in WallThermostats._fields[1:] + _KEPT),
 ]
 
@@ -52,6 +53,10 @@ class SetpointHomes:
         world = self._world
         parts = (world.fleet.devices, world.weather, world.learners, world.others)
         _offer(self._homes, self._written_s, *parts, usual_duty, step, duties)
+
+    def hold_out(self, held: Bools) -> None:
+        """Those of the control group are asked nothing."""
+        self._homes["held"] = held[self._homes["home"]]
 
     def act(self, step: int, target_duty: Floats, scale: float | None) -> None:
         world = self._world
@@ -145,7 +150,7 @@ def _act(
         if home.sent_c != home.shown_c and now_s >= home.due_s:
             home.shown_c, moved = home.sent_c, True
             set_thermostat(device, home.shown_c, home.deadband_c)
-        duty = setpoint.asked_duty(target_duty[i], scale, home.baseline)
+        duty = math.nan if home.held else setpoint.asked_duty(target_duty[i], scale, home.baseline)
         if math.isnan(duty) and home.shown_c == home.own_c:
             setpoint.reset(states[n])
             continue

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from thermofleet.aggregator.control.loop.delay import LAGS
+from thermofleet.common.holdout import Tally
 from thermofleet.common.kinds import Kind
 from thermofleet.common.series import Bools, Floats, Ints
 from thermofleet.common.timing import HOUR_S, STEP_S
@@ -41,6 +42,8 @@ class World:
         self._homes, self._keep_switches = homes, keep_switches
         self._dice = scenario.seed, float(scenario.loss)
         self._logs = [np.zeros((0, 3), np.int32)]
+        self._switch_steps = np.zeros(len(homes)) if scenario.holdout else None
+        logs = keep_switches or bool(scenario.holdout)
         self.fleet = fleet = new_fleet(homes)
         self.loads = self.others = self.learners = self.houses = self.stack = None
         if not homes.only_acs:
@@ -63,7 +66,7 @@ class World:
             samples=np.zeros((-(-steps // sample_steps), at.TALLY_COLUMNS - at.STATES), np.int64),
             trims=np.zeros(delay_steps),
             tallies=self._new_tallies(),
-            log=np.zeros((4 * len(fleet.flags) * keep_switches, 3), np.int32),
+            log=np.zeros((4 * len(fleet.flags) * logs, 3), np.int32),
         )
         if experiment.regulation:
             self.books.course["signal"][:steps] = experiment.regulation.held(time_s).clip(-1, 1)
@@ -93,10 +96,20 @@ class World:
         agents.take_wishes(self.fleet.devices, self.fleet.own, wanted, step, *self._dice)
 
     def empty_log(self) -> None:
-        self._logs.append(self.books.log[: self.setup.logged].copy())
+        log = self.books.log[: self.setup.logged]
+        if self._keep_switches:
+            self._logs.append(log.copy())
+        if self._switch_steps is not None:
+            np.add.at(self._switch_steps, log[:, 1], log[:, 0] * (1.0 - 2 * log[:, 2]))
         self.setup.logged = 0
 
-    def record(self, steps: int) -> Record:
+    def on_steps(self, step: int) -> Floats:
+        """For how many steps each device has run. Known only with a control group."""
+        assert self._switch_steps is not None
+        self.empty_log()
+        return np.asarray(self._switch_steps + step * self.fleet.devices["on"])
+
+    def record(self, steps: int, tallies: tuple[Tally, ...] = ()) -> Record:
         """Of the `steps` that have been taken."""
         self.empty_log()
         at_step, device, on = np.concatenate(self._logs).T
@@ -114,6 +127,7 @@ class World:
             device_starts=self.fleet.starts.copy(),
             lockout_breaks=totals[at.BREAKS],
             served=Served(float(self.setup.strip_kwh), *litres),
+            tallies=tallies,
             switches=switches if self._keep_switches else None,
         )
 
