@@ -15,8 +15,10 @@ from thermofleet.common.clock import Clock, RealClock
 from thermofleet.common.inbox import Inbox
 from thermofleet.common.link import Link, Packet
 from thermofleet.common.plant_clock import PlantClock
+from thermofleet.common.private_messages import Beat
+from thermofleet.common.sealed_reports import FEWEST, Lane, unpack_piece
 from thermofleet.common.series import Series
-from thermofleet.common.topics import Topics
+from thermofleet.common.topics import EVERY, Topics, name_in
 
 _log = logging.getLogger(__name__)
 
@@ -31,6 +33,8 @@ _ALERTS: dict[Alert, str] = {
     "stuck_meter": "the meter repeats one value, though the fleet has moved; running open loop",
     "spiking_meter": "the meter has spiked; those readings were ignored",
     "out_of_reach": "the target is out of the fleet's reach; shortfall {shortfall_kw:+.1f} kW",
+    "shuffler_lost": "a shuffler does not answer; its devices will return to their thermostats",
+    "small_fleet": f"a shuffler has fewer than {FEWEST} devices, so they run on their thermostats",
     "capped": "some devices claim more power than their rating allows, and count for less",
 }
 
@@ -55,6 +59,9 @@ class Service:
         link.subscribe(topics.regulation, self._on_regulation)
         link.subscribe(topics.dispatch, self._on_dispatch)
         link.subscribe(topics.emulator, self._on_emulator)
+        if settings.private:
+            link.subscribe(topics.beat(EVERY), self._on_beat)
+            link.subscribe(topics.batch(EVERY), self._on_batch)
         if isinstance(clock, RealClock):
             link.subscribe(topics.clock, self._on_stray_clock)
 
@@ -75,6 +82,7 @@ class Service:
         around = Surroundings(
             clock.origin_s, link.connected, self._rate_limit.flooded, clock.speed, link.drops.counts
         )
+        around = around._replace(stands_still=self._stands_still)
         snapshot = self.core.tick(clock.now_s(), clock.utc_s(), around)
         if self._replication:
             self._replication.follow_lead(snapshot.utc_s)
@@ -143,11 +151,34 @@ class Service:
     def _on_status(self, name: str, packet: Packet) -> None:
         if status := self._read(messages.Status, packet):
             self.core.roster.hear_status(name, status, self._clock.utc_s())
+            if status.private and not self.core.private and self._due("private", _ALERT_QUIET_S):
+                _log.warning("private devices have connected; only --private steers them")
+
+    def _on_beat(self, packet: Packet) -> None:
+        if self.core.private and (beat := self._read(Beat, packet)):
+            self.core.private.hear_beat(name_in(packet.topic), beat, self._clock.now_s())
+
+    def _on_batch(self, packet: Packet) -> None:
+        assert self.core.private is not None
+        try:
+            piece = unpack_piece(packet.payload)
+        except ValueError as error:
+            self._link.drops.note("malformed", packet.topic, str(error))
+            return
+        if self.core.election.since_utc_s is None:  # A standby has not the leader's key.
+            return
+        for _ in range(self.core.private.hear_piece(name_in(packet.topic), piece)):
+            self._link.drops.note("impossible report", packet.topic)
+        if piece.lane == Lane.RANGES and isinstance(self._clock, RealClock):
+            self._allocate(lull=False)
+
+    @property
+    def _stands_still(self) -> bool:
+        """In the lead-in nothing switches, which would teach the loop that trims do nothing."""
+        return isinstance(self._clock, PlantClock) and self._clock.time_s < 0
 
     def _on_meter(self, packet: Packet) -> None:
-        # In the lead-in nothing switches, which would teach the loop that trims do nothing.
-        stands_still = isinstance(self._clock, PlantClock) and self._clock.time_s < 0
-        if (meter := self._read(messages.Meter, packet)) and not stands_still:
+        if (meter := self._read(messages.Meter, packet)) and not self._stands_still:
             self.core.hear_meter(meter)
 
     def _on_regulation(self, packet: Packet) -> None:

@@ -134,6 +134,8 @@ class Status(Message):
     """The host whose connection, and so whose will, this device shares."""
     off: Literal[True] | None = None
     """Beside `opted_out`: it draws nothing, so it is no part of the baseline."""
+    private: Literal[True] | None = None
+    """Beside `online`, which then says only that it is connected."""
 
 
 class Trim(Stamped):
@@ -218,7 +220,7 @@ class ClockDone(Message):
     """A follower has sent everything that it had to send for one second of emulated time."""
 
     time_s: int
-    role: Literal["agents", "aggregator", "meter"]
+    role: Literal["agents", "aggregator", "meter", "shuffler"]
     session: _Name
 
 

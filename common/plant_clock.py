@@ -13,18 +13,18 @@ from thermofleet.common.topics import Topics
 
 _PLANT_SILENCE_S = 1.5
 
+Role = Literal["agents", "aggregator", "meter", "shuffler"]
+
 
 class PlantClock:
     """Follows the plant's `clock` topic, and tells the plant when each tick's work is sent.
 
     Agents act on even seconds and the aggregator on odd ones, so a reading of the meter reaches
     the relays one step later. The plant waits for every follower, so a slow machine gives the
-    same experiment, later.
+    same experiment, later. A shuffler acts between the two, when the plant says that agents have.
     """
 
-    def __init__(
-        self, link: Link, topics: Topics, name: str, role: Literal["agents", "aggregator", "meter"]
-    ) -> None:
+    def __init__(self, link: Link, topics: Topics, name: str, role: Role) -> None:
         self.origin_s = 0.0
         self.time_s = 0
         """Since the run began; negative during the lead-in."""
@@ -39,7 +39,10 @@ class PlantClock:
         self._rival: messages.Clock | None = None
         self._heard_wall_s = self._now_s = 0.0
         self._known, self._due = asyncio.Event(), asyncio.Event()
+        self._settled_s: int | None = None
         link.subscribe(topics.clock, self._on_clock)
+        if role == "shuffler":
+            link.subscribe(topics.settle, self._on_settle)
 
     @property
     def started(self) -> bool:
@@ -87,7 +90,15 @@ class PlantClock:
         self.origin_s = tick.sent_s - tick.time_s
         self._known.set()
         # In the lead-in, every second gets an answer: that is how the plant learns who is there.
-        if self._is_ours(tick.time_s) or tick.time_s < 0:
+        # A shuffler also answers the odd ones, or a plant that had lost it would never call on it.
+        greets = self._role == "shuffler" and tick.time_s % 2 == 1
+        if self._is_ours(tick.time_s) or tick.time_s < 0 or greets:
+            self._due.set()
+
+    def _on_settle(self, packet: Packet) -> None:
+        tick = self._inbox.parse(messages.Clock, packet.topic, packet.payload)
+        if tick and tick.time_s == self.time_s:
+            self._settled_s = tick.time_s
             self._due.set()
 
     def _takes_over(self, tick: messages.Clock, last: messages.Clock) -> bool:
@@ -102,4 +113,6 @@ class PlantClock:
         return False
 
     def _is_ours(self, time_s: int) -> bool:
+        if self._role == "shuffler":
+            return time_s == self._settled_s
         return time_s % 2 == (self._role == "aggregator")

@@ -22,14 +22,17 @@ COVER_PER_TRIM = 12.0
 RANGE_FIELDS = (
     *("min_kw", "max_kw", "baseline_kw", "rated_kw", "last_mean_kw", "unused_kw"),
     *STOCK_FIELDS,
+    *("slow", "held", "event_kwh"),
 )
+"""By their place in a report. New ones go at the end, in places that are absent until then."""
 TOKEN_BYTES, SECRET_BYTES, KEY_ID_BYTES = 8, 16, 4
 NO_TOKEN = bytes(TOKEN_BYTES)
 PLAIN_BYTES, SEAL_BYTES = 48, 48
 INNER_BYTES = PLAIN_BYTES + SEAL_BYTES
 
+_PLACES = (PLAIN_BYTES - 1) // 2
 _DRAW = struct.Struct(f"!B{TOKEN_BYTES}s{TOKEN_BYTES}sH")
-_RANGE = struct.Struct(f"!B{len(RANGE_FIELDS)}h")
+_RANGE = struct.Struct(f"!B{_PLACES}hx")
 _ENVELOPE = struct.Struct(f"!BI{SECRET_BYTES}s{INNER_BYTES}s")
 _PIECE = struct.Struct("!BBIIHH")
 _VERSION, _PER_KW, _ABSENT = 1, 100, -(2**15)
@@ -103,13 +106,15 @@ def unpack_draw(plain: bytes) -> Draw:
 
 
 def pack_range(standing: Standing, values: Mapping[str, float]) -> bytes:
-    numbers = (round(values[n] * _PER_KW) if n in values else _ABSENT for n in RANGE_FIELDS)
-    return _RANGE.pack(standing, *numbers).ljust(PLAIN_BYTES, b"\0")
+    numbers = (
+        min(round(values[n] * _PER_KW), ~_ABSENT) if n in values else _ABSENT for n in RANGE_FIELDS
+    )
+    return _RANGE.pack(standing, *numbers, *[_ABSENT] * (_PLACES - len(RANGE_FIELDS)))
 
 
 def unpack_range(plain: bytes) -> tuple[Standing, dict[str, float]]:
     standing, *numbers = _RANGE.unpack_from(plain)
-    named = zip(RANGE_FIELDS, numbers, strict=True)
+    named = zip(RANGE_FIELDS, numbers, strict=False)
     return Standing(standing), {name: n / _PER_KW for name, n in named if n != _ABSENT}
 
 

@@ -27,6 +27,8 @@ class Topics:
         self.regulation = f"{self.root}/regulation"
         self.weather = f"{self.root}/weather"
         self.clock = f"{self.root}/clock"
+        self.call = f"{self.root}/call"
+        self.settle = f"{self.root}/clock/settle"
         self.emulator = f"{self.root}/emulator"
 
     def range(self, device: str | None) -> str:
@@ -37,6 +39,21 @@ class Topics:
 
     def status(self, device: str | None) -> str:
         return f"{self.root}/device/{_level(device)}/status"
+
+    def sealed(self, device: str | None) -> str:
+        return f"{self.root}/device/{_level(device)}/sealed"
+
+    def cohort_trim(self, cohort: int | None) -> str:
+        return f"{self.root}/trim/{'+' if cohort is EVERY else cohort}"
+
+    def keys(self, shuffler: str | None) -> str:
+        return f"{self.root}/shuffler/{_level(shuffler)}/keys"
+
+    def beat(self, shuffler: str | None) -> str:
+        return f"{self.root}/shuffler/{_level(shuffler)}/beat"
+
+    def batch(self, shuffler: str | None) -> str:
+        return f"{self.root}/shuffler/{_level(shuffler)}/batch"
 
     def switch(self, device: str | None) -> str:
         return f"{self.root}/metering/{_level(device)}/switch"

@@ -13,7 +13,9 @@ from thermofleet.common.topics import name_in
 from thermofleet.device_agent.control.agent import Agent
 from thermofleet.device_agent.control.belief import ToldBelief
 from thermofleet.device_agent.control.contactor import COMMAND_LIFE_S
-from thermofleet.device_agent.fleet_client import FleetClient, Presence, filters_for
+from thermofleet.device_agent.fleet_client import Presence, filters_for
+from thermofleet.device_agent.joining import client_for
+from thermofleet.device_agent.membership import Membership
 
 
 class _Wires:
@@ -54,12 +56,17 @@ class _Wires:
             agent.relay.report(relay.on, self._clock.now_s(), utc_s - relay.sent_s)
 
 
-async def host_agents(presence: Presence, home: Broker | None, agents: Mapping[str, Agent]) -> None:
+async def host_agents(
+    presence: Presence,
+    home: Broker | None,
+    agents: Mapping[str, Agent],
+    membership: Membership | None = None,
+) -> None:
     """Run until cancelled. With a `home` broker, losing the fleet's broker cuts no wire."""
     home_link = Link(home) if home else presence.link
     clock = PlantClock(home_link, presence.topics, presence.name, "agents")
     wires = _Wires(home_link, presence, clock, agents)
-    client = FleetClient(presence, clock, agents)
+    client = client_for(presence, clock, agents, membership)
     client.follow_weather(home_link)
     async with presence.link, home_link if home else contextlib.nullcontext():
         async for now_s in clock.ticks():

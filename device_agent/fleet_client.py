@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from thermofleet.common import messages
 from thermofleet.common.broker import Broker
@@ -22,7 +23,7 @@ _Round = tuple[str, int]
 
 
 @dataclass(slots=True)
-class _Member:
+class Member:
     """What has passed between one agent and the fleet."""
 
     name: str
@@ -56,17 +57,21 @@ class FleetClient:
 
     def __init__(self, presence: Presence, clock: Clock, agents: Mapping[str, Agent]) -> None:
         self._name, self._stamp = presence.name, presence.stamp
-        self._link, self._topics = link, topics = presence.link, presence.topics
+        self._link, self._topics = presence.link, presence.topics
         self._clock = clock
-        self._inbox = Inbox(link.drops)
-        self._members = {name: _Member(name, agent) for name, agent in agents.items()}
+        self._inbox = Inbox(presence.link.drops)
+        self._members = {name: Member(name, agent) for name, agent in agents.items()}
         self._round: _Round | None = None
         self._metered_until_s = -math.inf
+        self._link.on_connect(self._announce_again)
+        self._listen()
+
+    def _listen(self) -> None:
+        link, topics = self._link, self._topics
         link.subscribe(topics.period, self._on_period)
         link.subscribe(topics.trim, self._on_trim)
         link.subscribe(topics.roll_call, self._on_roll_call)
-        link.subscribe(filters_for(topics.target, agents), self._on_target)
-        link.on_connect(self._announce_again)
+        link.subscribe(filters_for(topics.target, self._members), self._on_target)
 
     def follow_weather(self, link: Link) -> None:
         """Take the outdoor temperature from the fleet's `weather` topic on `link`."""
@@ -84,7 +89,7 @@ class FleetClient:
         for member in self._members.values():
             member.told = member.served = None
 
-    def _announce(self, member: _Member, state: messages.DeviceState) -> None:
+    def _announce(self, member: Member, state: messages.DeviceState) -> None:
         member.told = state, member.agent.switched_off
         if state != "online":
             member.served = None
@@ -97,8 +102,10 @@ class FleetClient:
         return self._inbox.receive(kind, packet, self._clock)
 
     def _on_period(self, packet: Packet) -> None:
-        if (period := self._read(messages.Period, packet)) is None:
-            return
+        if period := self._read(messages.Period, packet):
+            self._take_period(period)
+
+    def _take_period(self, period: messages.Period) -> None:
         before, self._round = self._round, (period.session, period.period)
         new_aggregator = before is None or before[0] != period.session
         for member in self._members.values():
@@ -117,30 +124,31 @@ class FleetClient:
                 if period.released:  # No target will come to say that the range arrived.
                     member.served = self._round
 
-    def _offer(self, member: _Member, period: messages.Period) -> None:
+    def _offer(self, member: Member, period: messages.Period) -> None:
         now_s = self._clock.now_s()
         if member.offered != self._round:
             member.last_mean_kw = member.agent.take_mean_kw()
         elif now_s < member.offered_s + _ASK_AGAIN_S:
             return
         member.offered, member.offered_s = self._round, now_s
-        offer = member.agent.offer(period.duration_s, now_s)
-        stock, answer = {}, member.agent.holdout.answer(period.asks)
-        if member.agent.holdout.held:  # It has nothing to offer but what its thermostat draws.
-            offer = offer._replace(min_kw=offer.baseline_kw, max_kw=offer.baseline_kw)
-        elif period.warmer_c is not None:
-            stock = member.agent.stock(offer, period.warmer_c, now_s)._asdict()
-        report = messages.Range(
-            **self._stamp(self._clock.utc_s(), _REPORT_LIFE_S),
-            period=period.period,
-            **offer._asdict(),
-            last_mean_kw=member.last_mean_kw,
-            event_kwh=answer and round(min(answer[1], messages.MAX_EVENT_KWH), 3),
-            held=True if answer and answer[0] else None,
-            slow=member.agent.slow or None,
-            **{name: round(value, 3) for name, value in stock.items()},
-        )
+        stamp = self._stamp(self._clock.utc_s(), _REPORT_LIFE_S)
+        report = messages.Range(**stamp, period=period.period, **self._range_of(member, period))
         self._link.publish(self._topics.range(member.name), report.encode())
+
+    def _range_of(self, member: Member, period: messages.Period) -> dict[str, Any]:
+        """The fields of a range. A private device sends those of `sealed_reports.RANGE_FIELDS`."""
+        agent, now_s = member.agent, self._clock.now_s()
+        offer = agent.offer(period.duration_s, now_s)
+        fields = offer._asdict() | {"last_mean_kw": member.last_mean_kw, "slow": agent.slow or None}
+        if answer := agent.holdout.answer(period.asks):
+            event_kwh = round(min(answer[1], messages.MAX_EVENT_KWH), 3)
+            fields |= {"event_kwh": event_kwh, "held": answer[0] or None}
+        if agent.holdout.held:  # It has nothing to offer but what its thermostat draws.
+            fields |= {"min_kw": offer.baseline_kw, "max_kw": offer.baseline_kw}
+        elif period.warmer_c is not None:
+            stock = agent.stock(offer, period.warmer_c, now_s)._asdict()
+            fields |= {name: round(value, 3) for name, value in stock.items()}
+        return fields
 
     def _on_target(self, packet: Packet) -> None:
         member = self._members.get(name_in(packet.topic))
@@ -180,7 +188,7 @@ class FleetClient:
     def _draw_kw(agent: Agent) -> float | None:
         return min(agent.draw_kw, messages.MAX_DEVICE_KW) if agent.state == "online" else None
 
-    def _report_draw(self, member: _Member) -> None:
+    def _report_draw(self, member: Member) -> None:
         member.metered_kw = self._draw_kw(member.agent)
         stamp = self._stamp(self._clock.utc_s(), _REPORT_LIFE_S)
         report = messages.Switch(**stamp, power_kw=member.metered_kw)

@@ -28,7 +28,9 @@ from thermofleet.device_agent.drivers.sensor_address import SensorAddress
 from thermofleet.device_agent.fleet_client import FleetClient, Presence
 from thermofleet.device_agent.household.choices import Band
 from thermofleet.device_agent.household.home_assistant import HomeAssistant, will_for
+from thermofleet.device_agent.joining import client_for
 from thermofleet.device_agent.load import Load
+from thermofleet.device_agent.membership import Membership
 from thermofleet.device_agent.memory import Memory
 from thermofleet.device_agent.reversing_valve import ReversingValve
 from thermofleet.device_agent.state_file import Course, StateFile, Stored
@@ -70,6 +72,7 @@ class Installation:
     data_dir: Path
     topics: Topics
     fleet_broker: Broker | None
+    membership: Membership | None = None
     home_broker: Broker | None
 
     @property
@@ -200,7 +203,7 @@ def _join_fleet(
     if home.fleet_broker is None:
         return None, None
     presence = Presence(home.fleet_broker, home.topics, home.name)
-    grid = FleetClient(presence, clock, {home.name: agent})
+    grid = client_for(presence, clock, {home.name: agent}, home.membership)
     if home.wants_weather:
         grid.follow_weather(presence.link)
     return presence.link, grid

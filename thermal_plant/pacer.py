@@ -56,7 +56,7 @@ class Pacer:
         """Repeat one second of the lead-in until that many followers have answered."""
         self.time_s = time_s
         while True:
-            self._publish()
+            self._publish(self._topics.clock)
             await asyncio.sleep(_REPEAT_S)
             if len(self._followers) >= followers and self._links[0].connected:
                 return
@@ -77,11 +77,16 @@ class Pacer:
 
     async def tick(self) -> None:
         """Announce the present second, and wait for those who act on it."""
-        loop = asyncio.get_running_loop()
         odd = self.time_s % 2 == 1
-        self._awaited = {n for n, f in self._followers.items() if (f.role == "aggregator") == odd}
+        await self._call(self._topics.clock, ("aggregator",) if odd else ("agents", "meter"))
+        if not odd and any(it.role == "shuffler" for it in self._followers.values()):
+            await self._call(self._topics.settle, ("shuffler",))
+
+    async def _call(self, topic: str, roles: tuple[str, ...]) -> None:
+        loop = asyncio.get_running_loop()
+        self._awaited = {name for name, it in self._followers.items() if it.role in roles}
         gives_up_s = loop.time() + self._patience_s
-        self._publish()
+        self._publish(topic)
         while self._awaited or not self._links[0].connected:
             self._answered.clear()
             with contextlib.suppress(TimeoutError):
@@ -94,7 +99,9 @@ class Pacer:
             elif loop.time() >= gives_up_s:
                 self._leave_behind()
                 return
-            self._publish()
+            if topic != self._topics.clock:
+                self._publish(self._topics.clock)
+            self._publish(topic)
 
     def _leave_behind(self) -> None:
         for name in self._awaited:
@@ -103,11 +110,11 @@ class Pacer:
             self.losses += 1
         self._awaited.clear()
 
-    def _publish(self) -> None:
+    def _publish(self, topic: str) -> None:
         stamp = self.stamp(self.utc_s, _LIFE_S)
         payload = messages.Clock(**stamp, time_s=self.time_s, speed=self._speed).encode()
         for link in self._links:
-            link.publish(self._topics.clock, payload)
+            link.publish(topic, payload)
 
     def _on_done(self, packet: Packet) -> None:
         done = self._inbox.parse(messages.ClockDone, packet.topic, packet.payload)

@@ -133,6 +133,7 @@ class Scenario(Hints):
     max_starts_per_hour: float | None = _control(
         None, "Each owner's limit on starts, unless comfort needs one.", "X", gt=0, le=60
     )
+    private: bool = _control(False, "Devices send only sealed reports, through a shuffler.")
     meter: bool = _control(True, "Close the loop on the fleet's metered power.")
 
     meter_noise: float = _meter(

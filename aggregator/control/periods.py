@@ -13,9 +13,11 @@ from thermofleet.aggregator.control.allocator import Allocator, targets_at, turn
 from thermofleet.aggregator.control.holdout import Holdout
 from thermofleet.aggregator.control.orders import Orders
 from thermofleet.aggregator.control.plan import Plan, event_edges_s
+from thermofleet.aggregator.control.private_fleet import PrivateFleet
 from thermofleet.aggregator.control.roster import Roster
 from thermofleet.aggregator.control.sums import Offers, Part
 from thermofleet.common import messages
+from thermofleet.common.series import Bools, Floats
 from thermofleet.common.timing import HANDOVER_S, PERIOD_S, STEP_S
 from thermofleet.common.topics import Topics
 
@@ -60,6 +62,7 @@ class Periods:
     ) -> None:
         self.feeder = True
         self.holdout = Holdout(0.0)
+        self.private: PrivateFleet | None = None
         self.round_trip_s = 0.0
         """From the latest period's opening to its first range, in whole steps."""
         self.drawn = Drawn(math.nan, 0.0)
@@ -79,7 +82,7 @@ class Periods:
 
     def crowded(self, orders: Orders, utc_s: float, origin_s: float) -> bool:
         """Whether thousands of ranges are passing through the broker, or are about to."""
-        awaited = self._roster.counts["online"]
+        awaited = self._roster.named_online
         if awaited <= _CROWD:
             return False
         if self._gathering:
@@ -132,6 +135,8 @@ class Periods:
                 **self.holdout.call._asdict(),
             )
             self._send(self._topics.period, period)
+            if self.private:
+                self.private.open(period, utc_s)
 
     def gather(self, orders: Orders, utc_s: float, lull: bool = False) -> float | None:
         """End the gathering if all have answered or time is up; if so, the period's start.
@@ -143,10 +148,12 @@ class Periods:
             return None
         complete = (
             (self._current is not None or lull)
-            and period.heard >= self._roster.counts["online"]
+            and period.heard >= self._roster.named_online
             and not self._roster.silent(period.number)
         )
         if not complete and utc_s < period.opened_s + DEADLINE_S:
+            return None
+        if self.private and self.private.is_awaited(utc_s - period.opened_s):
             return None
         ended, self._current, self._gathering = self._current, period, None
         self._roster.close_round(period.number, utc_s)
@@ -170,9 +177,13 @@ class Periods:
             return
         self._unserved = False
         due = offers.part == Part.STEERED
+        level, left_s = allocator.level(plan, signal), max(period.start_s + PERIOD_S - utc_s, 0.0)
+        if self.private:
+            nameless = due & np.array([not device.name for device in self._devices], bool)
+            self.private.set_level(_one_level(level, offers, nameless), utc_s + left_s, utc_s)
+            due &= ~nameless
         due &= np.array([anew or device.target_kw is None for device in self._devices], bool)
-        targets_kw = targets_at(allocator.level(plan, signal), offers.min_kw, offers.max_kw)[due]
-        left_s = max(period.start_s + PERIOD_S - utc_s, 0.0)
+        targets_kw = targets_at(level, offers.min_kw, offers.max_kw)[due]
         places = turns(allocator.counted_kw[due], self._turn_rng).round(4).tolist()
         devices = itertools.compress(self._devices, due)
         for device, power_kw, turn in zip(devices, targets_kw.tolist(), places, strict=True):
@@ -217,3 +228,13 @@ class Periods:
         edges_s = [at_s for at_s in edges_s if at_s > latest.start_s]
         start_s = max(min([regular_s, *edges_s]), utc_s)
         return start_s if start_s <= utc_s + _OPEN_AHEAD_S else None
+
+
+def _one_level(level: float | Floats, offers: Offers, among: Bools) -> float | None:
+    """Devices that cannot be told apart share the level that gives the same total."""
+    if not among.any():
+        return None
+    spans_kw = (offers.max_kw - offers.min_kw)[among] + 1e-9
+    return float(
+        np.average(np.broadcast_to(level, among.shape)[among], weights=spans_kw).clip(0, 1)
+    )

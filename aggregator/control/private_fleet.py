@@ -6,6 +6,7 @@ from collections import Counter, deque
 from collections.abc import Callable
 from typing import Any
 
+from thermofleet.aggregator.control.holdout import Holdout
 from thermofleet.aggregator.control.loop.cohorts import cohorts_for, cover_for
 from thermofleet.aggregator.control.roster import Roster
 from thermofleet.aggregator.control.shuffled import Shuffled
@@ -19,7 +20,7 @@ from thermofleet.common.topics import Topics
 _SPREAD_S = CENSUS_S - 10
 _HURRIED_EVERY_S, _FIRST_WAIT_S = 12.0, 20.0
 _CALL_LIFE_S = CENSUS_S + 15
-_FEEDER_LIFE_S = 150.0
+_FEEDER_LIFE_S, _RANGES_WAIT_S = 150.0, 36.0
 _WORTH_A_ROUND = 0.02
 """Of the devices. Fewer that join or leave are taken to be like the rest."""
 _MOST_SHUFFLERS = 256
@@ -30,11 +31,13 @@ class PrivateFleet:
     def __init__(
         self,
         roster: Roster,
+        holdout: Holdout,
         topics: Topics,
         stamp: messages.Stamper,
         send: Callable[[str, messages.Message], None],
     ) -> None:
         self._roster, self._topics, self._stamp, self._send = roster, topics, stamp, send
+        self._holdout = holdout
         self._shufflers: dict[str, Shuffled] = {}
         self._openers = deque([sealing.Opener()], maxlen=2)
         self._period: dict[str, Any] = {}
@@ -72,7 +75,9 @@ class PrivateFleet:
         elif (reports := shuffler.whole(piece, self._open)) is not None:
             shuffler.too_few, before = False, shuffler.census.counts
             if piece.lane == Lane.RANGES:
-                shuffler.take_ranges(piece.round, reports, self._period["period"], self._ended)
+                periods = self._period["period"], self._ended
+                for report in shuffler.take_ranges(piece.round, reports, *periods):
+                    self._holdout.add(report.held, report.event_kwh, report.rated_kw)
             else:
                 shuffler.take_census(piece.round, reports)
             if piece.lane == Lane.RANGES or before != shuffler.census.counts:
@@ -89,9 +94,11 @@ class PrivateFleet:
             self._call_ranges()
             self.announce(self._now_s, utc_s, self._closed)
 
-    def has_answered(self) -> bool:
+    def is_awaited(self, since_s: float) -> bool:
+        """Whether a shuffler may yet pass on its ranges, this long after they were called for."""
         there = [it for it in self._shufflers.values() if it.is_there(self._now_s)]
-        return all(it.too_few or it.period == self._period["period"] for it in there)
+        silent = any(not it.too_few and it.period != self._period["period"] for it in there)
+        return silent and since_s < _RANGES_WAIT_S
 
     def set_level(self, level: float | None, until_s: float, utc_s: float) -> None:
         self._level, self._level_until_s = level and round(level, 5), until_s
@@ -109,7 +116,7 @@ class PrivateFleet:
             self._call_census(hurries, there)
         counts = [it.census.counts.total() for it in there if self._is_counted(it)]
         metered = now_s < self._feeder_s + _FEEDER_LIFE_S
-        said = self._period | {
+        said: dict[str, Any] = self._period | {
             "key": self._openers[-1].public,
             "ranges": self._ranges,
             "census": self._censuses[-1],
@@ -141,7 +148,7 @@ class PrivateFleet:
 
     def reading(self, now_s: float, utc_s: float, period: int) -> messages.Meter | None:
         """The reports' own total, if there is no feeder meter and nobody is missing from it."""
-        named_kw, self._named_kw = self._named_kw, None
+        self._now_s, named_kw, self._named_kw = now_s, self._named_kw, None
         steered = [it for it in self._shufflers.values() if it.ranges and it.period >= period]
         whole = all(it.is_there(now_s) and self._is_counted(it) for it in steered)
         if named_kw is None and self._roster.named_online:
@@ -191,7 +198,7 @@ class PrivateFleet:
     def _has_changed(self, shuffler: Shuffled) -> bool:
         steered = shuffler.census.counts[Standing.STEERED] * (not shuffler.too_few)
         offered = len(shuffler.ranges) * (shuffler.period == self._period["period"])
-        return abs(steered - offered) > _WORTH_A_ROUND * offered
+        return bool(abs(steered - offered) > _WORTH_A_ROUND * offered)
 
     def _call_ranges(self) -> None:
         self._ranges = secrets.randbits(32)

@@ -13,6 +13,7 @@ from thermofleet.common.messages import STOCK_FIELDS, DeviceState, Range, Status
 from thermofleet.common.timing import DAY_S
 
 MAX_DEVICES = 200_000
+NO_STOCK = (None,) * len(STOCK_FIELDS)
 
 
 @dataclass(slots=True)
@@ -33,14 +34,25 @@ class Device:
     mean_kw: float = math.nan
     """What it drew since its range for `mean_period`."""
     mean_period: int = -1
-    stock: tuple[float | None, ...] = (None,) * len(STOCK_FIELDS)
+    stock: tuple[float | None, ...] = NO_STOCK
     off: bool = False
+    private: bool = False
+    """While it is connected, it counts among the nameless."""
     slow: bool = False
     random_level: float = math.nan
     target_kw: float | None = None
     """None until it has been sent a target for its latest range."""
 
+    def take(self, report: Range) -> None:
+        self.period, self.rated_kw, self.off = report.period, report.rated_kw, False
+        self.min_kw, self.max_kw = report.min_kw, report.max_kw
+        self.baseline_kw, self.target_kw = report.baseline_kw, None
+        self.slow = bool(report.slow)
+        self.stock = tuple(getattr(report, name) for name in STOCK_FIELDS)
+
     def part(self, period: int, feeder: bool) -> Part:
+        if self.private and self.state == "online":
+            return Part.NOTHING
         if self.state == "online" and self.period == period:
             return Part.STEERED
         if not feeder or self.state == "fault" or self.off:
@@ -52,10 +64,17 @@ class Roster:
     def __init__(self) -> None:
         self.devices: dict[str, Device] = {}
         self.counts: Counter[DeviceState] = Counter()
+        self.nameless: list[Device] = []
+        """The ranges of private devices."""
+        self.private_online = 0
         self.changed = False
         """Whether anything has changed since `offers`."""
         self._ratings_kw: Mapping[str, float] = {}
         self._hosted: defaultdict[str, set[str]] = defaultdict(set)
+
+    @property
+    def named_online(self) -> int:
+        return self.counts["online"] - self.private_online
 
     def rate(self, ratings_kw: Mapping[str, float]) -> None:
         """No device counts for more than it was enrolled with."""
@@ -70,11 +89,13 @@ class Roster:
                     self._set_state(device, "offline")
         elif device := self._meet(name, status.state, status.session, utc_s):
             self._set_host(device, status.via)
+            self._set_private(device, bool(status.private))
             self.changed |= device.off != bool(status.off)
             device.off = bool(status.off)
 
     def hear_range(self, name: str, report: Range, utc_s: float) -> None:
         if device := self._meet(name, "online", report.session, utc_s):
+            self._set_private(device, False)
             if device.period != report.period:
                 device.random_level, device.unused_kw = math.nan, 0.0
                 device.mean_period = -1
@@ -82,22 +103,21 @@ class Roster:
                     device.mean_kw = min(report.last_mean_kw, report.rated_kw)
                     device.mean_period = device.period
                     device.unused_kw = device.baseline_kw - device.mean_kw
-            device.period, device.rated_kw, device.off = report.period, report.rated_kw, False
-            device.min_kw, device.max_kw = report.min_kw, report.max_kw
-            device.baseline_kw, device.target_kw = report.baseline_kw, None
-            device.slow = bool(report.slow)
-            device.stock = tuple(getattr(report, name) for name in STOCK_FIELDS)
+            device.take(report)
             self.changed = True
 
     def silent(self, period: int) -> list[Device]:
         """The devices that are online but have not reported for this period."""
-        return [d for d in self.devices.values() if d.state == "online" and d.period != period]
+        named = (d for d in self.devices.values() if not d.private)
+        return [d for d in named if d.state == "online" and d.period != period]
 
     def close_round(self, period: int, utc_s: float) -> None:
         """Those who missed the deadline count as offline until they speak; the long gone go."""
         for device in self.silent(period):
             self._set_state(device, "offline")
         for device in [d for d in self.devices.values() if utc_s - d.seen_s > DAY_S]:
+            if device.private and device.state == "online":
+                continue
             self._set_host(device, None)
             self.counts[device.state] -= 1
             del self.devices[device.name]
@@ -106,7 +126,7 @@ class Roster:
         """A `feeder` meter also sees the devices that are offline or opted out."""
         self.changed = False
         # By name, so that the order of arrival does not change a seeded run.
-        devices = [self.devices[name] for name in sorted(self.devices)]
+        devices = [self.devices[name] for name in sorted(self.devices)] + self.nameless
         rows = [
             (
                 d.min_kw,
@@ -156,7 +176,15 @@ class Roster:
         if state != device.state:
             self.counts[device.state] -= 1
             self.counts[state] += 1
+            self.private_online += device.private * (
+                (state == "online") - (device.state == "online")
+            )
             device.state, self.changed = state, True
+
+    def _set_private(self, device: Device, private: bool) -> None:
+        if private != device.private:
+            self.private_online += (private - device.private) * (device.state == "online")
+            device.private, device.rated_kw, device.period, self.changed = private, None, -1, True
 
     def _set_host(self, device: Device, via: str | None) -> None:
         if device.via is not None:

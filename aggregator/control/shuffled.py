@@ -4,10 +4,10 @@ import math
 import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from thermofleet.aggregator.control.census import Census
-from thermofleet.aggregator.control.roster import MAX_DEVICES, Device
+from thermofleet.aggregator.control.roster import MAX_DEVICES, NO_STOCK, Device
 from thermofleet.common import messages
 from thermofleet.common.sealed_reports import Lane, Piece, Standing, unpack_draw, unpack_range
 
@@ -15,6 +15,7 @@ _T = TypeVar("_T")
 
 _SILENCE_S = 10.0
 _UNSTAMPED = {"session": "-", "seq": 0, "sent_s": 0.0, "expires_s": 0.0}
+_FLAGS = ("slow", "held")
 _SIZES = ("rated_kw", "min_kw", "max_kw", "baseline_kw", "unused_kw", "mean_kw")
 
 
@@ -59,11 +60,14 @@ class Shuffled:
     def take_census(self, number: int, reports: list[bytes]) -> None:
         self.census.take(number, self._read(reports, unpack_draw))
 
-    def take_ranges(self, number: int, reports: list[bytes], period: int, ended: int) -> None:
-        """`ended` is the period that their mean powers are of."""
-        self.ranges_round, self.period = number, period
-        found = self._read(reports, lambda plain: _device(plain, period, ended))
-        self.ranges = [device for device in found if device]
+    def take_ranges(
+        self, number: int, reports: list[bytes], period: int, ended: int
+    ) -> list[messages.Range]:
+        """Returns them if they are the period's first. Their means are of the period `ended`."""
+        found = [it for it in self._read(reports, lambda plain: _range(plain, period)) if it]
+        is_first, self.ranges_round, self.period = period != self.period, number, period
+        self.ranges = [_device(report, unused_kw, ended) for report, unused_kw in found]
+        return [report for report, _ in found if is_first]
 
     def devices(self, counted: bool) -> list[Device]:
         """The ranges. If `counted` since, as many as the census has, with any more as the mean."""
@@ -72,8 +76,10 @@ class Shuffled:
         steered, out = (self.census.counts[it] for it in (Standing.STEERED, Standing.OPTED_OUT))
         if steered <= len(self.ranges) and not out:
             return self.ranges[:steered]
-        means = {name: statistics.fmean(getattr(d, name) for d in self.ranges) for name in _SIZES}
-        usual = replace(self.ranges[0], mean_period=-1, stock=Device.no_stock(), **means)
+        means: dict[str, Any] = {
+            name: statistics.fmean(getattr(d, name) for d in self.ranges) for name in _SIZES
+        }
+        usual = replace(self.ranges[0], mean_period=-1, stock=NO_STOCK, **means)
         joined = [usual] * (steered - len(self.ranges))
         return [*self.ranges[:steered], *joined, *[replace(usual, state="opted_out")] * out]
 
@@ -90,13 +96,18 @@ class Shuffled:
                 self.refused += 1
 
 
-def _device(plain: bytes, period: int, ended: int) -> Device | None:
+def _range(plain: bytes, period: int) -> tuple[messages.Range, float] | None:
     """Checked as a named device's range is."""
     standing, values = unpack_range(plain)
     if standing != Standing.STEERED:
         return None
     unused_kw = values.pop("unused_kw", 0.0)
-    report = messages.Range.model_validate(_UNSTAMPED | values | {"period": period})
+    flags = {name: True for name in _FLAGS if values.pop(name, 0.0)}
+    report = messages.Range.model_validate(_UNSTAMPED | values | flags | {"period": period})
+    return report, unused_kw
+
+
+def _device(report: messages.Range, unused_kw: float, ended: int) -> Device:
     device = Device("", "online", "", 0.0)
     device.take(report)
     if report.last_mean_kw is not None:

@@ -18,6 +18,8 @@ Alert = Literal[
     "out_of_reach",
     "flood",
     "capped",
+    "shuffler_lost",
+    "small_fleet",
 ]
 
 

@@ -18,6 +18,7 @@ from thermofleet.aggregator.control.orders import Orders
 from thermofleet.aggregator.control.periods import Periods, Send
 from thermofleet.aggregator.control.plan import Plan
 from thermofleet.aggregator.control.planner import Ramp
+from thermofleet.aggregator.control.private_fleet import PrivateFleet
 from thermofleet.aggregator.control.roster import Roster
 from thermofleet.aggregator.control.snapshot import Alert, DeviceView, Snapshot
 from thermofleet.common import messages
@@ -40,6 +41,8 @@ class Settings:
     capacity: float = 0.25
     open_loop: bool = False
     """Send no trims, as in the paper."""
+    private: bool = False
+    """Serve private devices too."""
     random_targets: RandomTargets | None = None
     seed: int = 0
     holdout: float = 0.0
@@ -54,6 +57,8 @@ class Surroundings(NamedTuple):
     flooded: bool = False
     speed: float = 1.0
     dropped: Mapping[str, int] = {}
+    stands_still: bool = False
+    """In an emulated run's lead-in."""
 
 
 class Aggregator:
@@ -72,6 +77,11 @@ class Aggregator:
         )
         self._settings, self._topics, self._send = settings, topics, send
         self.periods.holdout = Holdout(settings.holdout)
+        self.private = self.periods.private = (
+            PrivateFleet(self.roster, self.periods.holdout, topics, self.stamp, send)
+            if settings.private
+            else None
+        )
         self._meter = Metering()
         self._notices = Notices(self.stamp)
         self._signal, self._signal_until_s = 0.0, -math.inf
@@ -82,6 +92,10 @@ class Aggregator:
         return self.roster.views()
 
     def hear_meter(self, meter: messages.Meter) -> None:
+        if not (self.private and self.private.adds_to(meter)):
+            self._take_reading(meter)
+
+    def _take_reading(self, meter: messages.Meter) -> None:
         self._meter.hear(meter)
         if meter.feeder != self.periods.feeder:
             self.periods.feeder, self.roster.changed = meter.feeder, True
@@ -96,6 +110,9 @@ class Aggregator:
         leads = self.election.leads(now_s, utc_s, around.connected)
         if not (leads and around.connected):  # Nobody can say who will be back.
             self.periods.forget()
+        total = self.private and self.private.reading(now_s, utc_s, self.periods.number)
+        if total and not around.stands_still:
+            self._take_reading(total)
         known_kw = self._allocator.totals.reach.baseline_kw
         self.periods.refresh()
         totals, meter = self._allocator.totals, self._meter
@@ -121,6 +138,7 @@ class Aggregator:
             "out_of_reach": 0 < _OUT_OF_REACH_SHARE * rated_kw < abs(shortfall_kw),
             "flood": around.flooded,
             "capped": totals.capped,
+            **(self.private.alerts(now_s) if self.private and leads else {}),
         }
         every_s, noise, other_kw = meter.learnt()
         self.snapshot = Snapshot(
@@ -138,7 +156,7 @@ class Aggregator:
             closed_loop=closed,
             trim=trim,
             delay_s=loop.delay_s(meter.loop) if closed else None,
-            devices={state: self.roster.counts[state] for state in messages.DEVICE_STATES},
+            devices=self._counts(),
             alerts=tuple(alert for alert, raised in alerts.items() if raised),
             dropped=dict(around.dropped),
             meter_every_s=every_s,
@@ -155,7 +173,13 @@ class Aggregator:
                 self._send(self._topics.notice, notice)
             self._share(now_s, utc_s, self.periods.gather(self.orders, utc_s))
             self.periods.call(self.orders, utc_s, around.origin_s)
+            if self.private:
+                self.private.announce(now_s, utc_s, closed)
         return self.snapshot
+
+    def _counts(self) -> dict[messages.DeviceState, int]:
+        named = {state: self.roster.counts[state] for state in messages.DEVICE_STATES}
+        return self.private.recount(named) if self.private else named
 
     def allocate_if_gathered(self, now_s: float, utc_s: float, lull: bool = False) -> None:
         """Do not wait for the tick once the last range is in."""
@@ -225,6 +249,8 @@ class Aggregator:
             self._trimmed_s = now_s
             stamp = self.stamp(utc_s, _TRIM_LIFE_S)
             self._send(self._topics.trim, messages.Trim(**stamp, probability=float(trim)))
+            if self.private:
+                self.private.trim(float(trim), devices, stamp)
         return float(trim)
 
     def _dispatch(self, snapshot: Snapshot) -> None:

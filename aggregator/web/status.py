@@ -26,6 +26,8 @@ _MESSAGES: dict[Alert, str] = {
     "stuck_meter": "The meter repeats one value, so control is open loop and nothing is metered.",
     "spiking_meter": "The meter has spiked in the last ten minutes. Those readings were ignored.",
     "out_of_reach": "The target is out of reach: {gap_kw:,.0f} kW {side} what comfort allows.",
+    "shuffler_lost": "A shuffler does not answer. Its devices return to their thermostats.",
+    "small_fleet": "Fewer than 20 private devices cannot hide each other, so they are not steered.",
     "flood": "A flood of messages is being dropped.",
     "capped": "Some devices claim more power than their rating allows, and count for less.",
 }

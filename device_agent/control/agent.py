@@ -105,6 +105,14 @@ class Agent:
             return self.relay.measured_kw
         return self._nameplate_kw * self._of_nameplate * self.relay.on
 
+    def coming_draw(self, now_s: float) -> tuple[bool, float]:
+        """Whether it runs, and its draw, once the relay has obeyed."""
+        on = self.relay.will_be_on(now_s)
+        return (
+            on,
+            self.draw_kw if on == self.relay.on else self._nameplate_kw * self._of_nameplate * on,
+        )
+
     @property
     def _nameplate_kw(self) -> float:
         return self.rated_kw * size_of(self.limits.traits, self._outdoor_c)

@@ -61,6 +61,10 @@ class Contactor:
     def compressor(self, now_s: float) -> Compressor:
         return Compressor(self.on, now_s - self._switched_s, now_s - self._started_s)
 
+    def will_be_on(self, now_s: float) -> bool:
+        """If the command that is on its way is obeyed."""
+        return self.on != (now_s < self._waiting_until_s)
+
     def has_rested(self, now_s: float) -> bool:
         """Whether it is known to have been off for a whole lock."""
         return self.answers and not self.on and self._free(now_s)

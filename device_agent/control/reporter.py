@@ -49,12 +49,14 @@ class Reporter:
     def hear_trim(self, probability: float) -> None:
         self._trim = abs(probability)
 
-    def range(self, values: Mapping[str, float]) -> bytes:
+    def range(self, values: Mapping[str, float] | None) -> bytes:
         """A device that is out answers too, or its silence would say so."""
         # One draw for all, which keeps their order.
         draw, rated_kw = self._rng.random(), self._agent.rated_kw
+        if values is None or self.standing != Standing.STEERED:
+            return pack_range(Standing.OPTED_OUT, {})
         coarse = {name: rounded(value, rated_kw, draw) for name, value in values.items()}
-        return pack_range(self.standing, coarse if self.standing == Standing.STEERED else {})
+        return pack_range(Standing.STEERED, coarse)
 
     def tick(self, now_s: float, cover: float) -> Iterator[tuple[Lane, bytes]]:
         """The reports that are due. Call it just after the agent's own tick."""
@@ -64,7 +66,9 @@ class Reporter:
         self._trim, self._cover = 0.0, cover
         changed = on != self._told[0] or abs(power_kw - self._told[1]) > _WORTH_TELLING_KW
         if cover and changed and any(map(any, self._tokens)):
-            report = Draw(Standing.STEERED, self._tokens[0], self._tokens[1], self._coarse(power_kw))
+            report = Draw(
+                Standing.STEERED, self._tokens[0], self._tokens[1], self._coarse(power_kw)
+            )
             self._told, self._tokens[0], self._tokens[1] = now, NO_TOKEN, NO_TOKEN
             yield Lane.QUICK, pack_draw(report)
         elif cover and self._rng.random() < chance:
@@ -75,7 +79,10 @@ class Reporter:
             token = self._rng.randbytes(TOKEN_BYTES) if steered else NO_TOKEN
             self._tokens.append(token)
             self._told = now
-            yield Lane.CENSUS, pack_draw(Draw(standing, token, NO_TOKEN, self._coarse(power_kw * steered)))
+            yield (
+                Lane.CENSUS,
+                pack_draw(Draw(standing, token, NO_TOKEN, self._coarse(power_kw * steered))),
+            )
 
     def _coarse(self, power_kw: float) -> float:
         return min(rounded(power_kw, self._agent.rated_kw, self._rng.random()), MAX_DEVICE_KW)

@@ -4,9 +4,9 @@ import asyncio
 
 import pytest
 
-from thermofleet.cli import follow_ratings as following
+from thermofleet.cli import follow_file as following
 from thermofleet.common.errors import InputError
-from thermofleet.inputs.hints import NO_HINTS, Hints
+from thermofleet.inputs.hints import Hints
 from thermofleet.inputs.ratings import ratings_text, read_ratings
 
 
@@ -74,7 +74,7 @@ async def test_a_changed_file_is_taken_and_a_broken_or_missing_one_is_not(
     with monkeypatch.context() as patch:
         patch.setattr(following.asyncio, "sleep", sleep)
         with pytest.raises(asyncio.CancelledError):
-            await following.follow_ratings(path, NO_HINTS, taken.append)
+            await following.follow_file(path, "ratings", lambda: read_ratings(path), taken.append)
     assert taken == [{"a": 2}, {"a": 2, "b": 3}, {"c": 4}]
     broken, missing = caplog.messages
     assert broken.startswith("kept the ratings as they were")

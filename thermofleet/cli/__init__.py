@@ -26,6 +26,7 @@ _COMMANDS = {
     "aggregator": "Split a fleet's target among its devices and close the loop.",
     "agent": "Control one real load, or host many emulated ones.",
     "check": "Check an agent's config, sensor, relay, broker and clock, without switching.",
+    "shuffler": "Pass private devices' sealed reports on, in batches without names.",
     "plant": "Emulate homes and weather, and record the run.",
     "meter": "Sum the agents' switch reports, for a fleet with no feeder meter.",
     "enroll": "Issue or revoke a device's credentials.",

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Literal, Self
 from zoneinfo import ZoneInfo
@@ -15,7 +16,7 @@ from thermofleet.aggregator.control.steering import Settings
 from thermofleet.aggregator.openadr import run_ven
 from thermofleet.aggregator.service import Service
 from thermofleet.cli.connection import ClockOptions, run_role
-from thermofleet.cli.follow_ratings import follow_ratings
+from thermofleet.cli.follow_file import follow_file
 from thermofleet.cli.openadr_options import OpenAdrOptions
 from thermofleet.cli.operator_options import OperatorOptions, open_operations
 from thermofleet.common.clock import Clock
@@ -45,6 +46,7 @@ class Options(ClockOptions, OperatorOptions, OpenAdrOptions):
         ge=0,
         le=MOST_HELD_SHARE,
     )
+    private: bool = option(False, "Also steer private devices, through their shufflers.")
     open_loop: bool = option(False, "Send no trims, as in the paper.")
     weather: Path | None = option(None, "Give agents the outdoor temperature from this.", "FILE")
     ratings: Path | None = option(None, "The rated power of each enrolled device.", "FILE")
@@ -73,6 +75,7 @@ def run(options: Options) -> None:
     clock = options.clock_for(link, "aggregator")
     settings = Settings(
         capacity=options.capacity,
+        private=options.private,
         open_loop=options.open_loop,
         random_targets=options.random_targets,
         seed=options.seed,
@@ -93,7 +96,8 @@ def run(options: Options) -> None:
                         tasks.create_task(run_ven(ven, operations))
                     if options.ratings:
                         rate = service.core.roster.rate
-                        tasks.create_task(follow_ratings(options.ratings, options, rate))
+                        read = partial(read_ratings, options.ratings, options)
+                        tasks.create_task(follow_file(options.ratings, "ratings", read, rate))
 
     run_role(serve())
 

@@ -12,7 +12,7 @@ from pydantic import SecretStr
 from thermofleet.common.broker import Broker
 from thermofleet.common.clock import Clock, RealClock
 from thermofleet.common.link import Link
-from thermofleet.common.plant_clock import PlantClock
+from thermofleet.common.plant_clock import PlantClock, Role
 from thermofleet.common.topics import Topics
 from thermofleet.options import OptionSet, option
 
@@ -33,7 +33,7 @@ class FleetOptions(OptionSet):
             yield "password", "without --username"
 
     def grid(self) -> Broker:
-        return Broker.parse(self.broker, self.username, _reveal(self.password), self.ca_file)
+        return Broker.parse(self.broker, self.username, reveal(self.password), self.ca_file)
 
     def topics(self) -> Topics:
         return Topics(self.fleet_name)
@@ -42,10 +42,10 @@ class FleetOptions(OptionSet):
 class ClockOptions(FleetOptions):
     clock: Literal["real", "plant"] = _option("real", "Keep real time, or the plant's.", "KIND")
 
-    def clock_for(self, link: Link, role: Literal["aggregator", "meter"]) -> Clock:
+    def clock_for(self, link: Link, role: Role, name: str = "") -> Clock:
         if self.clock == "real":
             return RealClock()
-        return PlantClock(link, self.topics(), role, role)
+        return PlantClock(link, self.topics(), name or role, role)
 
 
 class HomeOptions(FleetOptions):
@@ -64,11 +64,11 @@ class HomeOptions(FleetOptions):
     def home(self) -> Broker | None:
         if self.home_broker is None:
             return None
-        password = _reveal(self.home_password)
+        password = reveal(self.home_password)
         return Broker.parse(self.home_broker, self.home_username, password, self.home_ca_file)
 
 
-def _reveal(secret: SecretStr | None) -> str | None:
+def reveal(secret: SecretStr | None) -> str | None:
     return secret.get_secret_value() if secret else None
 
 

@@ -125,12 +125,16 @@ async def _conduct(
         shared["password"] = options.password and options.password.get_secret_value()
         aggregator = role_options.for_aggregator(scenario, experiment, roles.folder)
         hosts = role_options.for_hosts(scenario, experiment, roles.folder)
-        plant = role_options.for_plant(scenario, followers=len(hosts) + 1)
+        plant = role_options.for_plant(scenario, followers=len(hosts) + 1 + scenario.private)
         aggregator |= {"port": options.port, "token": token}
         plant |= {"speed": options.speed, "out": options.out}
         try:
             with LiveProgress(link, options.topics(), experiment.steps * STEP_S, console):
                 roles.start("aggregator", shared | aggregator)
+                if scenario.private:
+                    shuffler, enrolled = role_options.for_shuffler(roles.folder)
+                    roles.start("shuffler", shared | shuffler)
+                    hosts = [host | enrolled for host in hosts]
                 for number, host in enumerate(hosts, 1):
                     roles.start("agent", shared | host, number if len(hosts) > 1 else None)
                 roles.start("plant", shared | plant)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from thermofleet.cli.connection import HomeOptions, run_role
+from thermofleet.cli.private_options import PrivateOptions
 from thermofleet.common.errors import InputError
 from thermofleet.common.kinds import TRAITS
 from thermofleet.common.room import room_of
@@ -24,7 +25,7 @@ from thermofleet.options import option
 _PANEL = "Emulated homes"
 
 
-class EmulatedOptions(HomeOptions):
+class EmulatedOptions(HomeOptions, PrivateOptions):
     id: str | None = option(None, "The device's name; for many emulated homes, the host's.", "NAME")
     controller: Literal["managed", "paper", "thermostat"] = option(
         "managed", "The control law; paper has no comfort guard, so is for emulation only.", "NAME"
@@ -64,7 +65,7 @@ def run_hosted(options: EmulatedOptions) -> None:
     only = next(iter(agents)) if len(agents) == 1 else None
     name = check_name(options.id or only or f"host-{next(iter(agents))}"[:64])
     presence = Presence(options.grid(), options.topics(), name)
-    run_role(host_agents(presence, options.home(), agents))
+    run_role(host_agents(presence, options.home(), agents, options.membership(options.grid())))
 
 
 def emulated_agents(options: EmulatedOptions) -> dict[str, Agent]:

@@ -1,21 +1,21 @@
-"""Keeps a running aggregator's ratings in step with the file that `enroll` writes."""
+"""Keeps a running role in step with a file that `enroll` writes."""
 
 import asyncio
 import logging
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 from thermofleet.common.errors import InputError
-from thermofleet.inputs.hints import Hints
-from thermofleet.inputs.ratings import read_ratings
 
 _log = logging.getLogger(__name__)
 
+_T = TypeVar("_T")
 _LOOK_EVERY_S = 5.0
 
 
-async def follow_ratings(
-    path: Path, hints: Hints, take: Callable[[dict[str, float]], None]
+async def follow_file(
+    path: Path, what: str, read: Callable[[], _T], take: Callable[[_T], None]
 ) -> None:
     """Read the file again whenever it changes, so that enrolling needs no restart."""
     seen: object = None
@@ -24,9 +24,9 @@ async def follow_ratings(
         if (version := _version(path)) != seen:
             seen = version
             try:
-                take(await asyncio.to_thread(read_ratings, path, hints))
+                take(await asyncio.to_thread(read))
             except InputError as error:
-                _log.warning("kept the ratings as they were: %s", error)
+                _log.warning("kept the %s as they were: %s", what, error)
 
 
 def _version(path: Path) -> object:

@@ -160,8 +160,13 @@ class HardwareOptions(EmulatedOptions):
             data_dir=self.data_dir or default_data_dir(f"agent-{quote(name, safe='')}"),
             topics=self.topics(),
             fleet_broker=self.grid() if self.broker else None,
+            membership=self.membership(self.grid() if self.broker else None),
             home_broker=self.home(),
         )
+        if home.uses_mqtt and home.membership and not home.home_broker:
+            raise InputError(
+                "--private keeps a home's devices off the fleet's broker; give --home-broker"
+            )
         if home.uses_mqtt and not (home.home_broker or home.fleet_broker):
             raise InputError("a sensor or plug on MQTT needs --home-broker")
         return home

@@ -36,7 +36,7 @@ _SIMULATED = ("delay_s", "loss", "split", "via_setpoint")
 _LABELS = (
     "schedule", "regulation", "repeat_regulation", "capacity", "random_targets", "shed",
     "precool_cap", "recover_cap", "target_column", "schedule_unit", "controller",
-    "max_starts_per_hour", "holdout",
+    "max_starts_per_hour", "holdout", "private",
 )  # fmt: skip
 _NOT_OURS = "targets are the aggregator's, and control is the agents'"
 

@@ -7,6 +7,7 @@ from functools import partial
 
 from pydantic import SecretStr
 
+from thermofleet.cli.connection import reveal
 from thermofleet.common.broker import Broker
 from thermofleet.common.errors import InputError
 from thermofleet.common.sealed_reports import SECRET_BYTES
@@ -23,7 +24,9 @@ _option = partial(option, panel="Privacy")
 
 class PrivateOptions(OptionSet):
     private: bool = _option(False, "Publish only sealed reports, through a shuffler.")
-    shuffler: str = _option(DEFAULT_SHUFFLER, "Which shuffler. `enroll` gives this and the next two.", "NAME")
+    shuffler: str = _option(
+        DEFAULT_SHUFFLER, "Which shuffler. `enroll` gives this and the next two.", "NAME"
+    )
     shuffler_key: str | None = _option(None, "The key that it signs with.", "HEX")
     shuffler_secret: SecretStr | None = _option(None, "What it knows this device by.", "HEX")
 
@@ -35,7 +38,7 @@ class PrivateOptions(OptionSet):
     def membership(self, broker: Broker | None) -> Membership | None:
         if not (self.private and broker):
             return None
-        secret = self.shuffler_secret and self.shuffler_secret.get_secret_value()
+        secret = reveal(self.shuffler_secret)
         check_hex("--shuffler-key", self.shuffler_key, 32)
         check_hex("--shuffler-secret", secret, SECRET_BYTES)
         if not (self.shuffler_key and secret):
@@ -52,5 +55,7 @@ def check_hex(flag: str, text: str | None, size: int) -> None:
 def warn_unenrolled(broker: Broker, flags: str) -> None:
     """A trial on one machine needs no keys. Anywhere else, whoever runs the broker could pose."""
     if broker.host not in ("localhost", "127.0.0.1", "::1"):
-        raise InputError(f"a private fleet needs {flags}; `thermofleet enroll --private` gives them")
+        raise InputError(
+            f"a private fleet needs {flags}; `thermofleet enroll --private` gives them"
+        )
     _log.warning("warning: with no %s, nobody is checked; this is only for a trial", flags)

@@ -7,7 +7,7 @@ from typing import Self
 
 from pydantic import SecretStr, model_validator
 
-from thermofleet.cli.connection import ClockOptions, run_role
+from thermofleet.cli.connection import ClockOptions, reveal, run_role
 from thermofleet.cli.follow_file import follow_file
 from thermofleet.cli.private_options import DEFAULT_SHUFFLER, check_hex, warn_unenrolled
 from thermofleet.common import sealing
@@ -28,7 +28,7 @@ class Options(ClockOptions):
     def _is_whole(self) -> Self:
         if (self.signing_key is None) != (self.members is None):
             raise ValueError("--signing-key and --members go together; `enroll` gives both")
-        check_hex("--signing-key", self.signing_key and self.signing_key.get_secret_value(), 32)
+        check_hex("--signing-key", reveal(self.signing_key), 32)
         return self
 
 

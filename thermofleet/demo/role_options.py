@@ -5,11 +5,15 @@ import os
 from pathlib import Path
 from typing import Any
 
+from thermofleet.common import sealing
 from thermofleet.common.kinds import Kind
+from thermofleet.common.sealed_reports import SECRET_BYTES
 from thermofleet.demo.script import write_script
 from thermofleet.experiment import Experiment
 from thermofleet.inputs.ratings import ratings_text
 from thermofleet.scenario import Scenario
+from thermofleet.shuffler.control import ANY_DEVICE
+from thermofleet.shuffler.members import members_text
 from thermofleet.thermal_plant.run_files import write_devices
 
 _DEVICES_A_HOST = 500
@@ -24,6 +28,7 @@ def for_aggregator(scenario: Scenario, experiment: Experiment, folder: Path) -> 
     ratings_kw = dict(zip(homes.id, homes.peak_kw.tolist(), strict=True))
     ratings.write_text(ratings_text(ratings_kw), encoding="utf-8")
     return scenario.model_dump(include={"capacity", "random_targets", "seed", "holdout"}) | {
+        "private": scenario.private,
         "clock": "plant",
         "script": script,
         "ratings": ratings,
@@ -44,6 +49,16 @@ def for_hosts(scenario: Scenario, experiment: Experiment, folder: Path) -> list[
         control | {"fleet": fleet, "id": f"demo-host-{n + 1}", "homes": f"{n}::{hosts}"}
         for n in range(hosts)
     ]
+
+
+def for_shuffler(folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Its own options, and what the hosts need of it."""
+    identity, secret, members = sealing.new_identity(), os.urandom(SECRET_BYTES), folder / "members"
+    members.write_text(members_text({ANY_DEVICE: sealing.secret_hash(secret)}), encoding="utf-8")
+    hosts = {"shuffler_key": sealing.public_of(identity), "shuffler_secret": secret.hex()}
+    return {"clock": "plant", "signing_key": identity, "members": members}, hosts | {
+        "private": True
+    }
 
 
 def for_plant(scenario: Scenario, followers: int) -> dict[str, Any]:

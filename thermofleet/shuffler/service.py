@@ -71,7 +71,9 @@ class Service:
         if now_s >= self._window_s + _WINDOW_S:
             self._window_s = now_s
             self._counts.clear()
-            shut = {name: until_s for name, until_s in self._shut_until_s.items() if now_s < until_s}
+            shut = {
+                name: until_s for name, until_s in self._shut_until_s.items() if now_s < until_s
+            }
             if shut != self._shut_until_s:
                 self._shut_until_s = shut
                 self.admit(core.members)

@@ -38,6 +38,7 @@ _INLINED = (
 _CALLED = (
     "thermofleet.aggregator.control.loop",
     "thermofleet.aggregator.control.plan",
+    "thermofleet.common.sealed_reports",
     "thermofleet.common.timing",
     "thermofleet.device_agent.control.baseline",
     "thermofleet.device_agent.control.hygiene",

@@ -15,6 +15,8 @@ const WARNINGS = {
   out_of_reach: ["Out of reach", "warn"],
   no_devices: ["No devices", "warn"],
   standby: ["Two aggregators", "warn"],
+  shuffler_lost: ["Shuffler lost", "bad"],
+  small_fleet: ["Too few to be private", "warn"],
   flood: ["Flood", "warn"],
   capped: ["Claims capped", "warn"],
   openadr: ["OpenADR", "warn"],
