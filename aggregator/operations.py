@@ -1,4 +1,4 @@
-"""Runs the standing orders, the recorder and the history beside the control loop."""
+"""Runs the standing orders, the recorder, the history and the alerts beside the control loop."""
 
 import asyncio
 import contextlib
@@ -7,14 +7,17 @@ import math
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from dataclasses import replace
+from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import NamedTuple
 
 from pydantic import ValidationError
 
+from thermofleet.aggregator.alerts.watch import Watch
+from thermofleet.aggregator.alerts.webhook import Webhook
 from thermofleet.aggregator.control.orders import Event
 from thermofleet.aggregator.control.snapshot import Snapshot
-from thermofleet.aggregator.history import order_tables, schema, settlement
+from thermofleet.aggregator.history import order_tables, outbox, schema, settlement
 from thermofleet.aggregator.history.database import Database, StorageError, open_database
 from thermofleet.aggregator.history.recorder import Recorder
 from thermofleet.aggregator.history.records import EventRecord, Result
@@ -41,6 +44,10 @@ class Operations:
     ) -> None:
         self.fleet, self.database, self.standing = fleet, database, standing
         self.recorder = Recorder(database, retention_days)
+        self.zone: tzinfo = UTC
+        """Whose days are matched."""
+        self.webhook: Webhook | None = None
+        self.watch = Watch(lambda _: None)
         self.openadr_problem: str | None = None
         self.address = ""
         """Where the page and the API are, as a standby tells an operator."""
@@ -56,9 +63,10 @@ class Operations:
         if snapshot.utc_s < self._ticked_s:  # The first tick, or the clock has gone back.
             self.standing.follow_flags(snapshot.utc_s)
             if self._utility_events is not None and not self.standing.leader:
-                self.standing.follow("openadr", self._utility_events, snapshot.utc_s)
+                self._follow_utility(self._utility_events, snapshot.utc_s)
         self._ticked_s, self._ticked_wall_s = snapshot.utc_s, time.monotonic()
         self.recorder.add(snapshot)
+        self.watch.see(snapshot, self.standing.leader)
 
     @property
     def idle_s(self) -> float:
@@ -75,7 +83,15 @@ class Operations:
     async def sync_openadr(self, events: Sequence[Event]) -> None:
         self._utility_events = events
         if (now_s := self.utc_s()) is not None:
-            self.standing.follow("openadr", events, now_s)
+            self._follow_utility(events, now_s)
+
+    def _follow_utility(self, events: Sequence[Event], now_s: float) -> None:
+        refused = {r.reference for r in self.standing.records.values() if _is_refused(r)}
+        self.standing.follow("openadr", events, now_s)
+        for record in filter(_is_refused, self.standing.records.values()):
+            if record.reference not in refused:
+                event = record.event
+                self.watch.refused(f"OpenADR's {event.name!r} is not acted on: {event.detail}")
 
     async def energy_kwh(self, start_s: float, end_s: float) -> float | None:
         with contextlib.suppress(StorageError):
@@ -107,6 +123,8 @@ class Operations:
 
     async def store(self) -> None:
         await self.standing.catch_up()
+        if self.webhook:
+            await self.webhook.store()
         await self.recorder.flush()
 
     async def settle(self) -> None:
@@ -121,7 +139,7 @@ class Operations:
             result = record.result
             if not result and record.acted and self._is_due(record, now_s):
                 try:
-                    result = await self.database.read(settlement.settle, record, now_s)
+                    result = await self.database.read(settlement.settle, record, now_s, self.zone)
                 except StorageError:
                     continue
                 self._so_far[key] = _SoFar(now_s, result)
@@ -135,6 +153,10 @@ class Operations:
         if (known := self._so_far.get(record.event.id)) is None:
             return age_s > 0
         return record.settles_s <= now_s or abs(now_s - known.time_s) > age_s * _STALE_SHARE
+
+
+def _is_refused(record: EventRecord) -> bool:
+    return record.event.kind == "unsupported" and record.cancelled_s is None
 
 
 async def _repeat(chore: Callable[[], Awaitable[None]], stop: asyncio.Event) -> None:
@@ -174,3 +196,21 @@ async def running_desk(fleet: Fleet, path: Path, retention_days: int) -> AsyncIt
                 async with asyncio.timeout(_CLOSE_WAIT_S):
                     await chores
                     await operations.store()
+
+
+@contextlib.asynccontextmanager
+async def calling_webhook(operations: Operations, url: str, fleet_name: str) -> AsyncIterator[None]:
+    """Post alerts to `url`, beginning with those that the last run still owed."""
+    database = operations.database
+    try:
+        owed, firing = await database.read(outbox.restore)
+    except StorageError as error:
+        raise schema.damaged(database.path, str(error)) from None
+    operations.webhook = webhook = Webhook(url, fleet_name, database, owed)
+    operations.watch = Watch(webhook.tell, firing)
+    posting = asyncio.create_task(webhook.run())
+    try:
+        yield
+    finally:
+        posting.cancel()
+        await asyncio.wait([posting])

@@ -72,6 +72,8 @@ class Tally(NamedTuple):
     event_id: str
     until_s: float
     sums: GroupSums
+    drawn_s: float | None = None
+    """Since when the group has been on its thermostats, as far as this aggregator knows."""
 
 
 def _student(freedom: int) -> float:

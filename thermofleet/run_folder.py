@@ -20,13 +20,22 @@ from thermofleet.common.version import __version__
 from thermofleet.experiment import Experiment
 from thermofleet.inputs.in_memory import Data
 from thermofleet.results.scoring import Figures, score
+from thermofleet.results.settlement import settlement_of
 from thermofleet.scenario import TABLES, Scenario
 from thermofleet.thermal_plant.control.record import Record, Switches
 from thermofleet.thermal_plant.run_files import RunFiles
 
 FORMAT_VERSION = 1
-DETAIL, INPUTS = "detail.npz", "inputs"
-FILES = ("devices.csv", "fleet.csv", "switches.csv", "summary.json", "report.html", DETAIL)
+DETAIL, INPUTS, INTERVALS = "detail.npz", "inputs", "intervals.csv"
+FILES = (
+    "devices.csv",
+    "fleet.csv",
+    "switches.csv",
+    "summary.json",
+    "report.html",
+    DETAIL,
+    INTERVALS,
+)
 _EARLIER = "earlier"
 _ROWS_AT_ONCE = 100_000
 
@@ -90,6 +99,9 @@ def write_run(
         "learning": learning,
     }
     rare = {"twins": twins, "own_steps": own_steps}
+    if settlement := settlement_of(scenario, experiment, record):
+        summary["settlement"] = settlement.figures()
+        settlement.write_intervals(folder / INTERVALS)
     write_summary(folder, "run", summary | {key: value for key, value in rare.items() if value})
     np.savez_compressed(
         folder / DETAIL, excursion_c=record.excursion_c, starts=record.device_starts

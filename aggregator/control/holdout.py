@@ -1,6 +1,7 @@
 """When a control group stands, which event its homes count, and the sums of their answers."""
 
 import hashlib
+import math
 from typing import NamedTuple
 
 from thermofleet.aggregator.control.orders import Event, Orders
@@ -29,6 +30,8 @@ class Holdout:
         """Of the latest round that was closed, if that asked for one. Late answers still count."""
         self._share = share
         self._gathering: Tally | None = None
+        self._drawn_s: float | None = None
+        self._until_s = 0.0
 
     def edges_s(self, orders: Orders) -> list[float]:
         """The times at which a group is drawn or let go, and so a period opens."""
@@ -40,11 +43,15 @@ class Holdout:
         return (stands and not orders.released) != bool(self.call.draw)
 
     def open_round(self, orders: Orders, start_s: float) -> Call:
-        """Events that follow too closely for a new group to settle keep the one that stands."""
-        draw = None
+        draw, drawn_s = None, self._drawn_s
         for first, from_s, until_s in self._stands(orders):
             if from_s <= start_s < until_s and not orders.released:
-                draw = self.call.draw if from_s < start_s and self.call.draw else _opaque(first)
+                # The event that a group was drawn for may be settled, and gone, before the last.
+                stays = self.call.draw and start_s < self._until_s and _moves_s(first) <= start_s
+                draw = self.call.draw if stays else _opaque(first)
+                self._until_s = until_s
+        if draw != self.call.draw:
+            self._drawn_s = start_s if draw else None
         events = _acting(orders) if self._share else []
         counted = _in_force(events, start_s) if draw else None
         # An aggregator that was away at an event's end can still ask for a while.
@@ -55,7 +62,9 @@ class Holdout:
             or _in_force([e for e in events if e.start_s < start_s], start_s)
             or max(ended, key=lambda event: event.end_s, default=None)
         )
-        self._gathering = Tally(asked.id, min(start_s, asked.end_s), GroupSums()) if asked else None
+        self._gathering = (
+            Tally(asked.id, min(start_s, asked.end_s), GroupSums(), drawn_s) if asked else None
+        )
         counts, asks = (_opaque(event) if event else None for event in (counted, asked))
         self.call = Call(self._share if draw else None, draw, counts, asks)
         return self.call
@@ -69,14 +78,17 @@ class Holdout:
         self.tally = self._gathering
 
     def _stands(self, orders: Orders) -> list[tuple[Event, float, float]]:
-        """For each group: its first event, and its time, from before pre-cooling to recovery."""
+        """For each group: its first event, and its time.
+
+        Events share a group only where one's recovery reaches the next one's pre-cooling.
+        """
         stands: list[tuple[Event, float, float]] = []
-        for event in sorted(_acting(orders) if self._share else [], key=_drawn_s):
-            until_s = event.end_s + event.shoulder_s
-            if stands and _drawn_s(event) <= stands[-1][2]:
-                stands[-1] = *stands[-1][:2], max(stands[-1][2], until_s)
+        for event in sorted(_acting(orders) if self._share else [], key=_moves_s):
+            until_s, free_s = event.end_s + event.shoulder_s, stands[-1][2] if stands else -math.inf
+            if _moves_s(event) <= free_s:
+                stands[-1] = *stands[-1][:2], max(free_s, until_s)
             else:
-                stands.append((event, _drawn_s(event), until_s))
+                stands.append((event, max(_moves_s(event) - SETTLING_S, free_s), until_s))
         return stands
 
 
@@ -84,8 +96,8 @@ def _acting(orders: Orders) -> list[Event]:
     return [event for event in orders.events if event.kind != "unsupported"]
 
 
-def _drawn_s(event: Event) -> float:
-    return event.start_s - event.shoulder_s * (event.precool_cap > 1) - SETTLING_S
+def _moves_s(event: Event) -> float:
+    return event.start_s - event.shoulder_s * (event.precool_cap > 1)
 
 
 def _in_force(events: list[Event], utc_s: float) -> Event | None:

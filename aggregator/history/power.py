@@ -122,5 +122,6 @@ def _prune_a_day(db: Connection, retention_days: int) -> None:
     for (day_s,) in expired[-1:]:
         within = f"time_s >= {day_s} AND time_s < {day_s + _DAY_S}"
         db.execute(f"DELETE FROM means WHERE step_s IN {_MEAN_STEPS_S} AND {within}")
+        db.execute(f"DELETE FROM tallies WHERE {within.replace('time_s', 'until_s')}")
         for table in ("samples", "periods", "days"):
             db.execute(f"DELETE FROM {table} WHERE {within}")

@@ -2,14 +2,16 @@
 
 import asyncio
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
 from thermofleet.aggregator.control.snapshot import Snapshot
-from thermofleet.aggregator.history import power
+from thermofleet.aggregator.history import power, tallies
 from thermofleet.aggregator.history.database import Database
 from thermofleet.aggregator.history.power import Period, Sample
 from thermofleet.aggregator.history.scores import Scores, scores_of
+from thermofleet.common.holdout import Tally
 from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
 
 SCORED_S = HOUR_S
@@ -28,11 +30,16 @@ class Recorder:
         self._periods: deque[Period] = deque(maxlen=1000)
         self._recent: deque[Sample] = deque(maxlen=int(SCORED_S / STEP_S))
         self._scores: Scores | None = None
+        self._tally: Tally | None = None
+        self._tallies: dict[tuple[str, float], Tally] = {}
         self._flushing = asyncio.Lock()
 
     def add(self, now: Snapshot) -> None:
         if not now.period:  # No device has been asked yet, so there is no baseline.
             return
+        if now.tally and now.tally != self._tally:
+            self._tally = now.tally._replace(sums=replace(now.tally.sums))  # They go on growing.
+            self._tallies[self._tally[:2]] = self._tally
         time_s = int(now.utc_s // _STEP_S) * _STEP_S
         released = now.driver == "released"
         band = now.baseline_kw, now.min_kw, now.max_kw
@@ -76,6 +83,9 @@ class Recorder:
                 left -= len(batch)
                 while self._periods and self._periods[0] in periods:
                     self._periods.popleft()
+            if stored := list(self._tallies.values()):
+                await self._database.write(tallies.store, stored)
+                self._tallies = {key: t for key, t in self._tallies.items() if t not in stored}
 
     def _keep(self, sample: Sample) -> None:
         self.lost += len(self._samples) == self._samples.maxlen

@@ -1,6 +1,7 @@
 """The things that are stored. Their fields are the file's format: a change needs a migration."""
 
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import Literal, NamedTuple
 
 from thermofleet.aggregator.control.orders import Event
@@ -30,6 +31,15 @@ class Result:
     rebound_kwh: float | None
     precision: float | None
     pjm_style_score: float | None
+    control_delivered_kwh: float | None = None
+    control_low_kwh: float | None = None
+    control_high_kwh: float | None = None
+    control_homes: int | None = None
+    control_counted_s: float | None = None
+    control_settled_s: float | None = None
+    day_matched_delivered_kwh: float | None = None
+    day_matched_adjustment: float | None = None
+    day_matched_days: tuple[date, ...] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

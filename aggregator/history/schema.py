@@ -36,6 +36,18 @@ MIGRATIONS = [
         action TEXT NOT NULL, detail TEXT NOT NULL
     );
     """,
+    """
+    CREATE TABLE tallies (
+        event_id TEXT, until_s REAL, drawn_s REAL, homes INTEGER NOT NULL, kwh REAL, kw REAL,
+        held_homes INTEGER NOT NULL, held_kwh REAL, held_kw REAL,
+        held_kwh_kwh REAL, held_kwh_kw REAL, held_kw_kw REAL,
+        PRIMARY KEY (event_id, until_s)
+    ) WITHOUT ROWID;
+    CREATE TABLE alerts (
+        turn INTEGER PRIMARY KEY, id TEXT NOT NULL UNIQUE, wall_s REAL NOT NULL,
+        code TEXT NOT NULL, state TEXT NOT NULL, body TEXT NOT NULL, done INTEGER NOT NULL
+    );
+    """,
 ]
 
 

@@ -20,6 +20,7 @@ from thermofleet.aggregator.web import (
     history_routes,
     monitoring,
     orders,
+    settlement_routes,
     status,
 )
 from thermofleet.aggregator.web.assets import STATIC, plotly_script
@@ -51,7 +52,7 @@ def make_app(context: Context) -> FastAPI:
     )
     app.state.context = context
     refused = {"model": Problem, "description": "Refused. Nothing has changed."}
-    for module in (status, events, orders, history_routes):
+    for module in (status, events, orders, history_routes, settlement_routes):
         app.include_router(
             module.router,
             dependencies=[TOKEN, Depends(refuse_unknown)],
@@ -97,6 +98,7 @@ def _encoded_plotly(encoding: str) -> tuple[bytes, str]:
 async def _answer(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         error = fields.explain(error)
+    monitoring.note_refusal(request, error)
     if isinstance(error, RefusalError):
         return auth.problem(error.status, str(error), error.field)
     if isinstance(error, HTTPException):

@@ -5,7 +5,7 @@ import csv
 import io
 from collections.abc import Iterable
 from dataclasses import asdict
-from datetime import datetime
+from datetime import date, datetime
 from http import HTTPStatus
 from typing import Annotated, Self
 
@@ -50,6 +50,21 @@ class EventResult(View):
     """The part of that with no meter reading. It earns nothing."""
     overridden_s: float
     """The part in which a release or a higher-ranking event set the target instead."""
+    control_delivered_kwh: float | None
+    """By the control group of --holdout. Null without one, or if under five of it reported."""
+    control_low_kwh: float | None
+    """With control_high_kwh, its 90% confidence interval."""
+    control_high_kwh: float | None
+    control_homes: int | None
+    control_counted_s: float | None
+    """How much of the event the homes have reported on."""
+    control_settled_s: float | None
+    """How long the group had been on its thermostats. Under two hours, the figure may be off."""
+    day_matched_delivered_kwh: float | None
+    """By the ten-in-ten baseline. Null if the history has too few like days."""
+    day_matched_adjustment: float | None
+    """What those days' mean was multiplied by. Null if the hours before were not metered."""
+    day_matched_days: tuple[date, ...] | None
 
 
 class Event(View):
@@ -178,6 +193,8 @@ def _as_csv(records: Iterable[EventRecord], context: Context) -> str:
 def _cell(value: object) -> object:
     if isinstance(value, bool):
         return int(value)
+    if isinstance(value, list):
+        return " ".join(value)
     if isinstance(value, float):
         return round(value, 4)
     return to_cell(value) if isinstance(value, str) else value

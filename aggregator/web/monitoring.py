@@ -3,16 +3,19 @@
 from collections.abc import Iterator
 from typing import get_args
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from thermofleet.aggregator.history.database import StorageError
+from thermofleet.aggregator.orders.refusal import RefusalError
 from thermofleet.aggregator.web.context import TOKEN, Context, OurContext
 from thermofleet.aggregator.web.status import Code, status_of
 
 _CODES = [code for literal in get_args(Code) for code in get_args(literal)]
+_YES = ("1", "true", "t", "yes", "y", "on")
 _GAUGES = {
     "power_kw": "The fleet's metered power.",
     "meter_every_s": "The learnt time between the meter's readings.",
@@ -61,6 +64,29 @@ class _FleetCollector(Collector):
             "thermofleet_lost_samples",
             "Samples that never reached the disk.",
             operations.recorder.lost,
+        )
+        counts = operations.watch.counts
+        yield CounterMetricFamily(
+            "thermofleet_takeovers", "Times that this aggregator took over.", counts["takeover"]
+        )
+        yield CounterMetricFamily(
+            "thermofleet_orders_refused", "From the API and from OpenADR.", counts["order_refused"]
+        )
+        if operations.webhook:
+            yield GaugeMetricFamily(
+                "thermofleet_alerts_owed",
+                "Alerts that the webhook has not taken yet.",
+                len(operations.webhook.owed),
+            )
+
+
+def note_refusal(request: Request, error: Exception) -> None:
+    """Only orders that had the token come this far. A dry run is a question, not an order."""
+    is_dry = request.query_params.get("dry_run", "").lower() in _YES
+    if request.method != "GET" and not is_dry and isinstance(error, RefusalError | StorageError):
+        context: Context = request.app.state.context
+        context.operations.watch.refused(
+            f"{request.method} {request.url.path} was refused: {error}"
         )
 
 

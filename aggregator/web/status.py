@@ -15,7 +15,7 @@ from thermofleet.aggregator.web.view import View
 from thermofleet.common.messages import DEVICE_STATES, DeviceState
 from thermofleet.common.version import __version__
 
-Code = Alert | Literal["no_clock", "history_failing", "openadr"]
+Code = Alert | Literal["no_clock", "history_failing", "openadr", "webhook"]
 
 _STALLED_S = 15.0
 _MESSAGES: dict[Alert, str] = {
@@ -180,6 +180,9 @@ def _warnings(operations: Operations, now: Snapshot | None) -> list[tuple[Code, 
     if cause := operations.database.problem or "":
         text = f"The history cannot be written ({cause}). Control goes on, and so does a release."
         found.append(("history_failing", f"{text} Other changes are refused until it can."))
+    if (webhook := operations.webhook) and webhook.problem:
+        text = f"The webhook fails: {webhook.problem}. Alerts waiting: {len(webhook.owed):,}."
+        found.append(("webhook", text))
     if operations.openadr_problem:
         found.append(("openadr", f"OpenADR: {operations.openadr_problem}"))
     return found

@@ -22,6 +22,8 @@ async def test_a_shed_is_settled_on_energy_peak_and_rebound(rig):
     rig.run(600, power_kw=2000.0)  # After the rebound's window.
     result = await result_of(rig, shed)
     del result["pjm_style_score"]
+    checks = [result.pop(key) for key in list(result) if key.startswith(("control_", "day_"))]
+    assert set(checks) == {None}  # There is no control group, and no earlier day.
     assert result == pytest.approx(
         {
             "final": True,

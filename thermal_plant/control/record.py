@@ -60,5 +60,7 @@ class Record:
     served: Served = NOTHING_SERVED
     tallies: tuple[Tally, ...] = ()
     """What the aggregator gathered from a control group, round by round."""
+    thermostats_kw: Floats | None = None
+    """The same homes' power on their own thermostats, if they were run that way too."""
     switches: Switches | None
     """None if they were not kept, or are already on disk."""

@@ -13,7 +13,8 @@ from zoneinfo import ZoneInfo
 from pydantic import SecretStr, ValidationError, field_validator, model_validator
 
 from thermofleet.aggregator import data_folder
-from thermofleet.aggregator.operations import Operations, running_desk
+from thermofleet.aggregator.alerts.webhook import check_url
+from thermofleet.aggregator.operations import Operations, calling_webhook, running_desk
 from thermofleet.aggregator.orders.refusal import RefusalError
 from thermofleet.aggregator.ports import Fleet
 from thermofleet.aggregator.web import orders, server
@@ -41,6 +42,7 @@ class OperatorOptions(Hints):
         None, "Where the history is kept. Default: ~/.local/state/thermofleet/FLEET_NAME."
     )
     retention_days: int = _option(90, "How many days of fleet power are kept.", ge=2, le=3660)
+    webhook: SecretStr | None = _option(None, "Post each alert here, as JSON.", "URL")
     time_zone: str | None = _option(
         None, "For clock times in files and on the page, as America/Chicago. Default: UTC.", "ZONE"
     )
@@ -51,6 +53,13 @@ class OperatorOptions(Hints):
         if token is not None:
             data_folder.check_token(token.get_secret_value())
         return token
+
+    @field_validator("webhook")
+    @classmethod
+    def _usable_webhook(cls, url: SecretStr | None) -> SecretStr | None:
+        if url is not None:
+            check_url(url.get_secret_value())
+        return url
 
     @model_validator(mode="after")
     def _one_token(self) -> Self:
@@ -67,13 +76,17 @@ async def open_operations(
     data_dir = options.data_dir or default_data_dir(fleet_name)
     with server.listen(options.bind, options.port) as listener, data_folder.claimed(data_dir):
         token = _token(options, data_dir)
-        async with running_desk(
-            fleet, data_dir / "history.sqlite", options.retention_days
-        ) as operations:
+        async with (
+            running_desk(fleet, data_dir / "history.sqlite", options.retention_days) as operations,
+            calling_webhook(operations, options.webhook.get_secret_value(), fleet_name)
+            if options.webhook
+            else contextlib.nullcontext(),
+        ):
+            operations.zone = ZoneInfo(options.time_zone) if options.time_zone else UTC
             context = Context(
                 operations=operations,
                 fleet_name=fleet_name,
-                zone=ZoneInfo(options.time_zone) if options.time_zone else UTC,
+                zone=operations.zone,
                 read_schedule=_read_upload,
             )
             async with server.serving(context, listener, token):

@@ -18,6 +18,7 @@ from thermofleet.experiment import Experiment
 from thermofleet.inputs.start import Start
 from thermofleet.options import flag, hidden, is_set, option
 from thermofleet.results.console import print_figures
+from thermofleet.results.settlement import settlement_figures, settlement_rows
 from thermofleet.run_folder import claim_folder, set_aside, write_run
 from thermofleet.scenario import Scenario, meter_of, prepare
 from thermofleet.thermal_plant.control.meter import Readings
@@ -107,7 +108,8 @@ def run(options: Options) -> None:
             "dropped_messages": dict(sum((link.drops.counts for link in links), Counter())),
         }
         record = replace(plant.record(), tallies=tuple(service.tallies.values()))
-        print_figures(write_run(options.out, scenario, experiment, record, live))
+        figures = write_run(options.out, scenario, experiment, record, live)
+        print_figures(figures, settlement_rows(settlement_figures(scenario, experiment, record)))
 
 
 def _plant(scenario: Scenario, experiment: Experiment, files: RunFiles | None) -> Plant:

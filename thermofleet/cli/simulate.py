@@ -11,6 +11,7 @@ from rich.progress import Progress
 from thermofleet.options import option
 from thermofleet.results.console import print_figures
 from thermofleet.results.learnt import learning_rows
+from thermofleet.results.settlement import settlement_rows
 from thermofleet.results.twins import twin_rows
 from thermofleet.run_folder import claim_folder
 from thermofleet.scenario import Scenario
@@ -49,6 +50,11 @@ def run(options: Options) -> None:
         if options.out:
             progress.update(task, description="Writing")
             result.save(options.out)
-    print_figures(result.figures, learning_rows(result.learning) + twin_rows(result.twins))
+    print_figures(
+        result.figures,
+        learning_rows(result.learning)
+        + twin_rows(result.twins)
+        + settlement_rows(result.settlement),
+    )
     if options.out:
         print(f"Report: {options.out / 'report.html'}")

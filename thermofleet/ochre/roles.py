@@ -11,6 +11,7 @@ from thermofleet.aggregator.service import Service
 from thermofleet.common import messages
 from thermofleet.common.broker import Broker
 from thermofleet.common.clock import Clock
+from thermofleet.common.holdout import Tally
 from thermofleet.common.kinds import TRAITS, Kind
 from thermofleet.common.link import Link
 from thermofleet.common.series import Bools, Floats, Ints
@@ -70,6 +71,7 @@ class Roles:
         self, scenario: Scenario, experiment: Experiment, acting: Ints, dwellings: Dwellings
     ) -> None:
         self._switches: list[Switches] = []
+        self._tallies: dict[float, Tally] = {}
         self._plant = _MeteredPlant(
             experiment.homes,
             dwellings,
@@ -107,6 +109,9 @@ class Roles:
         self._bus.deliver()
         snapshot = self._service.tick()
         self._bus.deliver()
+        if tally := snapshot.tally:
+            until_s = tally.until_s - clock.origin_s
+            self._tallies.setdefault(until_s, tally._replace(until_s=until_s))
         if step >= 0:
             plant.step(snapshot.baseline_kw, snapshot.target_kw)
 
@@ -119,7 +124,8 @@ class Roles:
         switches = Switches(*map(np.concatenate, zip(none, *self._switches, strict=True)))
         _, _, strip_kw, hot_l, cold_l = (float(rows.sum()) for rows in self._plant.rooms.trace)
         served = Served(strip_kw * DWELLING_STEP_S / HOUR_S, hot_l, cold_l)
-        return dataclasses.replace(self._plant.recorder.record(served), switches=switches)
+        record, tallies = self._plant.recorder.record(served), tuple(self._tallies.values())
+        return dataclasses.replace(record, switches=switches, tallies=tallies)
 
     def _link(self) -> Link:
         return cast(Link, BusLink(self._bus))

@@ -12,6 +12,7 @@ from thermofleet.report.run_charts import run_charts
 from thermofleet.results.console import figure_rows
 from thermofleet.results.learnt import learning_rows
 from thermofleet.results.scoring import Figures
+from thermofleet.results.settlement import settlement_figures, settlement_rows
 from thermofleet.results.twins import twin_rows
 from thermofleet.scenario import Scenario
 from thermofleet.thermal_plant.control.record import Record
@@ -47,6 +48,8 @@ def run_page(
     tables = [("Scenario", facts)]
     if recorded_s:
         tables.append(("All figures", figure_rows(figures) + learning_rows(learning)))
+    if settled := settlement_rows(settlement_figures(scenario, experiment, record)):
+        tables.insert(0, ("What the shed delivered", settled))
     if twins:
         tables.append(("The same homes on their own thermostats", twin_rows(twins)))
     return render(

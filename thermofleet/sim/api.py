@@ -3,6 +3,7 @@
 import html
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -17,6 +18,7 @@ from thermofleet.experiment import Experiment
 from thermofleet.extras import optional
 from thermofleet.results.learnt import learning_figures
 from thermofleet.results.scoring import Figures, score
+from thermofleet.results.settlement import settlement_figures
 from thermofleet.run_folder import claim_folder, write_run
 from thermofleet.run_reading import STEP_COLUMNS
 from thermofleet.scenario import Scenario, prepare
@@ -54,6 +56,8 @@ class Result:
         """In OCHRE's dwellings: the run against their own thermostats, as in summary.json."""
         self.own_steps: dict[str, int] | None = None
         """If the caller steered a `Simulation`: how many steps by `trim`, and how many by `on`."""
+        self.settlement: dict[str, Any] | None = settlement_figures(scenario, experiment, record)
+        """With `holdout`: what the shed delivered by each baseline, as in summary.json."""
         self._experiment, self._record = experiment, record
         self._homes, self._switches = record.homes, record.switches
 
@@ -125,6 +129,10 @@ def simulate(
     experiment = prepare(scenario)
     keeps = keeps_switches(experiment, keep_switches)
     outcome = run(scenario, experiment, keep_switches=keeps, on_progress=on_progress)
+    if scenario.holdout and scenario.shed:  # The truth, for the estimates to be judged by.
+        alone = scenario.model_copy(update={"controller": "thermostat", "holdout": 0.0})
+        thermostats_kw = run(alone, experiment).record.power_kw
+        outcome = outcome._replace(record=replace(outcome.record, thermostats_kw=thermostats_kw))
     return result_of(scenario, experiment, outcome)
 
 

@@ -19,6 +19,7 @@ class _Loaded(Result):
         self._homes, self._switches = run.homes, run.switches
         summary: dict[str, Any] = run.summary
         self.learning, self.twins = summary.get("learning"), summary.get("twins")
+        self.settlement = summary.get("settlement")
         self.own_steps = summary.get("own_steps")
 
     def save(self, folder: str | os.PathLike[str]) -> None:

@@ -128,6 +128,7 @@ class World:
             lockout_breaks=totals[at.BREAKS],
             served=Served(float(self.setup.strip_kwh), *litres),
             tallies=tallies,
+            thermostats_kw=None,
             switches=switches if self._keep_switches else None,
         )
 

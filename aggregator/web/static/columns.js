@@ -37,6 +37,26 @@ function delivered({ result }) {
   ];
 }
 
+// The two checks on our own baseline.
+function checked({ result }) {
+  const control = result?.control_delivered_kwh;
+  const matched = result?.day_matched_delivered_kwh;
+  if (control == null) {
+    if (matched == null) return [NONE];
+    return [`${number(matched)} kWh`, note(`by ${result.day_matched_days.length} like days`)];
+  }
+  const { control_low_kwh: low, control_high_kwh: high, control_homes: homes } = result;
+  const partly = result.counted_s - result.control_counted_s > 60;
+  return [
+    `${number(control)} kWh`,
+    note(`by ${number(homes, 0)} control homes`),
+    note(`90%: ${number(low)} to ${number(high)}`),
+    note(partly && `first ${format.duration(result.control_counted_s)}`, "warn"),
+    note((result.control_settled_s ?? Infinity) < 7000 && "drawn at short notice", "warn"),
+    note(matched != null && `${number(matched)} kWh by like days`),
+  ];
+}
+
 function rebound({ result }) {
   if (result?.rebound_kw == null) return [NONE];
   const share =
@@ -82,6 +102,7 @@ export const TABLES = {
         (e) => [tag(EVENT_STATES[e.state]), note(e.result && !e.result.final && "Figures so far")],
       ],
       ["Delivered", "number", delivered],
+      ["Checked", "number", checked],
       ["Peak", "number", (e) => [kw(e.result?.peak_kw)]],
       ["Rebound", "number", rebound],
       ["Precision", "number", score],

@@ -6,6 +6,7 @@ import { drawReach } from "./reach.js";
 
 const { NONE, number } = format;
 const WARNINGS = {
+  webhook: ["Alerts not delivered", "warn"],
   broker_lost: ["Broker lost", "bad"],
   history_failing: ["Not recording", "bad"],
   no_clock: ["No clock", "bad"],

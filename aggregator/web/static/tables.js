@@ -102,13 +102,16 @@ for (const [button, way] of [
   });
 }
 
-byId("export").addEventListener("click", async () => {
+async function download(name) {
   try {
     // Fetched, because a plain link could not carry the token.
-    const href = URL.createObjectURL(await (await call("GET", "events.csv")).blob());
-    el("a", { href, download: "events.csv" }).click();
+    const href = URL.createObjectURL(await (await call("GET", name)).blob());
+    el("a", { href, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60000);
   } catch (error) {
     toast(error.message);
   }
-});
+}
+
+byId("export").addEventListener("click", () => download("events.csv"));
+byId("export-intervals").addEventListener("click", () => download("intervals.csv"));
