@@ -9,7 +9,7 @@ BENCHMARKS ?= controllers loads delay meter speed report learning agent schedule
 .PHONY: demo test lint test-faults test-installed test-docker test-vtn test-ochre bench clean
 
 demo: .venv/.installed
-	$(BIN)/thermofleet demo --shed 14:30-15:15 --out run
+	$(BIN)/thermofleet demo --private --shed 14:30-15:15 --out run
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder

@@ -61,6 +61,8 @@ services:
       - authority:/mosquitto
       - broker-config:/mosquitto/config
       - ratings:/mosquitto/ratings
+      - shufflers:/mosquitto/shufflers
+      - shuffler-secrets:/secrets/shuffler
       - wires-authority:/wires
       - wires-config:/wires/config
       - aggregator-secrets:/secrets/aggregator
@@ -92,6 +94,7 @@ services:
         exec thermofleet aggregator --clock plant --bind 0.0.0.0 --data-dir /var/lib/thermofleet
     environment:
       THERMOFLEET_CONFIG: /secrets/fleet.toml
+      THERMOFLEET_PRIVATE: "true"
       THERMOFLEET_RATINGS: /ratings/ratings.csv
       PAGE_PORT: ${THERMOFLEET_PORT:-8080}
     networks: [grid]
@@ -100,9 +103,19 @@ services:
     volumes: ["aggregator-secrets:/secrets:ro", "ratings:/ratings:ro", "history:/var/lib/thermofleet"]
     healthcheck: {<<: *health, test: [CMD-SHELL, page-answers && sockets connected 1]}
 
+  # For real homes, another party runs this one: see docs/privacy.md.
+  shuffler:
+    <<: *role
+    command: [thermofleet, shuffler, --clock, plant]
+    environment:
+      THERMOFLEET_CONFIG: /secrets/fleet.toml
+    networks: [grid]
+    volumes: ["shuffler-secrets:/secrets:ro", "shufflers:/mosquitto/shufflers:ro"]
+    healthcheck: {<<: *health, test: [CMD, sockets, connected, "1"]}
+
   plant:
     <<: *role
-    command: [thermofleet, plant, --forever, --wait-for, "3"]
+    command: [thermofleet, plant, --forever, --wait-for, "4"]
     environment:
       <<: *emulation
       THERMOFLEET_SPEED: ${THERMOFLEET_SPEED:-1}
@@ -122,7 +135,7 @@ services:
       replicas: ${THERMOFLEET_HOSTS:-2}
     volumes: ["host-secrets:/secrets:ro", "host-seats:/var/lib/thermofleet"]
 
-  # Not part of `up`: docker compose run --rm -T enroll --id NAME --out - | tar x
+  # Not part of `up`: docker compose run --rm -T enroll --id NAME --private --out - | tar x
   enroll:
     <<: *locked-down
     profiles: [tools]
@@ -136,7 +149,11 @@ services:
     pid: service:broker  # To tell it of the change.
     network_mode: none
     logging: {driver: none}  # Its output holds a password.
-    volumes: ["authority:/mosquitto", "broker-config:/mosquitto/config", "ratings:/mosquitto/ratings"]
+    volumes:
+      - authority:/mosquitto
+      - broker-config:/mosquitto/config
+      - ratings:/mosquitto/ratings
+      - shufflers:/mosquitto/shufflers
 
 networks:
   grid:
@@ -148,6 +165,8 @@ volumes:
   wires-authority:
   broker-config:
   ratings:
+  shufflers:
+  shuffler-secrets:
   wires-config:
   aggregator-secrets:
   plant-secrets:

@@ -3,7 +3,7 @@
 import functools
 import re
 import ssl
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -20,6 +20,8 @@ class Broker:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     ca_file: Path | None = None
+    others: tuple["Broker", ...] = ()
+    """The rest of its cluster."""
 
     @classmethod
     def parse(
@@ -29,7 +31,11 @@ class Broker:
         password: str | None = None,
         ca_file: Path | None = None,
     ) -> "Broker":
-        """Read `mqtt[s]://[USER:PASSWORD@]HOST[:PORT]`. Errors never repeat the password."""
+        """Read `mqtt[s]://[USER:PASSWORD@]HOST[:PORT]`. Errors never repeat the password.
+
+        Commas separate the nodes of a cluster.
+        """
+        url, *more = re.split(r",\s*(?=mqtts?://)", url)
         shown = url.rpartition("@")[2]
         try:
             parts = urlsplit(url)
@@ -52,7 +58,16 @@ class Broker:
             ca_file=ca_file,
         )
         broker.tls_context()
-        return broker
+        others = tuple(
+            cls.parse(other, broker.username, broker.password, ca_file) for other in more
+        )
+        if any(other.tls != broker.tls for other in others):
+            raise InputError("a cluster's nodes are all mqtts://, or all mqtt://")
+        return replace(broker, others=others)
+
+    @property
+    def nodes(self) -> list["Broker"]:
+        return [replace(self, others=()), *self.others]
 
     def tls_context(self) -> ssl.SSLContext | None:
         """Always verifies the certificate and the host name."""
@@ -60,7 +75,8 @@ class Broker:
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+        own = f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+        return ",".join([own, *map(str, self.others)])
 
 
 @functools.cache

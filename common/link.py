@@ -7,6 +7,7 @@ command is worse than none. Whatever must arrive is confirmed, and repeated, by 
 
 import asyncio
 import contextlib
+import itertools
 import logging
 import random
 import secrets
@@ -144,10 +145,12 @@ class Link:
     async def _keep_connected(self) -> None:
         loop = asyncio.get_running_loop()
         retry_s, reported = _FIRST_RETRY_S, set[bool]()
-        while True:
+        nodes = self.broker.nodes
+        random.shuffle(nodes)  # So that a fleet spreads over its cluster.
+        for node in itertools.cycle(nodes):
             began_s, refused = loop.time(), False
             try:
-                connection = Connection(self.broker, self._client_id, self._will, self._deliver)
+                connection = Connection(node, self._client_id, self._will, self._deliver)
                 async with connection:
                     if reported:
                         _log.info("connected to the broker %s", self.broker)

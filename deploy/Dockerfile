@@ -7,7 +7,8 @@ FROM ${BASE} AS common
 RUN useradd --uid 10001 --no-create-home --shell /usr/sbin/nologin thermofleet \
  && install -d -o thermofleet -g thermofleet -m 700 \
       /mosquitto /mosquitto/config /mosquitto/ratings /ratings /wires /wires/config /var/lib/thermofleet \
-      /secrets /secrets/aggregator /secrets/plant /secrets/host /secrets/agent
+      /secrets /secrets/aggregator /secrets/plant /secrets/host /secrets/agent /secrets/shuffler \
+      /mosquitto/shufflers
 
 FROM common AS broker
 RUN apt-get update \

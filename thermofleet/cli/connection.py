@@ -22,7 +22,11 @@ _option = partial(option, panel="Connection")
 
 
 class FleetOptions(OptionSet):
-    broker: str = _option("mqtt://127.0.0.1:1883", "The fleet's broker; mqtts:// for TLS.", "URL")
+    broker: str = _option(
+        "mqtt://127.0.0.1:1883",
+        "The fleet's broker; mqtts:// for TLS, and commas for a cluster.",
+        "URL",
+    )
     username: str | None = _option(None, "The account on the broker.")
     password: SecretStr | None = _option(None, "Better given in the config file or a variable.")
     ca_file: Path | None = _option(None, "The authority that signed the broker's certificate.")

@@ -3,18 +3,20 @@
 import logging
 import shlex
 import sys
+from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
+from thermofleet.cli.private_options import DEFAULT_SHUFFLER, check_hex
 from thermofleet.common.broker import Broker
 from thermofleet.common.errors import InputError
 from thermofleet.common.messages import MAX_DEVICE_KW
 from thermofleet.common.text import check_name
 from thermofleet.options import option
-from thermofleet.security import mosquitto
-from thermofleet.security.access import Role
+from thermofleet.security import mosquitto, nats
+from thermofleet.security.access import Role, shuffler_account
 from thermofleet.security.broker_folder import Account, BrokerFolder
 from thermofleet.security.credentials import CONFIG_FILE, Credentials
 from thermofleet.security.site import Site, address_of
@@ -26,7 +28,9 @@ class Options(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     id: str | None = option(None, "The device to enrol.", "NAME")
-    role: Role | None = option(None, "Or one of the operator's own programs.", "ROLE")
+    role: Literal[Role, "shuffler"] | None = option(
+        None, "Or one of the operator's own programs.", "ROLE"
+    )
     rated_kw: float | None = option(
         None,
         "The most that the device may count for. Give it again to change it.",
@@ -37,6 +41,12 @@ class Options(BaseModel):
     out: Path | None = option(
         None, "The folder for its config; - writes a tar archive to stdout. Default: NAME.", "DIR"
     )
+    private: bool = option(False, "Make the device, the host or the aggregator a private one.")
+    shuffler: str | None = option(None, f"Which shuffler. Default: {DEFAULT_SHUFFLER}.", "NAME")
+    shuffler_key: str | None = option(
+        None, "With --role shuffler: the public key that its party made for itself.", "HEX"
+    )
+    new_key: bool = option(False, "Replace the account's password and keys with a new config.")
     revoke: bool = option(False, "Close the account instead, and cut its connection.")
     list: bool = option(False, "Only print the accounts.")
     broker_dir: Path = option(
@@ -62,7 +72,28 @@ class Options(BaseModel):
             raise ValueError("give --id or --role, or --broker to set a broker up")
         return self
 
+    @model_validator(mode="after")
+    def _has_its_keys(self) -> Self:
+        if self.new_key and (self.revoke or not (self.id or self.role)):
+            raise ValueError("--new-key is for the open account that --id or --role names")
+        if self.new_key and self.role == "shuffler":
+            raise ValueError(
+                "devices know a shuffler by its key; enrol another, and move them with --new-key"
+            )
+        if self.shuffler_key and self.role != "shuffler":
+            raise ValueError("--shuffler-key is for --role shuffler")
+        if self.shuffler and not (self.private or self.new_key or self.role == "shuffler"):
+            raise ValueError("--shuffler is for --private, or for --role shuffler")
+        check_hex("--shuffler-key", self.shuffler_key, 32)
+        return self
+
+    @property
+    def shuffler_name(self) -> str:
+        return check_name(self.shuffler or DEFAULT_SHUFFLER, "shuffler's name")
+
     def account(self) -> Account | None:
+        if self.role == "shuffler":
+            return Account(shuffler_account(self.shuffler_name), is_role=True)
         if self.role:
             return Account(self.role, is_role=True)
         return None if self.id is None else Account(check_name(self.id))
@@ -83,27 +114,46 @@ def run(options: Options) -> None:
             _log.info("revoked %s", account)
         else:
             needs_start = store.set_up(_site(options, store, address))
-            only_rates = options.rated_kw and not options.out and account in store.accounts()
-            if account and not only_rates:
-                store.issue(account, lambda issued: _deliver(issued, account, options.out), address)
+            only_rates = options.rated_kw and not (
+                options.out or options.new_key or options.private
+            )
+            if account and not (only_rates and account in store.accounts()):
+                _issue(options, store, account, address)
             if account and options.rated_kw:
                 store.rate(account, options.rated_kw)
                 _log.info("rated %s; give the aggregator --ratings %s", account, store.ratings)
         _tell_broker(store, needs_start)
 
 
+def _issue(options: Options, store: BrokerFolder, account: Account, at: Broker | None) -> None:
+    deliver, name = partial(_deliver, account=account, out=options.out), options.shuffler_name
+    if options.role == "shuffler":
+        store.issue_shuffler(name, deliver, at, options.shuffler_key)
+        return
+    more: dict[str, object] = {}
+    # A new key must not take a home's privacy away.
+    former = store.shufflers.of(account.member) if account.member and options.new_key else None
+    if account.member and (options.private or options.shuffler or former):
+        more = store.shufflers.invitation(name if options.shuffler else former or name)
+    elif options.private and options.role == "aggregator":
+        more = {"private": True}
+    store.issue(account, deliver, at, more, options.new_key)
+
+
 def _site(options: Options, store: BrokerFolder, address: Broker | None) -> Site:
     if site := store.site():
         if options.fleet_name not in (None, site.fleet_name):
             raise InputError(f"{store.folder} serves the fleet {site.fleet_name!r}, and no other")
-        return site.naming(address.host) if address else site
+        return site.naming(address) if address else site
     if address is None or options.revoke or options.list:
         raise InputError(
             f"no broker is set up in {store.folder}; name its folder with --broker-dir, "
             "or set one up with --broker mqtts://HOST"
         )
     fleet_name = check_name(options.fleet_name or "default", "fleet name")
-    return Site(fleet_name=fleet_name, hosts=[address.host], port=address.port)
+    cluster = str(address) if address.others else None
+    site = Site(fleet_name=fleet_name, hosts=[address.host], port=address.port, cluster=cluster)
+    return site.naming(address)
 
 
 def _deliver(credentials: Credentials, account: Account, out: Path | None) -> None:
@@ -121,6 +171,13 @@ def _deliver(credentials: Credentials, account: Account, out: Path | None) -> No
 
 
 def _tell_broker(store: BrokerFolder, needs_start: bool) -> None:
+    if (site := store.site()) and site.cluster:
+        nodes = len(Broker.parse(site.cluster).nodes)
+        if nats.reload(store.config) < nodes or needs_start:
+            start = shlex.join(["nats-server", "-c", str(store.config / "nats-N.conf")])
+            text = "not every node was told. Give each %s, and start it with `%s` or send it SIGHUP"
+            _log.warning(text, store.config, start)
+        return
     command = shlex.join(["mosquitto", "-c", str(store.config / "mosquitto.conf")])
     if not mosquitto.reload(store.config):
         _log.warning(

@@ -54,7 +54,7 @@ def check_hex(flag: str, text: str | None, size: int) -> None:
 
 def warn_unenrolled(broker: Broker, flags: str) -> None:
     """A trial on one machine needs no keys. Anywhere else, whoever runs the broker could pose."""
-    if broker.host not in ("localhost", "127.0.0.1", "::1"):
+    if {node.host for node in broker.nodes} - {"localhost", "127.0.0.1", "::1"}:
         raise InputError(
             f"a private fleet needs {flags}; `thermofleet enroll --private` gives them"
         )

@@ -23,6 +23,7 @@ class Options(ClockOptions):
     shuffler: str = option(DEFAULT_SHUFFLER, "This shuffler's name in the fleet.", "NAME")
     signing_key: SecretStr | None = option(None, "From `enroll`, in the config file.", "HEX")
     members: Path | None = option(None, "Its devices, as `enroll` lists them.", "FILE")
+    make_key: bool = option(False, "Only print a signing key, and its public half for `enroll`.")
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -33,13 +34,17 @@ class Options(ClockOptions):
 
 
 def run(options: Options) -> None:
+    if options.make_key:
+        identity = sealing.new_identity()
+        print(f'signing_key = "{identity}"\n# --shuffler-key {sealing.public_of(identity)}')
+        return
     link, name = Link(options.grid()), check_name(options.shuffler, "shuffler's name")
     if options.signing_key and options.members:
         core = Shuffler(options.signing_key.get_secret_value(), read_members(options.members))
     else:
         warn_unenrolled(link.broker, "--signing-key and --members")
         core = Shuffler(sealing.new_identity(), None)
-    clock = options.clock_for(link, "shuffler", options.username or f"shuffler-{name}"[:64])
+    clock = options.clock_for(link, "shuffler", f"shuffler-{name}"[:64])
     service = Service(link, options.topics(), clock, name, core)
 
     async def serve() -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from typing import Literal, get_args
+from urllib.parse import quote
 
 from thermofleet.common.topics import EVERY, Topics
 
@@ -21,7 +22,7 @@ def of_roles(topics: Topics, shufflers: Iterable[str]) -> dict[str, Rights]:
     rights: dict[str, Rights] = {str(role): it for role, it in _of_roles(topics).items()}
     for name in shufflers:
         account = shuffler_account(name)
-        rights[account] = (
+        rights[quote(account, safe="")] = (
             [topics.sealed(EVERY), topics.call, topics.clock, topics.settle],
             [topics.keys(name), topics.beat(name), topics.batch(name), topics.clock_done(account)],
         )

@@ -44,13 +44,15 @@ def new_server(authority: Pair, hosts: Iterable[str], now: datetime) -> Pair:
     if not isinstance(signer, ec.EllipticCurvePrivateKey):
         raise ValueError("the authority's key is not an elliptic-curve key")
     key = ec.generate_private_key(ec.SECP256R1())
+    # A cluster's nodes are each other's clients.
+    uses = [ExtendedKeyUsageOID.SERVER_AUTH, ExtendedKeyUsageOID.CLIENT_AUTH]
     signed_by = x509.AuthorityKeyIdentifier.from_issuer_public_key(signer.public_key())
     draft = (
         _draft(_name("Thermofleet broker"), key, now, _SERVER_LIFE)
         .issuer_name(issuer.subject)
         .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
         .add_extension(_usage(authority=False), critical=True)
-        .add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), critical=False)
+        .add_extension(x509.ExtendedKeyUsage(uses), critical=False)
         .add_extension(x509.SubjectAlternativeName(map(_host, hosts)), critical=False)
         .add_extension(signed_by, critical=False)
     )

@@ -25,6 +25,8 @@ class Credentials:
     password: str = field(repr=False)
     authority: str
     fleet_name: str
+    more: dict[str, object] = field(default_factory=dict, repr=False)
+    """Its part in a private fleet."""
 
     def config(self) -> dict[str, object]:
         return {
@@ -35,6 +37,7 @@ class Credentials:
             "password": self.password,
             "ca_file": CA_FILE,
             "fleet_name": self.fleet_name,
+            **self.more,
         }
 
     def save(self, folder: Path) -> None:

@@ -24,6 +24,8 @@ class Site(BaseModel):
     port: int = Field(ge=1, le=65534)
     wires: bool = False
     """Whether this broker stands for the wires of emulated homes."""
+    cluster: str | None = None
+    """The addresses of its NATS nodes, if it is not one Mosquitto."""
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -37,13 +39,27 @@ class Site(BaseModel):
     def on_loopback(self) -> bool:
         return set(self.hosts) <= {"localhost", "127.0.0.1", "::1"}
 
-    def naming(self, host: str) -> Self:
-        return self.model_copy(update={"hosts": list(dict.fromkeys([*self.hosts, host]))})
+    def naming(self, address: Broker) -> Self:
+        if address.others and not self.cluster:
+            raise InputError(
+                "this folder serves one Mosquitto; a cluster needs its own --broker-dir"
+            )
+        hosts = list(dict.fromkeys([*self.hosts, *(node.host for node in address.nodes)]))
+        cluster = str(address) if address.others else self.cluster
+        return self.model_copy(update={"hosts": hosts, "cluster": cluster})
 
 
 def address_of(url: str) -> Broker:
     """The `--broker` that devices will be told."""
     address = Broker.parse(url)
+    if len(address.others) == 1:
+        raise InputError("--broker: a cluster needs three nodes or more, to outlive one")
+    for node in address.nodes:
+        _check(node)
+    return address
+
+
+def _check(address: Broker) -> None:
     if not address.tls or address.username or address.port == 65535:
         raise InputError("--broker is mqtts://HOST or mqtts://HOST:PORT, with a port below 65535")
     try:
@@ -52,4 +68,3 @@ def address_of(url: str) -> Broker:
     except ValueError:
         cause = "is neither an ASCII host name nor an address"
         raise InputError(f"--broker: {address.host!r} {cause}") from None
-    return address
