@@ -8,7 +8,7 @@ import struct
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from thermofleet.common.messages import MAX_DEVICE_KW, MAX_PAYLOAD_BYTES, STOCK_FIELDS
 
@@ -87,9 +87,14 @@ def cohort_of(name: str) -> int:
     return zlib.crc32(name.encode()) % COHORTS
 
 
+def step_kw(rated_kw: Any) -> Any:
+    """A step that many homes share; a fridge's is finer. It takes an array too."""
+    return 0.1 - 0.09 * (rated_kw < _SMALL_KW)
+
+
 def rounded(value: float, rated_kw: float, draw: float) -> float:
-    """To a step that many homes share, and without bias. `draw` is uniform on [0, 1)."""
-    step = 0.01 if rated_kw < _SMALL_KW else 0.1
+    """Without bias. `draw` is uniform on [0, 1)."""
+    step: float = step_kw(rated_kw)
     return math.floor(value / step + draw) * step
 
 

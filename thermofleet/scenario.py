@@ -14,6 +14,7 @@ from thermofleet.common.errors import InputError
 from thermofleet.common.heat_pump import Season
 from thermofleet.common.holdout import MOST_HELD_SHARE
 from thermofleet.common.kinds import Kind
+from thermofleet.common.sealed_reports import FEWEST
 from thermofleet.common.series import Series
 from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
 from thermofleet.experiment import Experiment
@@ -193,6 +194,10 @@ class Scenario(Hints):
             raise ValueError(
                 "--controller priority-stack commands every room, so it has no --holdout"
             )
+        if self.private and (self.controller == "priority-stack" or self.house == "ochre"):
+            raise ValueError(
+                "--private goes with neither --controller priority-stack nor --house ochre"
+            )
         if self.mix and self.fleet:
             raise ValueError("--mix and --fleet exclude each other; a fleet file has a kind column")
         if self.via_setpoint and self.controller not in ("managed", "thermostat"):
@@ -274,6 +279,9 @@ def _homes(scenario: Scenario, outdoor_c: float, heating: bool) -> Homes:
         assert scenario.devices is not None
         mix = parse_mix(scenario.mix) if scenario.mix else None
         homes = draw_homes(scenario.devices, scenario.seed, outdoor_c, mix, heating)
+    if scenario.private and len(homes) < FEWEST:
+        text = "warning: fewer than %d devices cannot hide each other, so they run on thermostats"
+        _log.warning(text, FEWEST)
     if not homes.has(Kind.HEAT_PUMP):
         _warn_of(scenario, [("season", "without heat pumps")])
     if not homes.has(Kind.WATER_HEATER):

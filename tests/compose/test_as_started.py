@@ -14,7 +14,7 @@ from tests.docker_support import docker
 pytestmark = [pytest.mark.docker, pytest.mark.timeout(2400)]
 
 FOLDERS = ("/mosquitto", "/wires", "/secrets", "/var/lib/thermofleet")
-PASSWORD = re.compile(r'password = "(\w+)"')
+PASSWORD = re.compile(r'(?:password|signing_key|shuffler_secret) = "(\w+)"')
 KEY = re.compile(r"BEGIN PRIVATE KEY-+\n(.+\n.+)")
 
 
@@ -41,7 +41,15 @@ def held(stack):
 def test_it_comes_up_healthy_and_follows_a_target(stack):
     running = stack.running()
     services = Counter(map(service_of, running))
-    assert services == {"broker": 1, "wires": 1, "aggregator": 1, "plant": 1, "agent": 1, "host": 2}
+    assert services == {
+        "broker": 1,
+        "wires": 1,
+        "aggregator": 1,
+        "plant": 1,
+        "agent": 1,
+        "host": 2,
+        "shuffler": 1,
+    }
     assert {c["HostConfig"]["RestartPolicy"]["Name"] for c in running} == {"unless-stopped"}
     assert {c["RestartCount"] for c in running} == {0}
     stack.assert_tracks()
@@ -76,12 +84,13 @@ def test_ports_are_published_on_loopback_only(stack):
 
 def test_each_container_holds_its_own_secrets_and_no_others(held):
     everything = held.pop("setup")
-    # A key for each broker, a password for each link, and the operator's token.
+    # A key for each broker, a password for each link, the operator's token, and the
+    # shuffler's key with a secret for each of its members.
     assert {service: len(found) for service, found in held.items()} == {
-        "broker": 1, "wires": 1, "aggregator": 2, "plant": 2, "agent": 2, "host": 2,
+        "broker": 1, "wires": 1, "aggregator": 2, "plant": 2, "agent": 3, "host": 3, "shuffler": 2,
     }  # fmt: skip
     in_use = set().union(*held.values())
-    assert len(in_use) == 10
+    assert len(in_use) == 14
     assert len(everything - in_use) == 2, "the two authorities' keys"
 
 

@@ -35,7 +35,7 @@ class Secured:
         self.after_change = lambda: None
         self._issued = 0
         self.enroll(broker=f"mqtts://localhost:{self.port}", fleet_name=FLEET)
-        self.roles = {role: self._issue(role=role) for role in ROLES}
+        self.roles = {role: self._issue(role=role) for role in (*ROLES, "shuffler")}
 
     def enroll(self, **options):
         enroll.run(enroll.Options(broker_dir=self.folder / "broker", **options))

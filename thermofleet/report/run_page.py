@@ -116,6 +116,8 @@ def _scenario_facts(
     if scenario.meter_noise or scenario.meter_every_s != STEP_S or scenario.other_load_kw:
         meter = f"every {scenario.meter_every_s:g} s, {100 * scenario.meter_noise:g}% noise"
         facts.append(("Meter", f"{meter}, {scenario.other_load_kw:,g} kW of other load"))
+    if scenario.private:
+        facts.append(("Reports", "sealed and shuffled" + ("" if live else ", as modelled")))
     if scenario.split == "baseline":
         facts.append(("Split", "each device's own baseline, scaled"))
     if scenario.max_starts_per_hour:

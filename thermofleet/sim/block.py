@@ -152,6 +152,7 @@ def _decide(
             mode = Mode.THERMOSTAT.value
     odds = Odds(np.float64(device.u0), np.float64(device.u1))
     heard = draws.uniform(draws.key_of(now.seed, now.step, draws.LOSS), i) >= now.loss
+    heard &= draws.is_among(now.cohorts, i)
     draw = draws.uniform(draws.key_of(now.seed, now.step, draws.SWITCH), i)
     return decide(mode, compressor, limits, outlook, odds, now.trim if heard else 0.0, draw)
 

@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from thermofleet.common import sealed_reports
 from thermofleet.common.errors import InputError
 
 try:
@@ -38,7 +39,6 @@ _INLINED = (
 _CALLED = (
     "thermofleet.aggregator.control.loop",
     "thermofleet.aggregator.control.plan",
-    "thermofleet.common.sealed_reports",
     "thermofleet.common.timing",
     "thermofleet.device_agent.control.baseline",
     "thermofleet.device_agent.control.hygiene",
@@ -194,7 +194,7 @@ def _modules(name: str) -> list[ModuleType]:
 
 def _register() -> list[Path]:
     """Returns every source that compiled code is made from."""
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(sealed_reports.__file__)]
     for name in _INLINED + _CALLED:
         for module in _modules(name):
             sources.append(Path(inspect.getfile(module)))

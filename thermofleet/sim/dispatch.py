@@ -20,6 +20,7 @@ from thermofleet.experiment import Experiment
 from thermofleet.scenario import Scenario
 from thermofleet.sim import agents
 from thermofleet.sim.holdout import ControlGroup
+from thermofleet.sim.reports import rounded_kw
 from thermofleet.sim.setpoint_homes import EVERY_STEPS, SetpointHomes
 from thermofleet.sim.world import World, steps_in
 
@@ -72,6 +73,10 @@ class Dispatcher:
             self._open(self._opens.pop(), self._opens[-1])
         if self._splits and step == self._splits[-1][0]:
             share, (low, high, baseline, size) = self._splits.pop()[1], self._duties
+            if self._scenario.private:  # One level serves all.
+                share = float(
+                    np.average(np.broadcast_to(share, low.shape), weights=high - low + 1e-9)
+                )
             scales = self._scenario.split == "baseline"
             duty = (share * baseline).clip(low, high) if scales else targets_at(share, low, high)
             self._duty = duty / size
@@ -136,14 +141,18 @@ class Dispatcher:
             self._hold_out(self._group, first)
         before, count = self._course[self._opened : first], len(homes)
         unused_kw = np.mean(before["baseline_kw"] - before["power_kw"]) if first else 0.0
-        min_kw, max_kw, baseline_kw, rated_kw = self._duties * homes.rated_kw
+        ranges_kw = self._duties * homes.rated_kw
+        if scenario.private:
+            rng = np.random.default_rng([scenario.seed, 6, first])
+            ranges_kw = rounded_kw(ranges_kw, homes.rated_kw, rng)
+        min_kw, max_kw, baseline_kw, rated_kw = ranges_kw
         offers = Offers(
             part=np.full(count, Part.STEERED),
             min_kw=min_kw,
             max_kw=max_kw,
             baseline_kw=baseline_kw,
             rated_kw=rated_kw,
-            enrolled_kw=homes.peak_kw,
+            enrolled_kw=np.full(count, math.nan) if scenario.private else homes.peak_kw,
             unused_kw=np.pad([unused_kw], (0, count - 1)),  # Only the sum counts.
             random_level=np.full(count, math.nan),
             slow=self._slow.slow if self._slow else None,

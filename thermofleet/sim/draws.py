@@ -42,6 +42,13 @@ def rough_uniform(key: np.uint32, device: int) -> np.float32:
 
 
 @inlined
+def is_among(cohorts: int, device: int) -> bool:
+    """Whether its cohort, one of 16, has its bit set."""
+    cohort = np.uint32(np.uint32(np.uint32(device) * np.uint32(0x9E3779B1)) >> np.uint32(28))
+    return bool(np.uint32(np.uint32(cohorts) >> cohort) & np.uint32(1))
+
+
+@inlined
 def normal(seed: int, step: int, device: int) -> float:
     size = math.sqrt(-2 * math.log(1.0 - uniform(key_of(seed, step, NOISE), device)))
     return size * math.cos(2 * math.pi * uniform(key_of(seed, step, NOISE_PHASE), device))

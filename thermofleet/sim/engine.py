@@ -8,9 +8,11 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from thermofleet.aggregator.control.loop.cohorts import cohorts_for
 from thermofleet.aggregator.control.loop.screen import is_stuck
 from thermofleet.aggregator.control.plan import regulated_kw
 from thermofleet.common import heat_pump
+from thermofleet.common.sealed_reports import COHORTS
 from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.sim import tally as at
@@ -24,8 +26,8 @@ from thermofleet.sim.stack import Stack, command, deliver
 
 SETUP = [
     *((name, "f8") for name in ("loss", "start_gap_s", "strip_kwh")),
-    *((name, "i8") for name in ("seed", "logged", "sample_steps")),
-    *((name, "?") for name in ("closed_loop", "screens", "stale", "stuck")),
+    *((name, "i8") for name in ("seed", "logged", "sample_steps", "cohort")),
+    *((name, "?") for name in ("closed_loop", "private", "screens", "stale", "stuck")),
 ]
 """`stale` says that targets or modes have changed, and `stuck` that the meter seems so."""
 
@@ -67,14 +69,22 @@ def run_halves(
     """
     setup, course, trims, tallies = books.setup[0], books.course, books.trims, books.tallies
     for half in range(first, end):
+        if half % 2 == 0 and 0 < len(books.log) < setup.logged + len(fleet.devices):
+            return half
         step = half // 2
         row, slot, outdoor_c = course[step], step % len(trims), weather[step].outdoor_c
         reviews, samples = setup.stale or step % HORIZON_STEPS == 0, step % setup.sample_steps == 0
         dice = (setup.seed, setup.loss, setup.start_gap_s)
-        now = Moment(step, outdoor_c, trims[slot], *dice, setup.screens, reviews, samples)
+        now = Moment(
+            step,
+            outdoor_c,
+            *_addressed(setup, trims[slot], len(fleet.devices), half),
+            *dice,
+            setup.screens,
+            reviews,
+            samples,
+        )
         if half % 2 == 0:
-            if 0 < len(books.log) < setup.logged + len(fleet.devices):
-                return half
             if stack is not None:
                 deliver(stack, fleet, now)
             if threads is None:
@@ -99,6 +109,17 @@ def run_halves(
             setup.stuck = stuck
             return half + 1
     return end
+
+
+@inlined
+def _addressed(setup: Device, trim: float, devices: int, half: int) -> tuple[float, int]:
+    """The trim as it is sent, and a bit for each cohort whose turn it is."""
+    if not (setup.private and trim) or half % 2:
+        return trim, 2**COHORTS - 1
+    count, chance = cohorts_for(trim, devices)
+    bits = (1 << count) - 1 << setup.cohort
+    setup.cohort = (setup.cohort + count) % COHORTS
+    return chance, bits | bits >> COHORTS
 
 
 @inlined

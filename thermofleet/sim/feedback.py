@@ -22,6 +22,7 @@ from thermofleet.common.series import Floats
 from thermofleet.common.timing import PERIOD_S, STEP_S
 from thermofleet.experiment import Experiment
 from thermofleet.scenario import Scenario, meter_of
+from thermofleet.sim import reports
 from thermofleet.sim.compiling import callback, signature_of
 from thermofleet.sim.draws import normal
 from thermofleet.sim.fleet import COURSE, Column, records
@@ -40,13 +41,16 @@ class Feedback(NamedTuple):
     seed: int
     period: Floats
     """The fleet's power summed over the period's steps, and their count."""
+    reports: Floats
+    """Empty unless they stand for the meter."""
 
 
 def new_feedback(scenario: Scenario, experiment: Experiment) -> Feedback:
     loop, homes = new_loop(), experiment.homes
     expect(loop, scenario.delay_s)  # As a live aggregator measures it in its first round.
     rated_kw, meter = float(homes.rated_kw.sum()), meter_of(scenario, experiment)
-    return Feedback(loop, rated_kw, len(homes), meter, scenario.seed, np.zeros(2))
+    state = np.zeros(0) if scenario.meter else reports.new_reports(homes.rated_kw)
+    return Feedback(loop, rated_kw, len(homes), meter, scenario.seed, np.zeros(2), state)
 
 
 def _trim_for(feedback: Feedback, course: Column, step: int, ours: bool) -> float:
@@ -54,7 +58,7 @@ def _trim_for(feedback: Feedback, course: Column, step: int, ours: bool) -> floa
 
     The course has the plant's truth. The loop learns of it by the meter, and by agents' means.
     """
-    loop, rated_kw, devices, meter, seed, period = feedback
+    loop, rated_kw, devices, meter, seed, period, reported = feedback
     time_s, row = step * STEP_S, course[step]
     if time_s % PERIOD_S == 0 or (time_s == WATCH_S and is_watched(loop.feeder)):
         apportion(loop.feeder, period[_SUM_KW] / max(period[_STEPS], 1.0), rated_kw / devices)
@@ -64,6 +68,8 @@ def _trim_for(feedback: Feedback, course: Column, step: int, ours: bool) -> floa
     noise = normal(seed, step, _NOISE) if meter.noise else 0.0
     other = normal(seed, step, _OTHER_LOAD) if meter.other_kw else 0.0
     reading_kw = read_kw(meter, time_s, row.power_kw, noise, other)
+    if len(reported):
+        reading_kw = reports.total_kw(reported, row.power_kw, devices, seed, step)
     reading_kw = take_reading(loop, reading_kw, rated_kw, devices)
     if not step:
         question(loop.feeder, metered_kw(loop), row.baseline_kw, rated_kw, devices)
@@ -72,12 +78,15 @@ def _trim_for(feedback: Feedback, course: Column, step: int, ours: bool) -> floa
         return 0.0
     ahead = course[step + int(lead_s(loop) / STEP_S)]
     plan = (ahead.plan_kw, ahead.swing_kw, row.signal, ahead.limit_kw)
-    return next_trim(loop, reading_kw, rated_kw, devices, *plan)
+    trim = next_trim(loop, reading_kw, rated_kw, devices, *plan)
+    if len(reported):
+        reports.note_trim(reported, trim)
+    return trim
 
 
 @functools.cache
 def loop_signature() -> Any:
-    feedback = Feedback(new_loop(), 1.0, 1, new_meter(), 0, np.zeros(2))
+    feedback = Feedback(new_loop(), 1.0, 1, new_meter(), 0, np.zeros(2), np.zeros(0))
     return signature_of(0.0, feedback, records(1, COURSE), 0, True)
 
 

@@ -73,6 +73,8 @@ class Moment(NamedTuple):
     step: int
     outdoor_c: float
     trim: float
+    cohorts: int
+    """A bit for each that is sent the trim."""
     seed: int
     loss: float
     start_gap_s: float

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from thermofleet.common.sealed_reports import FEWEST
 from thermofleet.common.series import Floats, Ints
 from thermofleet.experiment import Experiment
 from thermofleet.scenario import Scenario
@@ -44,6 +45,8 @@ class Runner:
     def __init__(
         self, scenario: Scenario, experiment: Experiment, keep_switches: bool, plain: bool = False
     ) -> None:
+        if scenario.private and len(experiment.homes) < FEWEST:
+            scenario = scenario.model_copy(update={"controller": "thermostat"})
         self.world = world = World(scenario, experiment, keep_switches, plain)
         self.half = 0
         """The next half-step to take."""

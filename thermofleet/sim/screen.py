@@ -46,7 +46,8 @@ def flag(own: Column, pull: Column, flags: Column, now: Moment, first: int, end:
     """It keeps to 32 bits, for twice the devices an instruction, and rounds towards flagging."""
     key, trim = draws.key_of(now.seed, now.step, draws.SWITCH), np.float32(now.trim)
     for i in span(first, end):
-        most = own[i] + max(trim * pull[i], np.float32(0.0)) + np.float32(_ROUNDING)
+        heard = trim if draws.is_among(now.cohorts, i) else np.float32(0.0)
+        most = own[i] + max(heard * pull[i], np.float32(0.0)) + np.float32(_ROUNDING)
         flags[i] = draws.rough_uniform(key, i) < most
 
 

@@ -74,7 +74,10 @@ class World:
         limit = scenario.max_starts_per_hour
         setup.seed, setup.loss, setup.sample_steps = scenario.seed, scenario.loss, sample_steps
         setup.start_gap_s = HOUR_S / limit if limit else 0.0
-        setup.closed_loop = scenario.controller == "managed" and scenario.meter
+        setup.closed_loop = scenario.controller == "managed" and (
+            scenario.meter or scenario.private
+        )
+        setup.private = scenario.private
         # A learner's belief may be anywhere, and a house of two masses has no simple closed form.
         setup.screens = not (plain or scenario.learn or self.houses is not None)
 
