@@ -76,8 +76,9 @@ class Period(Stamped):
     warmer_c: _Celsius | None = None
     """Asks for the `STOCK_FIELDS`, with `holding_kw` for weather this much warmer than now."""
     holdout: Annotated[float, Field(gt=0, le=1)] | None = None
-    """Each agent's chance of being in the control group, drawn once for each `draw`."""
+    """Each agent's chance of being in the control group."""
     draw: _Name | None = None
+    """Names the events that this group is serving. When it changes or goes, agents draw anew."""
     counts: _Name | None = None
     """The event that this period's energy counts towards."""
     asks: _Name | None = None

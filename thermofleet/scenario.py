@@ -116,7 +116,7 @@ class Scenario(Hints):
     )
     holdout: float = _target(
         0.0,
-        "Leave this share of homes out of the shed, to measure it by.",
+        "Leave this share on thermostats, to measure a shed by.",
         "SHARE",
         ge=0,
         le=MOST_HELD_SHARE,
@@ -311,7 +311,7 @@ def _without_effect(scenario: Scenario) -> Iterator[tuple[str, str]]:
     if not scenario.regulation:
         yield from ((name, "without --regulation") for name in ("capacity", "repeat_regulation"))
     if not scenario.shed:
-        yield from ((name, "without --shed") for name in ("precool_cap", "recover_cap", "holdout"))
+        yield from ((name, "without --shed") for name in ("precool_cap", "recover_cap"))
     if not scenario.meter or scenario.controller != "managed":
         cause = f"--controller {scenario.controller}" if scenario.meter else "--no-meter"
         for name in ("meter_noise", "meter_every_s", "other_load_kw"):

@@ -1,4 +1,8 @@
-"""When a control group stands, which event its homes count, and the sums of their answers."""
+"""When the control group is drawn anew, which event its homes count, and their answers' sums.
+
+A group stands from the end of one event's recovery to the end of the next's. Homes that had just
+been steered would draw 10 to 20% more than on their thermostats, so it cannot wait for its event.
+"""
 
 import hashlib
 import math
@@ -7,10 +11,7 @@ from typing import NamedTuple
 from thermofleet.aggregator.control.orders import Event, Orders
 from thermofleet.aggregator.control.plan import rank_of
 from thermofleet.common.holdout import GroupSums, Tally
-from thermofleet.common.timing import HOUR_S, PERIOD_S
-
-SETTLING_S = 2 * HOUR_S
-"""Drawn this long before the fleet moves, the group has by then forgotten being steered."""
+from thermofleet.common.timing import PERIOD_S
 
 
 class Call(NamedTuple):
@@ -22,6 +23,13 @@ class Call(NamedTuple):
     asks: str | None = None
 
 
+class _Run(NamedTuple):
+    """Events that share a group, because one's recovery reaches the next one's pre-cooling."""
+
+    first: Event
+    until_s: float
+
+
 class Holdout:
     def __init__(self, share: float) -> None:
         self.call = Call()
@@ -31,42 +39,36 @@ class Holdout:
         self._share = share
         self._gathering: Tally | None = None
         self._drawn_s: float | None = None
-        self._until_s = 0.0
+        self._until_s = -math.inf
 
     def edges_s(self, orders: Orders) -> list[float]:
-        """The times at which a group is drawn or let go, and so a period opens."""
-        return [edge_s for _, *edges_s in self._stands(orders) for edge_s in edges_s]
-
-    def is_overdue(self, orders: Orders, utc_s: float) -> bool:
-        """Whether an event was ordered, or called off, after its group was due."""
-        stands = any(from_s <= utc_s < until_s for _, from_s, until_s in self._stands(orders))
-        return (stands and not orders.released) != bool(self.call.draw)
+        """The times at which a group has served, and so a period opens."""
+        return [run.until_s for run in _runs(_acting(orders))] if self._share else []
 
     def open_round(self, orders: Orders, start_s: float) -> Call:
-        draw, drawn_s = None, self._drawn_s
-        for first, from_s, until_s in self._stands(orders):
-            if from_s <= start_s < until_s and not orders.released:
-                # The event that a group was drawn for may be settled, and gone, before the last.
-                stays = self.call.draw and start_s < self._until_s and _moves_s(first) <= start_s
-                draw = self.call.draw if stays else _opaque(first)
+        if not self._share:
+            return self.call
+        events, before, draw = _acting(orders), self.call, None
+        for first, until_s in _runs(events):
+            if first.start_s <= start_s < until_s:
+                # A run's first event may be settled, and gone from the orders, before its last.
+                draw = before.draw if before.draw and start_s < self._until_s else _opaque(first)
                 self._until_s = until_s
-        if draw != self.call.draw:
-            self._drawn_s = start_s if draw else None
-        events = _acting(orders) if self._share else []
-        counted = _in_force(events, start_s) if draw else None
+        counted = None if orders.released else _in_force(events, start_s)
         # An aggregator that was away at an event's end can still ask for a while.
         ended = [e for e in events if e.end_s <= start_s <= e.end_s + e.shoulder_s + PERIOD_S]
-        just_counted = [e for e in events if _opaque(e) == self.call.counts]
         asked = (
-            next(iter(just_counted), None)
-            or _in_force([e for e in events if e.start_s < start_s], start_s)
+            next((event for event in events if _opaque(event) == before.counts), None)
+            or _in_force([event for event in events if event.start_s < start_s], start_s)
             or max(ended, key=lambda event: event.end_s, default=None)
         )
-        self._gathering = (
-            Tally(asked.id, min(start_s, asked.end_s), GroupSums(), drawn_s) if asked else None
-        )
+        self._gathering = None
+        if asked:
+            self._gathering = Tally(asked.id, min(start_s, asked.end_s), GroupSums(), self._drawn_s)
+        if self._drawn_s is None or before.draw not in (None, draw):
+            self._drawn_s = start_s
         counts, asks = (_opaque(event) if event else None for event in (counted, asked))
-        self.call = Call(self._share if draw else None, draw, counts, asks)
+        self.call = Call(self._share, draw, counts, asks)
         return self.call
 
     def add(self, held: bool | None, event_kwh: float | None, rated_kw: float) -> None:
@@ -77,23 +79,22 @@ class Holdout:
     def close_round(self) -> None:
         self.tally = self._gathering
 
-    def _stands(self, orders: Orders) -> list[tuple[Event, float, float]]:
-        """For each group: its first event, and its time.
-
-        Events share a group only where one's recovery reaches the next one's pre-cooling.
-        """
-        stands: list[tuple[Event, float, float]] = []
-        for event in sorted(_acting(orders) if self._share else [], key=_moves_s):
-            until_s, free_s = event.end_s + event.shoulder_s, stands[-1][2] if stands else -math.inf
-            if _moves_s(event) <= free_s:
-                stands[-1] = *stands[-1][:2], max(free_s, until_s)
-            else:
-                stands.append((event, max(_moves_s(event) - SETTLING_S, free_s), until_s))
-        return stands
-
 
 def _acting(orders: Orders) -> list[Event]:
     return [event for event in orders.events if event.kind != "unsupported"]
+
+
+def _runs(events: list[Event]) -> list[_Run]:
+    runs: list[_Run] = []
+    for event in sorted(events, key=_moves_s):
+        run = _Run(event, event.end_s + event.shoulder_s)
+        if runs and _moves_s(event) <= runs[-1].until_s:
+            last = runs.pop()
+            run = _Run(
+                min(last.first, event, key=lambda e: e.start_s), max(last.until_s, run.until_s)
+            )
+        runs.append(run)
+    return runs
 
 
 def _moves_s(event: Event) -> float:

@@ -221,8 +221,6 @@ class Periods:
         """The start of the next period, if it is time to open it."""
         if latest is None or orders.released != latest.released:
             return utc_s
-        if utc_s > latest.start_s and self.holdout.is_overdue(orders, utc_s):
-            return utc_s
         regular_s = origin_s + ((latest.start_s - origin_s) // PERIOD_S + 1) * PERIOD_S
         edges_s = [*event_edges_s(orders), *self.holdout.edges_s(orders), self._extra_s]
         edges_s = [at_s for at_s in edges_s if at_s > latest.start_s]

@@ -18,11 +18,18 @@ class Holdout:
         self.held = False
         """Whether it is in the control group, and so is left to its thermostat."""
         self._secret = secret
+        self._lot, self._draw = self._lot_after(""), ""
         self._counts: dict[str, _Count] = {}
         self._counting: _Count | None = None
 
+    def _lot_after(self, draw: str) -> float:
+        return random.Random(f"{self._secret} {draw}").random()
+
     def open_period(self, share: float | None, draw: str | None, counts: str | None) -> None:
-        self.held = bool(share) and random.Random(f"{self._secret} {draw}").random() < (share or 0)
+        """A new lot is drawn when a `draw` ends, so it outlasts any change of aggregator."""
+        if self._draw and draw != self._draw:
+            self._lot = self._lot_after(self._draw)
+        self._draw, self.held = draw or "", self._lot < (share or 0.0)
         self._counting = None
         if counts is not None:
             count = self._counts.pop(counts, None)

@@ -41,7 +41,7 @@ class Options(ClockOptions, OperatorOptions, OpenAdrOptions):
     seed: int = option(0, "Fixes the random targets.", ge=0, lt=2**32)
     holdout: float = option(
         0.0,
-        "Leave this share of homes out of each event, to measure it by.",
+        "Leave this share on thermostats, to measure each event by.",
         "SHARE",
         ge=0,
         le=MOST_HELD_SHARE,

@@ -13,9 +13,10 @@ from thermofleet.sim.world import World
 class ControlGroup:
     def __init__(self, share: float, seed: int, orders: Orders, world: World) -> None:
         count = len(world.fleet.devices)
-        self.held = np.zeros(count, bool)
+        self._share, self._rng = share, np.random.default_rng([seed, 15])
+        self.held = self._rng.random(count) < share
         self.tallies: list[Tally] = []
-        self._holdout, self._seed, self._orders, self._world = Holdout(share), seed, orders, world
+        self._holdout, self._orders, self._world = Holdout(share), orders, world
         self.edges_s = self._holdout.edges_s(orders)
         self._counted_kwh: dict[str, Floats] = {}
         self._on_steps, self._rated_kw = np.zeros(count), np.zeros(count)
@@ -28,14 +29,12 @@ class ControlGroup:
             used_kwh = hours * (rated_kw + self._rated_kw) / 2
             self._counted_kwh[counted] = self._counted_kwh.get(counted, 0.0) + used_kwh
         self._on_steps, self._rated_kw = on_steps, rated_kw
-        call = holdout.open_round(self._orders, step * STEP_S)
+        draw, call = holdout.call.draw, holdout.open_round(self._orders, step * STEP_S)
         if counted and call.asks == counted:
             columns = held.tolist(), self._counted_kwh[counted].tolist(), rated_kw.tolist()
             for answer in zip(*columns, strict=True):
                 holdout.add(*answer)
             holdout.close_round()
             self.tallies += filter(None, [holdout.tally])
-        self.held = np.zeros(len(held), bool)
-        if call.draw and call.holdout:
-            rng = np.random.default_rng([self._seed, int(call.draw, 16)])
-            self.held = rng.random(len(held)) < call.holdout
+        if draw not in (None, call.draw):
+            self.held = self._rng.random(len(held)) < self._share
