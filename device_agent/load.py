@@ -12,6 +12,8 @@ class Load(NamedTuple):
     """A heat pump's, as the config gives it."""
     reverses: bool = False
     """Whether the agent works its reversing valve. If not, its season is fixed."""
+    via_thermostat: bool = False
+    """Whether it keeps its own thermostat. Then it `reverses` by following that one's mode."""
 
     @property
     def noun(self) -> str:
@@ -30,7 +32,8 @@ class Load(NamedTuple):
     @property
     def needs_power(self) -> bool:
         """Whether leaving it off for good would thaw food or freeze pipes."""
-        return self.traits(self.reverses or self.season != "cool").runs_blind
+        blind = self.traits(self.reverses or self.season != "cool").runs_blind
+        return blind and not self.via_thermostat
 
     def traits(self, heats: bool | None) -> Traits:
         """`heats` is a heat pump's season now, and None until that is decided."""

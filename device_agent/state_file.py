@@ -17,7 +17,8 @@ from thermofleet.common.files import locked, write_private
 from thermofleet.common.heat_pump import Season
 from thermofleet.common.kinds import KIND_NAMES, Kind, KindName, kind_named
 from thermofleet.device_agent.control import kind_learning
-from thermofleet.device_agent.household.choices import Band, Choices
+from thermofleet.device_agent.household.choices import MOST_OFFSET_C, Band, Choices, Skip
+from thermofleet.device_agent.household.events import Shifted
 from thermofleet.device_agent.load import AC, Load
 
 _log = logging.getLogger(__name__)
@@ -25,10 +26,11 @@ _log = logging.getLogger(__name__)
 _VERSION = 1
 _MAX_BYTES = 1_000_000
 _SAYS_OFF = re.compile(rb'"off"\s*:\s*true')
+_SAYS_MANUAL = re.compile(rb'"manual"\s*:\s*true')
 
 
 class Course(BaseModel):
-    """Where a heat pump's season and a tank's hygiene clock stand."""
+    """Where a heat pump's season, a tank's hygiene clock and the month's sum stand."""
 
     model_config = ConfigDict(strict=True, allow_inf_nan=False, frozen=True)
 
@@ -38,6 +40,7 @@ class Course(BaseModel):
     since_hygiene_s: float | None = Field(default=None, ge=0)
     hygiene_utc_s: float | None = None
     """When the last hot cycle ended, so that time with no agent counts too."""
+    shifted: Shifted | None = None
 
 
 _NEW = Course()
@@ -53,6 +56,10 @@ class _Document(Course):
     opted_out: bool
     season: Season | None = None
     config_season: Season | None = None
+    manual: bool = False
+    offset_c: float = Field(default=0.0, ge=-MOST_OFFSET_C - 1e-3, le=MOST_OFFSET_C + 1e-3)
+    config_offset_c: float = 0.0
+    skipped: tuple[Skip, ...] = ()
     estimate: Any = None
 
 
@@ -71,9 +78,11 @@ class Stored(NamedTuple):
 
 
 class StateFile:
-    def __init__(self, folder: Path, config_band: Band, load: Load = AC) -> None:
+    def __init__(
+        self, folder: Path, config_band: Band, load: Load = AC, offset_c: float = 0.0
+    ) -> None:
         self.path = folder / "state.json"
-        self._load, self._config = load, Choices(config_band, season=load.season)
+        self._load, self._config = load, Choices(config_band, season=load.season, offset_c=offset_c)
 
     @contextlib.contextmanager
     def claimed(self) -> Iterator[None]:
@@ -120,15 +129,19 @@ class StateFile:
         config, load = self._config, self._load
         new_band = document.config_band_c != config.band
         new_season = document.config_season != config.season
+        new_offset = document.config_offset_c != config.offset_c
         choices = Choices(
             config.band if new_band else Band(*document.band_c),
             document.off,
             document.opted_out,
             (document.season if load.reverses and not new_season else None) or config.season,
+            document.manual,
+            config.offset_c if new_offset else document.offset_c,
+            document.skipped,
         )
-        stored = Stored(choices, outdated=new_band or new_season, course=document)
+        stored = Stored(choices, outdated=new_band or new_season or new_offset, course=document)
         if load.season and not load.reverses and document.heats != (load.season == "heat"):
-            return stored._replace(course=_NEW)
+            return stored._replace(course=Course(shifted=document.shifted))
         tank = load.kind == Kind.WATER_HEATER
         try:
             estimate = document.estimate if isinstance(document.estimate, dict) else {}
@@ -151,7 +164,11 @@ class StateFile:
 
     def _salvage(self, content: bytes, damage: str) -> Stored:
         """The file may have held an opt-out, so consent is not assumed."""
-        choices = self._config._replace(off=bool(_SAYS_OFF.search(content)), opted_out=True)
+        choices = self._config._replace(
+            off=bool(_SAYS_OFF.search(content)),
+            opted_out=True,
+            manual=bool(_SAYS_MANUAL.search(content)),
+        )
         notice = (
             "the household's saved choices were lost, so the band is the config's and the device "
             "stays out of the fleet; to rejoin, switch the opt-out off"
@@ -172,6 +189,12 @@ class StateFile:
     def write(self, choices: Choices, estimate: dict[str, float], course: Course = _NEW) -> None:
         """A power cut at any moment leaves either the old file or the new one."""
         seasons = {"season": choices.season, "config_season": self._load.season}
+        wishes = {
+            "manual": choices.manual,
+            "offset_c": choices.offset_c,
+            "config_offset_c": self._config.offset_c,
+            "skipped": choices.skipped,
+        }
         document = {
             "version": _VERSION,
             "kind": KIND_NAMES[self._load.kind],
@@ -180,6 +203,7 @@ class StateFile:
             "off": choices.off,
             "opted_out": choices.opted_out,
             **(seasons if choices.season else {}),
+            **{key: wish for key, wish in wishes.items() if wish},
             **course.model_dump(exclude_none=True),
             "estimate": estimate,
         }

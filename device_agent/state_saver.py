@@ -35,6 +35,10 @@ class StateSaver:
         self._credit = _MOST_CREDIT
         self._writer: threading.Thread | None = None
 
+    def hasten(self) -> None:
+        """Something is worth as much as a change of the household's."""
+        self._saved = None
+
     def tick(self, choices: Choices, now_s: float) -> None:
         if self._writer and self._writer.is_alive():
             return

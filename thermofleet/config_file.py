@@ -9,7 +9,7 @@ from typing import Any
 from thermofleet.common.errors import InputError
 
 CONFIG_VERSION = 1
-_TABLES = {"check": ("agent", "check")}
+_TABLES = {name: ("agent", name) for name in ("check", "household")}
 
 _log = logging.getLogger(__name__)
 

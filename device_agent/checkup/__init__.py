@@ -4,9 +4,10 @@ import asyncio
 import contextlib
 
 from thermofleet.common.link import Link
-from thermofleet.device_agent.checkup import brokers, clock, relays, sensors, storage
+from thermofleet.device_agent.checkup import brokers, clock, entities, relays, sensors, storage
 from thermofleet.device_agent.checkup.finding import Finding
-from thermofleet.device_agent.real_time import Installation
+from thermofleet.device_agent.drivers.ha.link import HaLink
+from thermofleet.device_agent.installation import Installation
 
 
 async def examine(home: Installation, wait_s: float) -> list[Finding]:
@@ -14,14 +15,17 @@ async def examine(home: Installation, wait_s: float) -> list[Finding]:
     taken = _account_is_taken(home)
     fleet = Link(home.fleet_broker) if home.fleet_broker and not taken else None
     own = Link(home.home_broker) if home.home_broker else None
+    ha = HaLink(home.ha) if home.ha else None
     overheard = brokers.Overheard(fleet, home.topics)
     device_checks = [
-        *sensors.prepare(home, own or fleet, wait_s),
+        *entities.prepare(home, ha),
+        *sensors.prepare(home, own or fleet, ha, wait_s),
         *relays.prepare(home, own or fleet, wait_s),
     ]
     async with contextlib.AsyncExitStack() as stack:
-        for link in filter(None, (fleet, own)):
-            await stack.enter_async_context(link)
+        for link in (fleet, own, ha):
+            if link:
+                await stack.enter_async_context(link)
         reached = await asyncio.gather(brokers.fleet_broker(fleet, taken), brokers.home_broker(own))
         tested, _ = await asyncio.gather(
             asyncio.gather(*device_checks), overheard.listen(wait_s, home.wants_weather)

@@ -39,7 +39,7 @@ async def fleet_broker(link: Link | None, taken: bool) -> Finding:
 
 async def home_broker(link: Link | None) -> Finding:
     if link is None:
-        return Finding("home broker", "ok", "none given, so Home Assistant is not offered")
+        return Finding("home broker", "ok", "none given, so MQTT discovery is not offered")
     return await _reach("home broker", link, "home-")
 
 

@@ -17,7 +17,7 @@ from thermofleet.device_agent.drivers.dialect import Dialect
 from thermofleet.device_agent.drivers.gpio import CONSUMER, Line
 from thermofleet.device_agent.drivers.plug import Plug
 from thermofleet.device_agent.drivers.polling import PATIENCE_S
-from thermofleet.device_agent.real_time import Installation
+from thermofleet.device_agent.installation import Installation
 
 _ANSWER_S = 2 * PATIENCE_S
 _STRAGGLERS_S = 0.2
@@ -38,6 +38,8 @@ def prepare(
         lines = [("relay", home.relay, f"run the {home.load.noun}")]
         lines += [("valve", home.valve, "move the valve")] if home.valve else []
         return [asyncio.to_thread(_gpio, *line) for line in lines]
+    if not isinstance(home.relay, list):
+        return []
     assert link is not None
     return [_plug(home, home.relay, link, min(wait_s, _ANSWER_S))]
 

@@ -8,10 +8,11 @@ from thermofleet.common.link import Link
 from thermofleet.device_agent.checkup.finding import NO_BROKER, Finding, wait_until
 from thermofleet.device_agent.control.agent import OUTDOOR_LIFE_S
 from thermofleet.device_agent.drivers.ds18b20 import Ds18b20
+from thermofleet.device_agent.drivers.ha.link import HaLink
 from thermofleet.device_agent.drivers.mqtt_sensor import MqttSensor
 from thermofleet.device_agent.drivers.plausibility import ReadingCheck
 from thermofleet.device_agent.drivers.ports import Reading, Sensor
-from thermofleet.device_agent.real_time import Installation
+from thermofleet.device_agent.installation import Installation
 from thermofleet.device_agent.units import Unit, shown
 
 _CLOCK = RealClock()
@@ -20,18 +21,17 @@ _WAKE = "check the address; wake a battery sensor with its button, or allow long
 
 
 def prepare(
-    home: Installation, link: Link | None, wait_s: float
+    home: Installation, link: Link | None, ha: HaLink | None, wait_s: float
 ) -> list[Coroutine[Any, Any, list[Finding]]]:
     """Subscribes now, so that no retained report is missed. Await once `link` had its chance."""
     sensors = [
         ("sensor", home.sensor, home.sensor_unit, ReadingCheck(home.sensor_timeout_s, home.load)),
         ("outdoor", home.outdoor, home.outdoor_unit, ReadingCheck(OUTDOOR_LIFE_S, outdoors=True)),
     ]
+    opened = (home.w1_dir, _CLOCK, ha)
     return [
-        _sensor(
-            subject, address.open(link, unit, home.w1_dir, _CLOCK), check, link, home.unit, wait_s
-        )
-        for subject, address, unit, check in sensors
+        _sensor(subject, address.open(link, unit, *opened), check, link, home.unit, wait_s)
+        for subject, address, unit, check in sensors[home.load.via_thermostat :]
         if address
     ]
 

@@ -6,7 +6,7 @@ from thermofleet.common.errors import InputError
 from thermofleet.common.kinds import Kind
 from thermofleet.device_agent.checkup.finding import Finding
 from thermofleet.device_agent.control import learning, tank_learning
-from thermofleet.device_agent.real_time import Installation, describe
+from thermofleet.device_agent.installation import Installation, describe
 
 
 def state_file(home: Installation) -> Finding:
@@ -28,7 +28,7 @@ def state_file(home: Installation) -> Finding:
         return Finding("state", "warning", text)
     text = describe(stored, home)
     if (stored.choices.off or stored.choices.opted_out) and not home.home_broker:
-        remedy = f"with no --home-broker, only deleting {file.path} undoes that"
+        remedy = "with no --home-broker, `thermofleet household` undoes that"
         return Finding("state", "warning", f"{text}; {remedy}")
     if stored.learner is None:
         learnt = False

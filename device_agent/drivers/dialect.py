@@ -56,6 +56,9 @@ class Dialect(Protocol):
     def auto_on_renewal(self, auto_on_s: int, on: bool) -> Orders:
         """For a plug that has just said whether it is `on`. On some this would stop a run."""
 
+    def timer_off(self, on: bool, auto_on: bool) -> Orders:
+        """For a plug that has just said whether it is `on`, and is now switched by hand."""
+
     def read(self, packet: Packet) -> Report: ...
 
 
@@ -71,6 +74,9 @@ class WithoutAutoOn:
         return self.stop()
 
     def auto_on_renewal(self, auto_on_s: int, on: bool) -> Orders:
+        return []
+
+    def timer_off(self, on: bool, auto_on: bool) -> Orders:
         return []
 
 

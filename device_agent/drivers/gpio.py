@@ -75,6 +75,8 @@ class Line(NamedTuple):
 class GpioRelay:
     """Holds its line from construction until the `with` block ends."""
 
+    can_be_manual = False
+
     def __init__(self, line: Line, contactor: Contactor, now_s: Callable[[], float]) -> None:
         self.problem = f"GPIO {line.offset} does not follow its commands"
         self._offset, self._contactor, self._now_s = line.offset, contactor, now_s
@@ -101,6 +103,9 @@ class GpioRelay:
 
     def tend(self) -> None:
         self._drive(None)
+
+    def set_manual(self, manual: bool) -> None:
+        """Never called for, since it has no button."""
 
     async def leave(self) -> str | None:
         self._drive(False)

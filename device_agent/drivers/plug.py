@@ -35,6 +35,8 @@ SHUT_OFF_TRIES = 6
 class Plug:
     """`dialects` are the things that its address could mean, the likeliest first."""
 
+    can_be_manual = True
+
     def __init__(
         self,
         dialects: Sequence[Dialect],
@@ -58,6 +60,7 @@ class Plug:
         self._started_s: float | None = None
         """When a start was sent that is not yet confirmed."""
         self._failed_starts = 0
+        self._manual = self._timer_is_off = False
         self._warned: set[str] = set()
         self._leaving, self._stopped = False, asyncio.Event()
         for dialect in dialects:
@@ -87,6 +90,11 @@ class Plug:
         if self._may_repeat and polling.open and now_s >= polling.asked_s + _SOON_S:
             self._search()
         self._contactor.reachable = not self._silent(now_s) and self._failed_starts < _FAILED_STARTS
+
+    def set_manual(self, manual: bool) -> None:
+        if manual != self._manual:
+            self._manual, self._timer_is_off, self._renewed_s = manual, False, -math.inf
+            self._ask_if_due(0.0)
 
     async def leave(self) -> str | None:
         self._leaving = True
@@ -172,7 +180,7 @@ class Plug:
         if contactor.known and self._silent(now_s):  # It may have run while we heard nothing.
             self._doubted_s = now_s
         if on and not contactor.on:
-            if self._started_s is None:
+            if self._started_s is None and not self._manual:
                 _log.warning("%s is on, and not by this agent's doing", self.dialect.name)
                 self._renewed_s = -math.inf
             self._health.note_start()
@@ -180,7 +188,8 @@ class Plug:
         elif contactor.on and not on:
             if obeyed := now_s <= self._stop_sent_s + COMMAND_LIFE_S + _WATCH_S:
                 self._polling.answered_s = now_s
-            self._health.note_stop(obeyed, contactor.compressor(now_s).held_s, now_s)
+            held_s = contactor.compressor(now_s).held_s
+            self._health.note_stop(obeyed or self._manual, held_s, now_s)
         if on != contactor.on:
             self._doubted_s, self._seen_on_s = now_s, -math.inf
         # An unconfirmed OFF may be an old one, or hide a short run, so the rest starts again.
@@ -199,7 +208,11 @@ class Plug:
             self._doubted_s = None
 
     def _act(self, now_s: float) -> None:
-        if self._contactor.permits_on(now_s) and not self._contactor.on:
+        if self._manual:
+            if not self._timer_is_off:
+                self._send(self.dialect.timer_off(self._contactor.on, self._load.needs_power))
+            self._timer_is_off = True
+        elif self._contactor.permits_on(now_s) and not self._contactor.on:
             self._started_s = self._doubted_s = self._renewed_s = now_s
             self._health.note_start()
             self._send(self._start())

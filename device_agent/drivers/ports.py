@@ -22,6 +22,9 @@ class Sensor(Protocol):
 class Relay(Protocol):
     """Reports every state that it sees to the agent's `Contactor`, which times the locks."""
 
+    can_be_manual: bool
+    """Whether a person can switch it."""
+
     @property
     def problem(self) -> str:
         """What to tell the household if it does not answer."""
@@ -31,6 +34,9 @@ class Relay(Protocol):
 
     def tend(self) -> None:
         """Called each tick, to compare the relay with what is believed of it."""
+
+    def set_manual(self, manual: bool) -> None:
+        """While it is, the relay is only watched, and no timer of ours may switch it."""
 
     async def leave(self) -> str | None:
         """Put the relay as it should be with no agent, and say how, if it confirmed that.

@@ -2,16 +2,17 @@
 
 from thermofleet.common.errors import InputError
 from thermofleet.device_agent.drivers.dialect import Dialect
+from thermofleet.device_agent.drivers.ha.address import SWITCHES, EntityId, parse_entity
 from thermofleet.device_agent.drivers.payloads import check_topic
 from thermofleet.device_agent.drivers.shelly import shelly_dialects
 from thermofleet.device_agent.drivers.tasmota import tasmota_dialects
 from thermofleet.device_agent.drivers.zigbee2mqtt import zigbee_dialects
 
-RELAY_FORMS = "gpio:LINE, tasmota:NAME, shelly:PREFIX or zigbee2mqtt:NAME"
+RELAY_FORMS = "gpio:LINE, tasmota:NAME, shelly:PREFIX, zigbee2mqtt:NAME or ha:ENTITY"
 
 
-def parse_relay(text: str) -> int | list[Dialect]:
-    """A GPIO line's number, or the ways in which a plug of that address might be talked to."""
+def parse_relay(text: str) -> int | EntityId | list[Dialect]:
+    """A GPIO line's number, an entity, or the ways in which such a plug might be talked to."""
     kind, _, rest = text.partition(":")
     name, marked, outlet = rest.partition("#")
     match kind.lower():
@@ -25,6 +26,8 @@ def parse_relay(text: str) -> int | list[Dialect]:
             if marked and not outlet.replace("_", "").isalnum():
                 raise InputError(f"{text[:80]!r} needs an outlet after '#', as in #left")
             return zigbee_dialects(check_topic(name), outlet or None)
+        case "ha":
+            return parse_entity(text, SWITCHES)
         case "gpio":
             if not (rest.isdecimal() and len(rest) <= 3):
                 raise InputError(f"{text[:80]!r} needs the line's BCM number, as in gpio:17")

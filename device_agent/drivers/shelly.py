@@ -72,6 +72,9 @@ class Shelly:
         self._prolonging = 10 * self._questions + _Call.PROLONG
         return self._call(_Call.PROLONG, "Switch.Set", on=False, toggle_after=auto_on_s)
 
+    def timer_off(self, on: bool, auto_on: bool) -> Orders:
+        return self._call(_Call.RENEW, "Switch.Set", on=True) if on and not auto_on else []
+
     def read(self, packet: Packet) -> Report:
         frame = decoded(packet.payload)
         if packet.topic.endswith("/online"):

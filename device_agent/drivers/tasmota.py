@@ -73,6 +73,10 @@ class Tasmota:
             return [(timer, "0")]
         return [(f"{self._command}/PowerOnState", "5"), (timer, str(auto_on_s + 100))]
 
+    def timer_off(self, on: bool, auto_on: bool) -> Orders:
+        powered = [(f"{self._command}/PowerOnState", "1")] * (auto_on and self.has_auto_on)
+        return [*powered, (f"{self._command}/PulseTime{self._suffix}", "0")]
+
     def read(self, packet: Packet) -> Report:
         last = packet.topic.rpartition("/")[2]
         if last in ("LWT", "INFO1", "INFO3"):

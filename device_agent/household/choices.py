@@ -8,12 +8,25 @@ from thermofleet.common.kinds import USUAL, Kind
 from thermofleet.device_agent.units import Unit, shown
 
 NARROWEST_C = 1.0
+MOST_OFFSET_C = 5.0
 _ROUNDING_C = 1e-6
 
 
 class Band(NamedTuple):
     min_c: float
     max_c: float
+
+    @classmethod
+    def about(cls, setpoint_c: float, drift_c: float) -> "Band":
+        return cls(setpoint_c - drift_c, setpoint_c + drift_c)
+
+    @property
+    def middle_c(self) -> float:
+        return (self.min_c + self.max_c) / 2
+
+    @property
+    def drift_c(self) -> float:
+        return (self.max_c - self.min_c) / 2
 
     def checked(self, unit: Unit, kind: Kind) -> "Band":
         if not self.suits(kind):
@@ -49,9 +62,21 @@ def widest_band(kind: Kind) -> Band:
     return Band(10.0, 35.0) if kind == Kind.AC else Band(usual.lowest_c, usual.highest_c)
 
 
+class Skip(NamedTuple):
+    """An event to stay out of, with its preparation and recovery. The times are UTC."""
+
+    id: str
+    from_s: float
+    until_s: float
+
+
 class Choices(NamedTuple):
     band: Band
     off: bool = False
     opted_out: bool = False
     season: Season | None = None
     """A heat pump's."""
+    manual: bool = False
+    offset_c: float = 0.0
+    """Added to what the sensor says."""
+    skipped: tuple[Skip, ...] = ()

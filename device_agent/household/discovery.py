@@ -7,9 +7,9 @@ from urllib.parse import quote
 
 from thermofleet.common.kinds import Kind
 from thermofleet.common.version import __version__
-from thermofleet.device_agent.household.choices import widest_band
+from thermofleet.device_agent.household.choices import MOST_OFFSET_C, NARROWEST_C, widest_band
 from thermofleet.device_agent.load import AC, Load
-from thermofleet.device_agent.units import Unit, from_celsius
+from thermofleet.device_agent.units import Unit, from_celsius, per_degree_c
 
 BIRTH_TOPIC = "homeassistant/status"
 
@@ -35,7 +35,14 @@ def running_modes(load: Load) -> list[str]:
     """Home Assistant's words for the modes other than off."""
     if load.kind == Kind.WATER_HEATER:
         return ["electric"]
-    return ["heat", "cool", "auto"] if load.reverses else [load.verb]
+    if load.reverses:
+        return ["auto"] if load.via_thermostat else ["heat", "cool", "auto"]
+    return [load.verb]
+
+
+def modes_of(load: Load) -> list[str]:
+    """A thermostat on the wall is switched off there."""
+    return ["off"] * (not load.via_thermostat) + running_modes(load)
 
 
 _Entity = tuple[str, str, dict[str, Any]]
@@ -47,7 +54,7 @@ def _controls(topics: HomeTopics, unit: Unit, load: Load) -> list[_Entity]:
     is_tank = load.kind == Kind.WATER_HEATER
     main = {
         "name": None,
-        "modes": ["off", *running_modes(load)],
+        "modes": modes_of(load),
         "temperature_unit": unit,
         "min_temp": lowest,
         "max_temp": highest,
@@ -83,6 +90,40 @@ def _controls(topics: HomeTopics, unit: Unit, load: Load) -> list[_Entity]:
     return [("water_heater", "thermostat", main), ("number", "max", hottest)]
 
 
+def _wishes(topics: HomeTopics, unit: Unit, load: Load) -> list[_Entity]:
+    def entity(platform: str, key: str, name: str, **more: object) -> _Entity:
+        config = {"name": name, "state_topic": topics.state, **more}
+        if platform != "sensor":
+            config["command_topic"] = f"{topics.set}/{key}"
+        return platform, key, config | {"value_template": f"{{{{ value_json.{key} }}}}"}
+
+    def span(span_c: float) -> float:
+        return round(span_c / per_degree_c(unit), 1)
+
+    widest = widest_band(load.kind)
+    lowest, highest = (round(from_celsius(edge_c, unit), 1) for edge_c in widest)
+    degrees = {"unit_of_measurement": f"°{unit}", "step": 0.05, "mode": "box"}
+    # A difference has no device class, or Home Assistant would convert it as a temperature.
+    setpoint = degrees | {"device_class": "temperature", "min": lowest, "max": highest}
+    drift = degrees | {"min": span(NARROWEST_C / 2), "max": span(widest.drift_c)}
+    offset = degrees | {"min": -span(MOST_OFFSET_C), "max": span(MOST_OFFSET_C)}
+    times = (
+        "{{ {'running': value_json.event_running, 'start': value_json.event_start, "
+        "'end': value_json.event_end} | tojson }}"
+    )
+    event = {"json_attributes_topic": topics.state, "json_attributes_template": times}
+    shifted = {"unit_of_measurement": "kWh", "icon": "mdi:chart-timeline-variant"}
+    return [
+        entity("number", "setpoint", "Setpoint", **setpoint),
+        entity("number", "drift", "May drift by", icon="mdi:plus-minus", **drift),
+        entity("number", "offset", "Sensor offset", entity_category="config", **offset),
+        entity("switch", "skip", "Skip this event", icon="mdi:debug-step-over"),
+        entity("switch", "manual", "Manual mode", icon="mdi:hand-back-right"),
+        entity("sensor", "event", "Grid event", icon="mdi:calendar-clock", **event),
+        entity("sensor", "shifted_kwh", "Shifted this month", **shifted),
+    ]
+
+
 def announcements(name: str, unit: Unit, load: Load = AC) -> dict[str, dict[str, Any]]:
     """Each entity's config, by its discovery topic."""
     topics, node = HomeTopics(name), _node_id(name)
@@ -110,6 +151,7 @@ def announcements(name: str, unit: Unit, load: Load = AC) -> dict[str, dict[str,
         *_controls(topics, unit, load),
         ("switch", "opt_out", opt_out),
         ("binary_sensor", "fault", fault),
+        *_wishes(topics, unit, load),
     )
     return {
         f"homeassistant/{kind}/{node}/{key}/config": own | shared | {"unique_id": f"{node}_{key}"}

@@ -11,7 +11,7 @@ from thermofleet.demo.processes import spawn, stop
 ROOT = Path(__file__).parents[2]
 NAMEPLATE = ["--rated-kw", 2.8, "--min-c", 23, "--max-c", 27, "--lock-s", 1]
 HEAVY = {"numba", "llvmlite", "numpy", "scipy", "plotly", "matplotlib", "fastapi", "starlette"}
-HEAVY |= {"uvicorn", "httpx", "jinja2", "prometheus_client", "cryptography"}
+HEAVY |= {"uvicorn", "httpx", "jinja2", "prometheus_client", "cryptography", "websockets"}
 
 
 class Command:

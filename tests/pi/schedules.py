@@ -31,6 +31,7 @@ from thermofleet.device_agent.drivers.relay_address import parse_relay
 from thermofleet.device_agent.drivers.sensor_address import parse_sensor
 from thermofleet.device_agent.household.choices import Band, Choices
 from thermofleet.device_agent.household.home_assistant import HomeAssistant
+from thermofleet.device_agent.household.panel import Panel
 from thermofleet.device_agent.load import Load
 from thermofleet.device_agent.thermostat import Thermostat
 
@@ -175,6 +176,8 @@ class Schedule(RuleBasedStateMachine):
             rng=self.rng,
             reading_life_s=SENSOR_LIFE_S,
         )
+        panel = Panel("C", load)
+        HomeAssistant(link, "den", panel)
         self.thermostat = Thermostat(
             agent,
             load,
@@ -183,7 +186,7 @@ class Schedule(RuleBasedStateMachine):
             plug(
                 parse_relay(self.plug.address), link, agent.relay, load, agent.rated_kw, self.now_s
             ),
-            panel=HomeAssistant(link, "den", "C", load),
+            panel=panel,
         )
         link.connect()
 

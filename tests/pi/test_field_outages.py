@@ -23,7 +23,7 @@ async def test_the_agents_own_echo_is_not_taken_for_the_users_setpoint(build, le
     assert house.temp_c < 24.4, "the grid has moved the room"
     await house.stop()
     assert json.loads(house.state_file.read_text())["band_c"] == [23, 27]
-    assert not [packet for packet in house.home.log if "/set" in packet.topic]
+    assert not [packet for packet in house.home.log if "/set/" in packet.topic]
 
 
 @pytest.mark.parametrize("jump_s", [HOUR_S, -HOUR_S, -1.8e9])
@@ -61,7 +61,9 @@ async def test_the_sd_card_is_written_a_few_times_an_hour_at_most(
         house.others.append(lambda: house.wish(max=27 + house.time_s % 1000 / 1000))
     await house.run(6 * HOUR_S + 60)
     assert 6 <= len(writes) <= most
-    assert list(house.state_file.parent.iterdir()) == [house.state_file]
+    assert [path for path in house.state_file.parent.iterdir() if path.is_file()] == [
+        house.state_file
+    ]
 
 
 async def test_a_write_that_is_cut_short_leaves_the_old_file_whole(build, learnt, monkeypatch):

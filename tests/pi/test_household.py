@@ -14,10 +14,12 @@ from thermofleet.device_agent.household.discovery import announcements
 
 
 class Entity:
-    def __init__(self, house, kind):
+    def __init__(self, house, kind, key=""):
         self._wire = house.home
         (topic,) = (
-            name for name in house.home.retained if name.startswith(f"homeassistant/{kind}/")
+            name
+            for name in house.home.retained
+            if name.startswith(f"homeassistant/{kind}/") and name.endswith(f"{key}/config")
         )
         self.config = json.loads(house.home.retained[topic])
 
@@ -92,7 +94,7 @@ async def test_off_shows_at_once_but_waits_for_the_lock(build):
 async def test_opting_out_ends_grid_control_at_the_next_tick(build, learnt):
     house = await build(state=learnt, temp_c=25.6).run(20)
     house.order(0.0)
-    switch = Entity(await house.run(BOOT_S), "switch")
+    switch = Entity(await house.run(BOOT_S), "switch", "opt_out")
     assert not house.relay.on
     switch.command("command", "ON")
     await house.run(STEP_S)
@@ -187,7 +189,7 @@ def test_any_device_id_gives_topics_of_its_own_that_discovery_accepts():
     topics = [
         topic for name in ("a b", "a_b", "a.b", "{{ü}}") for topic in announcements(name, "C")
     ]
-    assert len(set(topics)) == 12
+    assert len(set(topics)) == 4 * 10
     assert all(re.fullmatch(r"homeassistant/\w+/[\w-]+/\w+/config", t, re.ASCII) for t in topics)
 
 
@@ -260,7 +262,7 @@ async def test_each_kind_takes_the_modes_it_offers_and_no_band_beyond_its_range(
 
 async def test_a_tanks_setpoint_is_its_lower_edge_and_a_number_its_upper(build):
     house = await install(build, Tank, min_f=116, max_f=140)[0].run(10)
-    tank, hottest = Entity(house, "water_heater"), Entity(house, "number")
+    tank, hottest = Entity(house, "water_heater"), Entity(house, "number", "max")
     tank.command("temperature_command", 120.0)
     hottest.command("command", 135)
     await house.run(10)

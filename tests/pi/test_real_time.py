@@ -110,7 +110,7 @@ async def test_subscriptions_are_back_after_a_broker_restart(local_broker, broke
                 await until(lambda: not home.connected)
                 at_home.clear()
                 local_broker.start()
-                await agent.reaches(lambda: sum("/config" in topic for topic in at_home) == 3)
+                await agent.reaches(lambda: sum("/config" in topic for topic in at_home) == 10)
                 home.publish(f"{HOUSEHOLD}/set/opt_out", "ON")
                 await agent.reaches(lambda: b"opted_out" in in_fleet.get(TOPICS.status("den"), b""))
     assert set(in_fleet) == {TOPICS.status("den")}

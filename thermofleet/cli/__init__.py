@@ -25,6 +25,8 @@ _COMMANDS = {
     "paper": "Redo the paper's case studies.",
     "aggregator": "Split a fleet's target among its devices and close the loop.",
     "agent": "Control one real load, or host many emulated ones.",
+    "setup": "Find a thermostat or plug in Home Assistant, try it, and write an agent's config.",
+    "household": "See a running agent's events and savings; skip an event, or go manual.",
     "check": "Check an agent's config, sensor, relay, broker and clock, without switching.",
     "shuffler": "Pass private devices' sealed reports on, in batches without names.",
     "plant": "Emulate homes and weather, and record the run.",

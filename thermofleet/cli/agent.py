@@ -16,7 +16,7 @@ _HARDWARE_ONLY = HardwareOptions.model_fields.keys() - EmulatedOptions.model_fie
 
 class Options(HardwareOptions):
     switch_off: bool = option(
-        False, "Only leave the relay as is safe for its kind, after an agent has died."
+        False, "Only leave the relay as is safe, or put the setpoint back, after an agent has died."
     )
 
 
@@ -31,7 +31,7 @@ def run(options: Options) -> int:
         return 0
     if not options.model_fields_set & _HARDWARE_ONLY:
         raise InputError(
-            "give --sensor, --relay and --rated-kw for a real load, "
+            "give --sensor, --relay and --rated-kw for a real load (or see `thermofleet setup`), "
             "or --devices or --fleet for emulated homes"
         )
     home = options.installation()

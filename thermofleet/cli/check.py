@@ -37,6 +37,10 @@ def run(options: Options) -> int:
         Finding("config", "ok", f"{home.name}, {home.load.noun}, {home.rated_kw:g} kW")
     ]
     findings += asyncio.run(examine(home, options.wait_s))
+    show(findings)
+    return int(any(finding.verdict == "FAILED" for finding in findings))
+
+
+def show(findings: list[Finding]) -> None:
     for subject, verdict, text in findings:
         print(f"{verdict:8}{subject + ':':14}{text}")
-    return int(any(finding.verdict == "FAILED" for finding in findings))
