@@ -27,7 +27,12 @@ COVERAGE = [
     Case("1,000 ACs, 10% held", {"devices": 1000, "holdout": 0.1}, 0, 200),
     Case("100 ACs, 15% held", {"devices": 100, "holdout": 0.15}, 0, 200),
     Case("1,000 mixed loads, 10% held", {"devices": 1000, "holdout": 0.1, "mix": MIX}, 0, 100),
-    Case("150 two-mass homes, 20% held", {"devices": 150, "holdout": 0.2, "house": "two-mass"}, 1, 100),
+    Case(
+        "150 two-mass homes, 20% held",
+        {"devices": 150, "holdout": 0.2, "house": "two-mass"},
+        1,
+        100,
+    ),
 ]
 COMPARISON = [
     Case("1,000 ACs", {"devices": 1000, "holdout": 0.1}, 10, 10),
@@ -41,7 +46,11 @@ def settlements(case: Case, weather: Path) -> dict[str, np.ndarray]:
     found, hour = [], 24 * case.days_before
     for seed in range(case.runs):
         first = date(2001, 8, 1) + timedelta(3 * seed % 31 - case.days_before)
-        run = {"start": f"{first:%m-%d}T00:00", "hours": hour + 17, "shed": f"{hour + 15}:00-{hour + 17}:00"}
+        run = {
+            "start": f"{first:%m-%d}T00:00",
+            "hours": hour + 17,
+            "shed": f"{hour + 15}:00-{hour + 17}:00",
+        }
         scenario = Scenario(weather=weather, seed=seed, **run, **case.flags)
         found.append(simulate(scenario, keep_switches=False).settlement)
     return {name: np.array([one[name] for one in found], float) for name in found[0]}
@@ -65,7 +74,9 @@ def main() -> int:
     weather, checks, rows = data / "weather/houston.epw", Checks(), []
     for case in COVERAGE:
         found = settlements(case, weather)
-        low, high, truth = (found[f"{x}_kwh"] for x in ("control_low", "control_high", "true_delivered"))
+        low, high, truth = (
+            found[f"{x}_kwh"] for x in ("control_low", "control_high", "true_delivered")
+        )
         covered = np.mean((low <= truth) & (truth <= high))
         by_chance = 2.5 * math.sqrt(CONFIDENCE * (1 - CONFIDENCE) / case.runs)
         checks.at_most(f"{case.name}: coverage, off 90% by", abs(covered - CONFIDENCE), by_chance)
@@ -78,7 +89,9 @@ def main() -> int:
         found = settlements(case, weather)
         errors = [error_pct(found, f"{by}delivered_kwh") for by in ("", "control_", "day_matched_")]
         checks.at_most(f"{case.name}: the control group's RMS error", errors[1][1], errors[2][1])
-        rows.append([case.name, *map(shown, errors), f"{found['day_matched_adjustment'].mean():.2f}"])
+        rows.append(
+            [case.name, *map(shown, errors), f"{found['day_matched_adjustment'].mean():.2f}"]
+        )
     print_table("Fleet | Our model | Control group | Day matching | Its adjustment", rows)
     return checks.report()
 

@@ -79,6 +79,10 @@ def _ercot(table: Table, columns: Columns) -> Market:
         starts = [f"{h - 1:.0f}:{(q - 1) * 15:02.0f}" for h, q in zip(hours, quarters, strict=True)]
         table = _without(table, quarter)
         table.cells[:, hour] = np.array(starts, StringDType())
+    if {"settlementpointname", "settlementpointtype"} <= columns.keys():
+        # A load zone comes twice under one name: weighted by time, and by energy.
+        by_energy = np.strings.endswith(table.cells[:, columns["settlementpointtype"]], "EW")
+        table.cells[by_energy, columns["settlementpointname"]] += "_EW"
     return Market(table, _CENTRAL, columns["settlementpointprice"], True)
 
 
@@ -86,9 +90,12 @@ def _caiso(table: Table, columns: Columns) -> Market:
     """OASIS lists a price and its parts as rows, under a column that is named MW."""
     kinds = np.strings.upper(table.cells[:, columns["lmptype"]])
     if not (kinds == "LMP").any():
-        raise table.error(f"has only parts of a price, {choices(set(kinds.tolist()))}, and no LMP")
+        listed = choices(sorted(set(kinds.tolist())))
+        raise table.error(f"has no row whose LMP_TYPE is LMP, only {listed}")
     table = _without(table.subset(kinds == "LMP"), columns.get("oprdt"), columns.get("oprhr"))
     value = next((columns[name] for name in ("mw", "prc", "value") if name in columns), None)
+    if value is None:
+        raise table.error("is from OASIS, but has no column MW, PRC or VALUE for the price")
     return Market(table, _PACIFIC, value, True)
 
 

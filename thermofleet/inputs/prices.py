@@ -12,7 +12,7 @@ from thermofleet.common.series import Floats, Series
 from thermofleet.common.timing import DAY_S, HOUR_S
 from thermofleet.inputs.hints import NO_HINTS, Hints
 from thermofleet.inputs.markets import Market, grid_zone, recognise
-from thermofleet.inputs.rates import CARBON, PRICE, Rate, lift_currency, read_values
+from thermofleet.inputs.rates import CARBON, PRICE, Rate, lift_currency, read_values, refuse_damaged
 from thermofleet.inputs.series import zones
 from thermofleet.inputs.series.intervals import is_daily, read_intervals, with_ranges_split
 from thermofleet.inputs.series.timeline import Timeline, wall_time
@@ -36,14 +36,14 @@ def prices_for_run(
 
     It goes on for up to a week after the run, as far as the file does, and ends in a NaN row.
     """
-    return _for_run(*_read(source, hints, "", PRICE, None), start, duration_s)
+    return _for_run(source, start, duration_s, hints, PRICE)
 
 
 def carbon_for_run(
     source: Path | bytes, start: Start, duration_s: float, hints: Hints = NO_HINTS
 ) -> Series:
     """As `prices_for_run`, in g/kWh."""
-    return _for_run(*_read(source, hints, "", CARBON, None), start, duration_s)
+    return _for_run(source, start, duration_s, hints, CARBON)
 
 
 def read_prices(
@@ -65,12 +65,16 @@ def read_carbon(
 
 def _read(
     source: Path | bytes, hints: Hints, name: str, rate: Rate, zone: tzinfo | None
-) -> tuple[Timeline, Floats]:
-    """One node's rows, one for each time. Without a `zone`, the file's own is the run's."""
+) -> tuple[Timeline, Floats, int]:
+    """One node's rows, one for each time, with their values and the column that those are from.
+
+    Without a `zone`, the file's own is the run's.
+    """
     market = recognise(with_ranges_split(read_table(source, hints, name, json=True)))
     table, node = market.table, getattr(hints, rate.node_hint)
+    table = without_footer(table, list(table.columns))
     if nodes := node_columns(table):
-        table = one_node(without_footer(table, list(table.columns)), node, flag(rate.node_hint))
+        table = one_node(table, node, flag(rate.node_hint))
     zone = ZoneInfo(hints.time_zone) if hints.time_zone else zone
     timeline = read_intervals(table, ZoneInfo(market.zone) if market.zone else zone)
     timeline = _on_run_clock(timeline, zone, market)
@@ -79,7 +83,7 @@ def _read(
     values = read_values(timeline.table, column, rate, market.is_per_mwh and rate is PRICE)
     if is_daily(timeline):  # A tariff may have a condition, such as "weekdays".
         warn_of_unread(timeline.table, {*taken, column})
-    return _one_for_each_time(timeline, values)
+    return *_one_for_each_time(timeline, values), column
 
 
 def _on_run_clock(timeline: Timeline, zone: tzinfo | None, market: Market) -> Timeline:
@@ -170,7 +174,10 @@ def _between(series: Series, from_s: float, to_s: float) -> Series:
     )
 
 
-def _for_run(timeline: Timeline, values: Floats, start: Start, duration_s: float) -> Series:
+def _for_run(
+    source: Path | bytes, start: Start, duration_s: float, hints: Hints, rate: Rate
+) -> Series:
+    timeline, values, column = _read(source, hints, "", rate, None)
     assert timeline.length_s is not None
     if is_daily(timeline):
         start_s = start.of_day_s
@@ -184,6 +191,7 @@ def _for_run(timeline: Timeline, values: Floats, start: Start, duration_s: float
     if (covered_s := series.time_s[end]) < duration_s - 1e-6:
         lacks_s = (start_s + covered_s) % DAY_S if is_daily(timeline) else start_s + covered_s
         row = max(int(np.searchsorted(timeline.time_s, lacks_s + 1e-6)) - 1, 0)
+        refuse_damaged(timeline.table.subset(slice(row, row + 1)), column, rate, values[[row]])
         if row == len(values) - 1 and not is_daily(timeline):
             timeline.check_reaches(covered_s, duration_s)
         said = "at" if np.isnan(values[row]) else "after that of"
@@ -222,7 +230,8 @@ def _in_file_year(timeline: Timeline, start: Start) -> Start:
 def _whole(source: Path | bytes, day: datetime, hints: Hints, name: str, rate: Rate) -> Series:
     zone = ZoneInfo(hints.time_zone) if hints.time_zone else day.tzinfo or UTC
     day = day.astimezone(zone)
-    timeline, values = _read(source, hints, name, rate, zone)
+    timeline, values, column = _read(source, hints, name, rate, zone)
+    refuse_damaged(timeline.table, column, rate, values)
     series = _held(timeline.time_s, timeline.length_s, values)
     midnight_s = calendar.timegm(day.date().timetuple())
     if timeline.kind == "elapsed":

@@ -10,6 +10,7 @@ import numpy as np
 from thermofleet.common.series import Floats
 from thermofleet.inputs.table.cells import Table
 from thermofleet.inputs.table.columns import Rank
+from thermofleet.inputs.table.numbers import read_number
 
 _LB_G = 453.59237
 _NO_VALUE = ("", "na", "n/a", "#n/a", "n/e", "nan", "null", "none", "-", "--")
@@ -111,17 +112,24 @@ def _split_unit(cell: str) -> tuple[str, str] | None:
 
 
 def read_values(table: Table, column: int, rate: Rate, is_per_mwh: bool) -> Floats:
-    """In our unit, and NaN where the publisher had none."""
-    absent = np.array([cell.lower() in _NO_VALUE for cell in table.texts(column)])
-    if absent.all():
-        raise table.error(f"{table.label(column)} holds no value")
+    """In our unit, and NaN where there is none that can be used."""
     values = table.numbers(column)
-    table.refuse(np.isnan(values) & ~absent, column, "not a number")
+    if (unread := np.isnan(values)).all():
+        refuse_damaged(table, column, rate, values)
+        raise table.error(f"{table.label(column)} holds no value")
     with np.errstate(over="ignore"):
-        values = values * _scale(table, column, rate, values[~absent], is_per_mwh)
-    cause = f"which is no possible {rate.field} value (--{rate.field}-unit sets the unit)"
-    table.refuse((values < rate.least) | (values > rate.most), column, cause)
-    return values
+        values = values * _scale(table, column, rate, values[~unread], is_per_mwh)
+    return np.where((values >= rate.least) & (values <= rate.most), values, np.nan)
+
+
+def refuse_damaged(table: Table, column: int, rate: Rate, values: Floats) -> None:
+    """Stop at a NaN that is not the publisher's own way of saying that there is no value."""
+    for index in np.flatnonzero(np.isnan(values)):
+        if (cell := str(table.cells[index, column])).lower() not in _NO_VALUE:
+            cause = f"which is no possible {rate.field} value (--{rate.field}-unit sets the unit)"
+            raise table.bad_cell(
+                index, column, cause if read_number(cell).is_number else "not a number"
+            )
 
 
 def _scale(table: Table, column: int, rate: Rate, values: Floats, is_per_mwh: bool) -> float:

@@ -17,10 +17,8 @@ from thermofleet.inputs.series import dates, row_ends, time_columns, zones
 from thermofleet.inputs.series.timeline import Timeline, usual_step_s
 from thermofleet.inputs.table.cells import SAMPLE_ROWS, Cells, Table
 from thermofleet.inputs.table.layout import without_footer
-from thermofleet.inputs.table.stamps import SPAN, read_stamp
+from thermofleet.inputs.table.stamps import split_range
 
-_RANGE = re.compile(r"(.+?) (?:[-–]|to) (.+)")
-_SEASON = re.compile(r" ?\([A-Z]{3,4}\)")
 _REPEAT_FLAGS = ("repeatedhourflag", "dstflag")
 _EVEN_SHARE = 0.8
 _EVEN_STEPS = 3
@@ -29,9 +27,9 @@ _EVEN_STEPS = 3
 def with_ranges_split(table: Table) -> Table:
     """A column of "start - end" keeps the starts, and the ends become a last column."""
     for column in table.columns:
-        sample = [_halves(cell) for cell in table.texts(column, 10) if cell]
+        sample = [split_range(cell) for cell in table.texts(column, 10) if cell]
         if sample and 2 * sum(bool(end) for _, end in sample) > len(sample):
-            halves = np.array([_halves(cell) for cell in table.texts(column)], StringDType())
+            halves = np.array([split_range(cell) for cell in table.texts(column)], StringDType())
             cells = cast(Cells, np.concatenate([table.cells, halves[:, 1:]], axis=1))
             cells[:, column] = halves[:, 0]
             zone = re.search(r"(?i)\b(utc|gmt)\b.*", table.names[column])
@@ -39,13 +37,6 @@ def with_ranges_split(table: Table) -> Table:
                 table, cells=cells, names=[*table.names, f"end {zone[0]}" if zone else "end"]
             )
     return table
-
-
-def _halves(cell: str) -> tuple[str, str]:
-    text = _SEASON.sub("", cell)
-    match = SPAN.fullmatch(text) or _RANGE.fullmatch(text)
-    start = read_stamp(match[1]) if match else None
-    return (match[1], match[2]) if match and start and start.clock_s is not None else (cell, "")
 
 
 def read_intervals(table: Table, zone: tzinfo | None) -> Timeline:

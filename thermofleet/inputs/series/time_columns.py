@@ -212,14 +212,18 @@ def _offsets_s(table: Table, column: int, stamps: list[Stamp]) -> Floats | None:
     offset_s = np.array([stamp.offset_s for stamp in stamps], float)
     bare = np.isnan(offset_s)
     if bare.all():
-        in_utc = {"utc", "gmt"} & set(table.words(column))
-        if not in_utc:
-            return None
-        shifted = re.search(r"(?:utc|gmt) ?([-+][\d:]+)", table.names[column].lower())
-        zone = read_stamp(f"0:00 utc{shifted[1]}") if shifted else None
-        return np.full(len(stamps), (zone and zone.offset_s) or 0.0)
+        return _named_offsets_s(table, column)
     table.refuse(bare, column, "with no UTC offset, though other rows have one")
     return offset_s
+
+
+def _named_offsets_s(table: Table, column: int) -> Floats | None:
+    """Those of a column whose name says UTC, or UTC+2."""
+    if not {"utc", "gmt"} & set(table.words(column)):
+        return None
+    shifted = re.search(r"(?:utc|gmt) ?([-+][\d:]+)", table.names[column].lower())
+    zone = read_stamp(f"0:00 utc{shifted[1]}") if shifted else None
+    return np.full(len(table), (zone and zone.offset_s) or 0.0)
 
 
 def _bounded(table: Table, column: int, most: float, least: float = 0) -> Floats:
@@ -262,7 +266,8 @@ def _from_numbers(table: Table, column: int) -> Written:
         return _since_1970(column, unix_s, np.zeros(len(values)))
     if unit_s is None:
         if least >= _LEAST_SERIAL and values.max() < _MOST_SERIAL and (values % 1).any():
-            return _since_1970(column, np.round(values * DAY_S) - _SERIAL_1970_S, None)
+            wall_s = np.round(values * DAY_S) - _SERIAL_1970_S
+            return _since_1970(column, wall_s, _named_offsets_s(table, column))
         if set(np.abs(np.diff(values)).tolist()) != {2}:
             raise table.error(f"{label} holds times with no unit; give --time-unit s, min or h")
         table.warn(f"read {label} as seconds; --time-unit says otherwise")

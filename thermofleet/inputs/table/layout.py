@@ -9,7 +9,7 @@ import numpy as np
 
 from thermofleet.inputs.table.cells import Table, words
 from thermofleet.inputs.table.numbers import read_number
-from thermofleet.inputs.table.stamps import read_stamp
+from thermofleet.inputs.table.stamps import read_stamp, split_range
 
 EPW_LAST_TITLE = "DATA PERIODS"
 SUMMARY = re.compile(r"(grand |sub)?totals?|sum|summe|gesamt|average|avg|mean|max|min|count")
@@ -91,7 +91,10 @@ def without_footer(table: Table, time_columns: list[int]) -> Table:
 def _is_data(cell: str) -> bool:
     if not any(map(str.isdigit, cell)):
         return False
-    return read_number(cell).is_number or read_stamp(cell) is not None
+    if read_number(cell).is_number or read_stamp(cell):
+        return True
+    end = read_stamp(split_range(cell)[1])
+    return bool(end and end.day)
 
 
 def data_columns(row: list[str]) -> tuple[int, ...]:

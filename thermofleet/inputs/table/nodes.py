@@ -1,6 +1,7 @@
 """The rows of one node, in a table that lists several."""
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -12,13 +13,17 @@ _NODE_NAMES = [
     for pattern in (
         "settlementpoint(name)?|p?node(name)?|location(name)?|hub|name",
         "(p?node|location|pt|zone)id",
-        "(bidding|load|price)?(zone|area|region)(name|id|code)?|mapcode|country",
+        "(bidding|load|price)?(zone|area|region)(name|id|code)?|mapcode",
+        "country",
     )
 ]
 
 
 def node_columns(table: Table) -> list[int]:
-    names = {column: "".join(table.words(column)) for column in table.columns}
+    names = {c: "".join(table.words(c)) for c in table.columns if (table.cells[:, c] != "").any()}
+    others = [column for column, name in names.items() if name != "name"]
+    if others and len(set(table.texts(others[0]))) == len(table):
+        names = {column: names[column] for column in others}  # As a tariff's "peak" and "night".
     return [c for pattern in _NODE_NAMES for c, name in names.items() if pattern.fullmatch(name)]
 
 
@@ -27,20 +32,24 @@ def one_node(table: Table, asked: str | None, flag: str) -> Table:
     columns = node_columns(table)
     if asked is not None:
         for column in columns:
-            if (rows := np.strings.lower(table.cells[:, column]) == asked.strip().lower()).any():
-                table = table.subset(rows)
+            if spellings := {x for x in set(table.texts(column)) if _key(x) == _key(asked)}:
+                table = table.subset(np.array([x in spellings for x in table.texts(column)]))
                 break
         else:
             listed = choices(_nodes(table, columns[0]))
             raise table.error(f"{flag} {quoted(asked)} is not in it; it has {listed}")
-    for column in columns:
-        if len(nodes := _nodes(table, column)) > 1:
-            raise table.error(
-                f"has {len(nodes):,} under {table.label(column)}; "
-                f"choose with {flag}: {choices(nodes)}"
-            )
+    if len(nodes := _nodes(table, columns[0])) > 1:
+        raise table.error(
+            f"has {len(nodes):,} under {table.label(columns[0])}; "
+            f"choose with {flag}: {choices(nodes)}"
+        )
     return table
 
 
+def _key(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
 def _nodes(table: Table, column: int) -> list[str]:
-    return sorted({*table.texts(column)} - {"", table.names[column]})
+    spelt = {_key(name): name for name in sorted(set(table.texts(column)), reverse=True) if name}
+    return sorted(spelt.values())

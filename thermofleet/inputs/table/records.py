@@ -14,13 +14,13 @@ _MOST_COLUMNS = 200
 
 
 def is_json(utf8: bytes) -> bool:
-    return bool(re.match(rb"\s*(\{|\[\s*[{\]])", utf8[:200]))
+    return bool(re.match(rb"\s*+((//|```).*+\s*+)*(\{|\[\s*[{\]])", utf8[:200]))
 
 
 def records_as_text(utf8: bytes, name: str) -> bytes:
     """The longest list of objects, a row each. A nested object gives a column for each key."""
     try:
-        document = json.loads(utf8)
+        document = json.loads(re.sub(rb"(?m)^[ \t]*(//|```).*", b"", utf8))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is not valid JSON: {error}") from None
     rows = [_flat(record) for record in max(_lists(document, 0), key=len, default=[])]

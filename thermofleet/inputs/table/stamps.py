@@ -66,6 +66,8 @@ _COMPACT = re.compile(
     re.ASCII,
 )
 SPAN = re.compile(r"(\d\d?:\d\d) ?[-–] ?(\d\d?:\d\d)", re.ASCII)
+_RANGE = re.compile(r"(.{1,60}?) (?:[-–]|to) (.{1,60})")
+_SEASON = re.compile(r" ?\([A-Z]{3,4}\)")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)(?:\2 ?(\d{4}|\d\d)?)?", re.ASCII)
@@ -100,6 +102,14 @@ def read_stamp(cell: str) -> Stamp | None:
     # "10:00-11" is an interval, not ten o'clock in Samoa.
     is_interval = match["sign"] == "-" and not (day or match["s"] or match["zone"])
     return Stamp(day, clock_s, None if is_interval else _offset_s(match))
+
+
+def split_range(cell: str) -> tuple[str, str]:
+    """The two times of "start - end", less labels like (CEST). Any other cell has no end."""
+    text = _SEASON.sub("", cell)
+    match = SPAN.fullmatch(text) or _RANGE.fullmatch(text)
+    start = read_stamp(match[1]) if match else None
+    return (match[1], match[2]) if match and start and start.clock_s is not None else (cell, "")
 
 
 def _offset_s(match: re.Match[str]) -> float | None:

@@ -5,7 +5,7 @@ import io
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 
 import python_calamine as calamine
 
@@ -83,13 +83,21 @@ def _text(cell: object, is_timed: bool) -> str:
     """Times are kept as fractions of a day, so they are rounded to the second."""
     if isinstance(cell, float):
         return f"{cell:.15g}"
+    if isinstance(cell, date) and cell.year <= 1900:  # From 24:00, shown as a time.
+        cell = timedelta(1) + (
+            _since_midnight(cell.time()) if isinstance(cell, datetime) else timedelta()
+        )
     if isinstance(cell, time):
-        cell = datetime.combine(datetime.min, cell) - datetime.min  # noqa: DTZ901
-    if isinstance(cell, datetime) and cell.year <= 1900:  # 24:00, formatted as a time of day.
-        cell = datetime.combine(datetime.min, cell.time()) - datetime.min + timedelta(1)  # noqa: DTZ901
+        cell = _since_midnight(cell)
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"
     if isinstance(cell, datetime):
         return f"{cell + timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}"
-    return f"{cell} 00:00:00" if is_timed and hasattr(cell, "year") else str(cell)
+    return f"{cell} 00:00:00" if is_timed and isinstance(cell, date) else str(cell)
+
+
+def _since_midnight(clock: time) -> timedelta:
+    return timedelta(
+        hours=clock.hour, minutes=clock.minute, seconds=clock.second + clock.microsecond / 1e6
+    )
