@@ -6,7 +6,7 @@ import dataclasses
 import io
 import json
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +17,10 @@ from thermofleet.common.series import Floats, Ints
 from thermofleet.common.text import from_cell
 from thermofleet.common.timing import STEP_S
 from thermofleet.inputs.fleet import read_fleet
-from thermofleet.inputs.hints import Hints
+from thermofleet.inputs.hints import NO_HINTS, Hints
+from thermofleet.inputs.table.cells import quoted
+from thermofleet.inputs.table.delimited import read_table
+from thermofleet.inputs.table.layout import without_footer
 from thermofleet.results.scoring import Figures
 from thermofleet.run_folder import DETAIL, FILES, FORMAT_VERSION, INPUTS
 from thermofleet.scenario import TABLES, Scenario
@@ -84,6 +87,8 @@ def read_run(folder: Path) -> SavedRun:
             excursion_c, starts = detail["excursion_c"], detail["starts"]
             if (len(excursion_c), len(starts)) != (count, len(homes)):
                 raise ValueError("it is of another run")
+        if switches is not None and starts.any() and not len(switches.on):
+            raise InputError(f"{folder / 'switches.csv'} is damaged: it has lost its rows")
     return SavedRun(files, summary, scenario, figures, homes, steps, switches, excursion_c, starts)
 
 
@@ -105,32 +110,59 @@ def _figures(values: dict[str, Any]) -> Figures:
     return Figures(**{name: value for name, value in values.items() if name in known})
 
 
-def _rows(content: bytes, names: tuple[str, ...]) -> Iterator[list[str]]:
-    rows = filter(None, csv.reader(io.StringIO(content.decode("utf-8-sig"), newline="")))
-    header = next(rows, [])
-    if missing := [name for name in names if name not in header]:
+def _columns(content: bytes, names: tuple[str, ...], ids: Mapping[str, int]) -> Floats:
+    """A row for each of the file's. An `id` becomes its place in `ids`."""
+    with contextlib.suppress(ValueError, KeyError, csv.Error):
+        if np.isfinite(values := _as_written(content, names, ids)).all():
+            return values
+    table = read_table(content, NO_HINTS, "it", key="id" if ids else "")
+    places = {"_".join(dict.fromkeys(table.words(c))): c for c in reversed(table.columns)}
+    if missing := [name for name in names if name not in places]:
         raise ValueError(f"its header lacks {', '.join(missing)}")
-    places = [header.index(name) for name in names]
-    for number, row in enumerate(rows, 2):
-        if len(row) != len(header):
-            raise ValueError(f"row {number} has {len(row)} cells under {len(header)} columns")
-        yield [row[place] for place in places]
+    table, columns = without_footer(table, [places["time_s"]]), []
+    for name in names:
+        column = places[name]
+        if name == "id":
+            found = [ids.get(from_cell(cell), np.nan) for cell in table.texts(column)]
+            columns.append(np.array(found, float))
+        else:
+            columns.append(table.numbers(column))
+        if (bad := np.isnan(columns[-1])).any():
+            cell = quoted(str(table.cells[bad.argmax(), column]))
+            cause = (
+                f"devices.csv has no {cell}" if name == "id" else f"{name} is {cell}, not a number"
+            )
+            raise ValueError(f"row {table.rows[bad.argmax()]}: {cause}")
+    return np.column_stack(columns)
+
+
+def _as_written(content: bytes, names: tuple[str, ...], ids: Mapping[str, int]) -> Floats:
+    """A long run has more rows than a table may, so our own form is read without one."""
+    rows = csv.reader(io.StringIO(content.decode("utf-8-sig"), newline=""))
+    header = next(rows, [])
+    places = [(header.index(name), name == "id") for name in names]
+
+    def numbers() -> Iterator[float]:
+        for row in filter(None, rows):
+            if len(row) != len(header):
+                raise ValueError
+            for place, is_id in places:
+                yield ids[from_cell(row[place])] if is_id else float(row[place])
+
+    return np.fromiter(numbers(), float).reshape(-1, len(names))
 
 
 def _steps(content: bytes, count: int) -> Floats:
-    numbers = (float(cell) for row in _rows(content, STEP_COLUMNS) for cell in row)
-    steps = np.fromiter(numbers, float).reshape(-1, len(STEP_COLUMNS))
+    steps = _columns(content, STEP_COLUMNS, {})
     if not np.array_equal(steps[:, 0], np.arange(count) * STEP_S):
         raise ValueError(f"it has {len(steps):,} rows, and not the run's {count:,} steps in order")
     return steps
 
 
 def _switches(content: bytes, homes: Homes) -> Switches:
-    place = {name: index for index, name in enumerate(homes.id)}
-    rows = _rows(content, ("time_s", "id", "on"))
-    try:
-        found = [(float(time_s), place[from_cell(name)], float(on)) for time_s, name, on in rows]
-    except KeyError as error:
-        raise ValueError(f"devices.csv has no {error}") from None
-    time_s, device, on = np.array(found).reshape(-1, 3).T
-    return Switches(time_s, device.astype(np.int64), on == 1)
+    ids = {name: index for index, name in enumerate(homes.id)}
+    time_s, device, on = _columns(content, ("time_s", "id", "on"), ids).T
+    if not np.isin(on, (0, 1)).all():
+        raise ValueError("its column on holds something other than 0 and 1")
+    order = np.argsort(time_s, kind="stable")  # A spreadsheet may have sorted them by device.
+    return Switches(time_s[order], device[order].astype(np.int64), on[order] == 1)

@@ -1,5 +1,6 @@
 """The shipped Prometheus rules, run by the real promtool on what /metrics really says."""
 
+import asyncio
 import json
 import re
 import shutil
@@ -52,7 +53,9 @@ async def test_each_rule_fires_on_its_fault_and_none_before_or_on_a_standby(tmp_
     tests = [{"interval": "1m", "input_series": s, "promql_expr_test": t} for s, t in cases]
     (tmp_path / "tests.json").write_text(json.dumps({"rule_files": [str(RULES)], "tests": tests}))
     for command in (["check", "rules", RULES], ["test", "rules", tmp_path / "tests.json"]):
-        done = subprocess.run(["promtool", *command], capture_output=True, text=True, check=False)
+        done = await asyncio.to_thread(
+            subprocess.run, ["promtool", *command], capture_output=True, text=True
+        )
         assert done.returncode == 0, done.stdout + done.stderr
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import zipfile
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -113,7 +114,8 @@ def test_electricity_maps_is_read_on_its_grids_clock_and_in_utc_when_live(data_d
 def test_data_miner_with_two_nodes_a_correction_and_the_hour_that_comes_twice():
     rows = [(4, "12", 10, True), (5, "1", 99, False), (5, "1", -11, True), (6, "1", 12, True)]
     text = PJM + "".join(
-        f"11/3/2024 {utc}:00:00 AM,11/3/2024 {ept}:00:00 AM,{node},,,HUB,,7,{price + more},1,2,{now},1\n"
+        f"11/3/2024 {utc}:00:00 AM,11/3/2024 {ept}:00:00 AM,{node},,,HUB,,"
+        f"7,{price + more},1,2,{now},1\n"
         for utc, ept, price, now in reversed(rows)
         for node, more in (("51288,WESTERN HUB", 0), ("1,PJM-RTO", 100))
     )
@@ -140,7 +142,7 @@ def test_entsoe_with_a_first_row_that_has_no_price_and_a_change_to_quarter_hours
     edges = ["00:00", "01:00", "02:00", "02:15", "02:30", "02:45", "03:00"]
     text = '"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency","BZN|FR"\n' + "".join(
         f'"01/10/2025 {start} - 01/10/2025 {end}","{number or "n/e"}","EUR"\n'
-        for number, (start, end) in enumerate(zip(edges, edges[1:], strict=False))
+        for number, (start, end) in enumerate(itertools.pairwise(edges))
     )
     assert read(text, "10-01T01:00", 2, 900) == [1, 1, 1, 1, 2, 3, 4, 5]
 
@@ -164,8 +166,10 @@ def test_either_way_of_labelling_ends_across_a_change_of_the_clocks(ends, start)
     [
         "time,price_per_kwh\n07:00,0.14\n16:00,0.42\n21:00,0.08\n",
         "time,price_per_mwh\n00:00,80\n07:00,140\n16:00,420\n21:00,80\n24:00,\n",
-        "from;to;name;Preis (ct/kWh)\n16:00;21:00;peak;42\n21:00;07:00;night;8\n07:00;16:00;day;14,0\n",
-        "hours,rate per kWh\n00:00-06:59,$0.08\n07:00-15:59,$0.14\n16:00-20:59,$0.42\n21:00-23:59,$0.08\n",
+        "from;to;name;Preis (ct/kWh)\n16:00;21:00;peak;42\n21:00;07:00;night;8\n"
+        "07:00;16:00;day;14,0\n",
+        "hours,rate per kWh\n00:00-06:59,$0.08\n07:00-15:59,$0.14\n"
+        "16:00-20:59,$0.42\n21:00-23:59,$0.08\n",
         "time,tariff\n7 AM,14¢\n4 PM,42¢\n9 PM,8¢\n",
         "hour_ending,price,unit\n"
         + "".join(
