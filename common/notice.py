@@ -7,7 +7,10 @@ from pydantic import BaseModel, ConfigDict, Field
 from thermofleet.common.messages import Stamped
 
 MOST_EVENTS = 12
+LATEST_S = 1e11
+"""Where an event with no end ends."""
 
+_Time = Annotated[float, Field(ge=0, le=LATEST_S)]
 _Span = Annotated[float, Field(ge=0, le=86_400)]
 
 
@@ -16,8 +19,8 @@ class EventNotice(BaseModel):
 
     id: Annotated[str, Field(min_length=1, max_length=64)]
     kind: Annotated[str, Field(max_length=16)]
-    start_s: float
-    end_s: float
+    start_s: _Time
+    end_s: _Time
     before_s: _Span = 0.0
     """For how long the fleet prepares for it."""
     after_s: _Span = 0.0

@@ -45,6 +45,8 @@ class SetpointWriter:
         """Of `setting`."""
         self.changed = False
         """Set when the household changes the thermostat, for the caller to clear."""
+        self.overruled = False
+        """The same, if it had shown a value of ours, perhaps before we started."""
         self._link, self._load, self._file, self._clock = link, load, file, clock
         self._contactor, self._budget = contactor, budget
         self._saved = record = file.load()
@@ -108,8 +110,10 @@ class SetpointWriter:
         if (owner.awaited or now_s < self._retry_s) and not hurried:
             return
         restores = same(wanted_c, owner.own_c)
-        if not (restores or (self.writes_left >= 2 and dial.min_c <= wanted_c <= dial.max_c)):
+        if not (restores or self.writes_left >= 2):
             return
+        if not (restores or same(wanted_c, owner.in_force_c)):
+            wanted_c = climate.on_a_step_c(dial, wanted_c, self._link.unit)
         from_c = owner.awaited.echoes_c[0] if owner.awaited else owner.in_force_c
         since_s = now_s - max([self._changed_s, *(write[0] for write in self._writes[-1:])])
         running, held_s, _ = self._contactor.compressor(now_s)
@@ -132,12 +136,13 @@ class SetpointWriter:
         began_s, lock_s = self._clock.now_s(), self._contactor.lock_s
         if any(owner.written_c for owner in self._owners.values()):
             async for now_s in self._clock.ticks():
+                self.tend()
                 owner, dial = self.owner, self.dial((0.0, 0.0))
                 if owner and dial and (owner.holds or owner.awaited):
                     self.steer(dial, owner.own_c, hurried=True)
                 elif self._link.connected and not self._after_gap:
                     break
-                if now_s > began_s + _LEAVING_S + 2 * lock_s * bool(dial):
+                if now_s > began_s + _LEAVING_S + 1.5 * lock_s * bool(dial):
                     break
         self._save()
         awaited = any(owner.awaited for owner in self._owners.values())
@@ -157,6 +162,7 @@ class SetpointWriter:
         if isinstance(setting, Idle) and setting.is_fault:
             self._after_gap = True
             return
+        held_before = any(owner.holds or owner.awaited for owner in self._owners.values())
         changed = self._seen is not None and _differs(self._seen, setting)
         if isinstance(setting, Setting) and entity:
             self._owners = {
@@ -175,6 +181,7 @@ class SetpointWriter:
         self._contactor.report(running, now_s, None if self._contactor.known else math.inf)
         if changed:
             self.changed, self._changed_s = True, now_s
+            self.overruled |= held_before
         self._seen, self._after_gap = setting, False
 
     def _fail(self, cause: str) -> None:

@@ -73,13 +73,14 @@ class WallThermostat:
     def _yield_to_household(self, now_s: float) -> None:
         """A change while the fleet asks something is a refusal, for as long as the asking lasts."""
         writer, events = self._writer, self._events
-        owner = writer.owner
-        if writer.changed and (self._was_asked or events.asks or (owner and owner.written_c)):
-            until_s = self._clock.utc_s() + _LEAST_YIELD_S
-            writer.yields_until_utc_s = max(until_s, events.settles_utc_s)
-        elif events.scale == 1.0:
+        utc_s = self._clock.utc_s()
+        if writer.overruled or (writer.changed and (self._was_asked or events.asks)):
+            writer.yields_until_utc_s = max(utc_s + _LEAST_YIELD_S, events.settles_utc_s)
+        elif events.scale == 1.0 and events.settles_utc_s <= utc_s:
             writer.yields_until_utc_s = 0.0
-        writer.changed = False
+        elif events.view.running and utc_s < writer.yields_until_utc_s < utc_s + _READ_EVERY_S:
+            writer.yields_until_utc_s = utc_s + HOUR_S
+        writer.changed = writer.overruled = False
 
     def _band(self) -> Band:
         band, owner = self.choices.band, self._writer.owner
@@ -92,7 +93,7 @@ class WallThermostat:
         choices, owner = self.choices, self._writer.owner
         if choices.manual:
             return "manual mode"
-        if choices.opted_out:
+        if choices.opted_out or choices.off:
             return "opted out of grid control"
         if self._events.skips(choices):
             return "skipping this event"

@@ -6,7 +6,7 @@ import math
 from thermofleet.aggregator.control.orders import Event, Orders
 from thermofleet.aggregator.control.plan import Plan
 from thermofleet.common import messages
-from thermofleet.common.notice import MOST_EVENTS, EventNotice, Notice
+from thermofleet.common.notice import LATEST_S, MOST_EVENTS, EventNotice, Notice
 
 _REPEAT_S, _LIFE_S = 10.0, 300.0
 _ABOUT_THE_BASELINE = ("released", "baseline", "precool", "recover")
@@ -43,7 +43,7 @@ class Notices:
             if event.kind != "unsupported" and utc_s < event.end_s + event.shoulder_s
         ]
         # Those that are over only make up the number, or many short ones would hide the next.
-        standing.sort(key=lambda event: (event.end_s <= utc_s, abs(event.start_s - utc_s)))
+        standing.sort(key=lambda event: (event.end_s <= utc_s, event.start_s))
         events = tuple(map(_told, standing[:MOST_EVENTS]))
         return Notice(**self._stamp(utc_s, _LIFE_S), events=events, scale=scale)
 
@@ -53,8 +53,8 @@ def _told(event: Event) -> EventNotice:
     return EventNotice(
         id=hashlib.sha256(event.id.encode(errors="replace")).hexdigest()[:12],
         kind=event.kind,
-        start_s=event.start_s,
-        end_s=event.end_s,
+        start_s=min(max(event.start_s, 0.0), LATEST_S),
+        end_s=min(event.end_s, LATEST_S),
         before_s=event.shoulder_s * (event.precool_cap > 1),
         after_s=event.shoulder_s,
     )

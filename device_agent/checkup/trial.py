@@ -9,7 +9,7 @@ from thermofleet.device_agent.checkup.entities import CONNECT_S
 from thermofleet.device_agent.checkup.finding import wait_until
 from thermofleet.device_agent.control.contactor import Contactor
 from thermofleet.device_agent.drivers.ha.address import EntityId, Server
-from thermofleet.device_agent.drivers.ha.climate import Setting
+from thermofleet.device_agent.drivers.ha.climate import Setting, on_a_step_c
 from thermofleet.device_agent.drivers.ha.entities import Entity
 from thermofleet.device_agent.drivers.ha.link import Call, HaLink
 from thermofleet.device_agent.household.choices import Band
@@ -74,7 +74,7 @@ async def _nudge(
     if (trial_c := next(inside, None)) is None or not band.min_c <= dial.own_c <= band.max_c:
         say("The band leaves no step to try.")
         return True
-    trial_c = min(max(trial_c, dial.min_c), dial.max_c)
+    trial_c = on_a_step_c(dial, trial_c, unit)
     say(f"Setting {shown(trial_c, unit)}…")
 
     def settled() -> bool:

@@ -87,8 +87,8 @@ class Events:
 
     @property
     def settles_utc_s(self) -> float:
-        """When the events that the fleet is now busy with will have left no trace."""
-        utc_s, spans = self._clock.utc_s(), map(skip_of, self._events)
+        """When the sheds that the fleet is now busy with will have left no trace."""
+        utc_s, spans = self._clock.utc_s(), (skip_of(e) for e in self._events if e.kind == "shed")
         return max((span.until_s for span in spans if span.from_s <= utc_s), default=0.0)
 
     @property

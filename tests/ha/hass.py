@@ -77,6 +77,10 @@ class Hass:
         self._process = None
         text = yaml.safe_dump(configuration(port, unit), allow_unicode=True)
         (folder / "configuration.yaml").write_text(text, encoding="utf-8")
+        # The other steps of its welcome look for a network, and its page insists on them.
+        welcome = {"version": 4, "data": {"done": ["core_config", "analytics", "integration"]}}
+        (folder / ".storage").mkdir()
+        (folder / ".storage/onboarding").write_text(json.dumps(welcome))
 
     def launch(self):
         with (self.folder / "output").open("ab") as log:

@@ -90,6 +90,27 @@ async def test_a_change_at_the_wall_stands_until_the_fleet_asks_nothing(new, the
     assert house.relay.setpoint == theirs
 
 
+async def test_a_change_while_the_agent_was_dead_stands(new):
+    house = await shedding(new())
+    await house.run(20)
+    await house.kill()
+    house.relay.setpoint = 24.0
+    await house.run(20)
+    house.order(0.0)
+    await house.run(SOON_S)
+    assert house.relay.written == [27]
+
+
+async def test_writes_are_on_the_entitys_steps_and_an_endless_event_is_shown(new):
+    house = new(sensor_offset_c=0.5)
+    house.relay.setpoint, house.relay.more = 24.3, {"target_temp_step": 1}
+    announce(house, (0, 1e11 - house.utc_s()))
+    await shedding(house)
+    assert house.shown["event_running"]
+    await house.stop()
+    assert house.relay.written == [26, 24.3]
+
+
 async def test_a_late_write_that_lands_on_their_change_is_undone(new):
     house = new()
     house.relay.delay_s = 120.0

@@ -8,7 +8,7 @@ from thermofleet.device_agent.control.setpoint import Dial
 from thermofleet.device_agent.drivers.ha.address import EntityId
 from thermofleet.device_agent.drivers.ha.entities import Entity
 from thermofleet.device_agent.load import Load
-from thermofleet.device_agent.units import Unit, from_celsius, to_celsius
+from thermofleet.device_agent.units import Unit, from_celsius, per_degree_c, to_celsius
 
 _LOW, _HIGH, _SINGLE = "target_temp_low", "target_temp_high", "temperature"
 _RUNNING = ("cooling", "heating")
@@ -106,10 +106,18 @@ def dial_of(
     least, most = entity.number("min_temp"), entity.number("max_temp")
     low = max(from_celsius(low_c, unit), -math.inf if least is None else least)
     high = min(from_celsius(high_c, unit), math.inf if most is None else most)
-    step_c = step / 1.8 if unit == "F" else step
-    below, above = (math.floor(max(span, 0.0) / step + _TINY) for span in (own - low, high - own))
+    step_c = step * per_degree_c(unit)
+    min_c = min(to_celsius(step * math.ceil(low / step - _TINY), unit), own_c)
+    max_c = max(to_celsius(step * math.floor(high / step + _TINY), unit), own_c)
     traits = load.traits(setting.heats) if load.kind == Kind.HEAT_PUMP else TRAITS[load.kind]
-    return Dial(own_c, own_c - below * step_c, own_c + above * step_c, step_c, traits)
+    return Dial(own_c, min_c, max_c, step_c, traits)
+
+
+def on_a_step_c(dial: Dial, value_c: float, unit: Unit) -> float:
+    """The household's own setpoint, which strides count from, may lie between two steps."""
+    step = dial.step_c / per_degree_c(unit)
+    stepped_c = to_celsius(step * round(from_celsius(value_c, unit) / step), unit)
+    return min(max(stepped_c, dial.min_c), dial.max_c)
 
 
 def order_for(setting: Setting, value_c: float, unit: Unit) -> dict[str, float]:
