@@ -4,9 +4,9 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.13 python3.12 python3.11,\
 	$(shell $(name) -c 'import sys; sys.version_info >= (3, 11) and print("$(name)")' 2>/dev/null)))
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-BENCHMARKS ?= controllers loads delay meter speed report learning agent schedules history settlement private_names load soak
+BENCHMARKS ?= controllers loads setpoints delay meter speed report learning agent schedules history settlement private_names load soak
 
-.PHONY: demo test lint test-faults test-installed test-docker test-vtn test-ochre bench clean
+.PHONY: demo test lint test-faults test-installed test-docker test-ha test-vtn test-ochre bench clean
 
 demo: .venv/.installed
 	$(BIN)/thermofleet demo --private --shed 14:30-15:15 --out run
@@ -28,6 +28,9 @@ test-installed: .venv/.installed-dev
 
 test-docker: .venv/.installed-dev
 	$(BIN)/pytest -m docker
+
+test-ha: .venv/.installed-dev
+	tests/ha/run.sh $(BIN)/pytest -m ha tests/ha
 
 test-vtn: .venv/.installed-dev
 	$(BIN)/pytest -m vtn tests/openadr

@@ -17,6 +17,7 @@ settings=/etc/thermofleet
 state=/var/lib/thermofleet
 unit=/etc/systemd/system/$service
 checker=/usr/local/bin/thermofleet-check
+household=/usr/local/bin/thermofleet-household
 python=/usr/bin/python3
 
 fail() { echo "install.sh: $*" >&2; exit 1; }
@@ -87,6 +88,7 @@ install_agent() {
     prepare_account
     install -D -m 644 "$here/$service" $unit
     install -D -m 755 "$here/thermofleet-check" $checker
+    install -D -m 755 "$here/thermofleet-check" $household
     if booted; then systemctl daemon-reload; fi
     if [[ $before == "$release" ]]; then
         echo "The agent is up to date."
@@ -110,7 +112,7 @@ install_agent() {
 uninstall_agent() {
     # Stopping leaves the relay safe, so it comes before the program goes.
     if booted && [[ -e $unit ]]; then systemctl stop $service; fi
-    rm -rf $programs $checker $unit /etc/systemd/system/*.wants/$service
+    rm -rf $programs $checker $household $unit /etc/systemd/system/*.wants/$service
     if booted; then systemctl daemon-reload; fi
     echo "Removed the agent. Kept $settings, $state and their user $account."
 }
