@@ -52,7 +52,7 @@ function checked({ result }) {
     note(`by ${number(homes, 0)} control homes`),
     note(`90%: ${number(low)} to ${number(high)}`),
     note(partly && `first ${format.duration(result.control_counted_s)}`, "warn"),
-    note((result.control_settled_s ?? Infinity) < 7000 && "drawn at short notice", "warn"),
+    note((result.control_settled_s ?? Infinity) < 7000 && "newly drawn group", "warn"),
     note(matched != null && `${number(matched)} kWh by like days`),
   ];
 }
