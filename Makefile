@@ -30,7 +30,7 @@ test-docker: .venv/.installed-dev
 	$(BIN)/pytest -m docker
 
 test-ha: .venv/.installed-dev
-	tests/ha/run.sh $(BIN)/pytest -m ha tests/ha
+	tests/ha/run.sh $(BIN)/pytest -n 2 -m ha tests/ha
 
 test-vtn: .venv/.installed-dev
 	$(BIN)/pytest -m vtn tests/openadr

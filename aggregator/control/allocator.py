@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from thermofleet.aggregator.control import sums
+from thermofleet.aggregator.control.notices import slow_scale
 from thermofleet.aggregator.control.orders import Orders
 from thermofleet.aggregator.control.plan import Plan, regulated_kw
 from thermofleet.aggregator.control.planner import Planner
@@ -52,7 +53,7 @@ class Allocator:
 
     def swing_kw(self, plan: Plan) -> float:
         """How far a full regulation signal moves the target. Only relays can follow one."""
-        fast_kw = max(self.totals.reach.baseline_kw - self.totals.slow_kw, 0.0)
+        fast_kw = max(self.totals.reach.baseline_kw - self.totals.slow.baseline_kw, 0.0)
         return fast_kw * self._capacity if plan.regulates else 0.0
 
     def target_kw(self, plan: Plan, signal: float) -> float:
@@ -79,8 +80,14 @@ class Allocator:
         """The shared level λ in [0, 1] that comes closest to the target, or each device's own."""
         if self._is_random(plan):
             return self._random_levels
-        min_kw, max_kw, _ = self.totals.reach
+        (min_kw, max_kw, baseline_kw), slow = self.totals.reach, self.totals.slow
         reached_kw = self.reached_kw(self.target_kw(plan, signal))
+        fast_kw = (max_kw - min_kw) - (slow.max_kw - slow.min_kw)
+        scale = slow_scale(plan, baseline_kw) if slow.max_kw else None
+        if scale is not None and fast_kw > _WORTH_A_SPLIT * self.totals.rated_kw:
+            # Thermostats go by the notice now, so the level is for the relays alone.
+            slow_kw = min(max(scale * slow.baseline_kw, slow.min_kw), slow.max_kw)
+            return min(max((reached_kw - slow_kw - (min_kw - slow.min_kw)) / fast_kw, 0.0), 1.0)
         return (reached_kw - min_kw) / (max_kw - min_kw) if max_kw > min_kw else 0.0
 
     def scale(self, plan: Plan, signal: float) -> float:

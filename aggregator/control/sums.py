@@ -66,8 +66,8 @@ class Totals(NamedTuple):
     capped: bool = False
     """Whether any counts for less than it claims."""
     stock: Stock = Stock()
-    slow_kw: float = 0.0
-    """The part of the baseline that answers no trim."""
+    slow: Reach = Reach(0.0, 0.0, 0.0)
+    """The part of the reach that answers no trim."""
 
 
 def sizes_and_weights(offers: Offers) -> tuple[Floats, Floats]:
@@ -98,6 +98,7 @@ def add_up(offers: Offers, size_kw: Floats, weight: Floats) -> Totals:
     if rated_kw:  # On their thermostats, they run about as much as the others would.
         fixed_kw += total(size_kw, Part.UNREPORTED) * baseline_kw / rated_kw
     sums_kw = total(offers.min_kw), total(offers.max_kw), baseline_kw
+    ranges_kw = offers.min_kw, offers.max_kw, offers.baseline_kw
     steered = weight[offers.part == Part.STEERED]
     return Totals(
         reach=Reach(*(sum_kw + fixed_kw for sum_kw in sums_kw)),
@@ -106,7 +107,7 @@ def add_up(offers: Offers, size_kw: Floats, weight: Floats) -> Totals:
         devices=len(steered),
         unused_kw=total(offers.unused_kw),
         capped=bool((steered * _ROUNDING < 1).any()),
-        slow_kw=0.0 if offers.slow is None else total(offers.baseline_kw * offers.slow),
+        slow=Reach(*(0.0 if offers.slow is None else total(kw * offers.slow) for kw in ranges_kw)),
         stock=Stock() if offers.stock is None else Stock(*map(total, _believed(offers, size_kw))),
     )
 

@@ -102,7 +102,7 @@ def _wishes(topics: HomeTopics, unit: Unit, load: Load) -> list[_Entity]:
 
     widest = widest_band(load.kind)
     lowest, highest = (round(from_celsius(edge_c, unit), 1) for edge_c in widest)
-    degrees = {"unit_of_measurement": f"°{unit}", "step": 0.05, "mode": "box"}
+    degrees = {"unit_of_measurement": f"°{unit}", "step": 0.1, "mode": "box"}
     # A difference has no device class, or Home Assistant would convert it as a temperature.
     setpoint = degrees | {"device_class": "temperature", "min": lowest, "max": highest}
     drift = degrees | {"min": span(NARROWEST_C / 2), "max": span(widest.drift_c)}
@@ -119,7 +119,7 @@ def _wishes(topics: HomeTopics, unit: Unit, load: Load) -> list[_Entity]:
         entity("number", "offset", "Sensor offset", entity_category="config", **offset),
         entity("switch", "skip", "Skip this event", icon="mdi:debug-step-over"),
         entity("switch", "manual", "Manual mode", icon="mdi:hand-back-right"),
-        entity("sensor", "event", "Grid event", icon="mdi:calendar-clock", **event),
+        entity("sensor", "event", "Event", icon="mdi:calendar-clock", **event),
         entity("sensor", "shifted_kwh", "Shifted this month", **shifted),
     ]
 

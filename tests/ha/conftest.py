@@ -1,3 +1,4 @@
+import contextlib
 import os
 import socket
 import subprocess
@@ -24,27 +25,31 @@ def brokers():
         yield fleet, home
 
 
-@pytest.fixture(scope="session")
-def installations(tmp_path_factory, brokers):
+@contextlib.contextmanager
+def running(folder, unit):
     program = os.environ.get("THERMOFLEET_TEST_HASS")
     assert program, "these tests need a real Home Assistant; run `make test-ha`"
     assert [name for _, name in socket.if_nameindex()] == ["lo"], "it must be kept to loopback"
-    both = {unit: Hass(program, tmp_path_factory.mktemp("hass"), unit) for unit in "CF"}
-    for hass in both.values():
-        hass.launch()
+    hass = Hass(program, folder, unit)
+    hass.launch()
     try:
-        for hass in both.values():
-            hass.onboard()
-        both["C"].join_broker(brokers[1].port)
-        yield both
+        hass.onboard()
+        yield hass
     finally:
-        for hass in both.values():
-            hass.stop()
+        hass.stop(grace_s=0)
+
+
+@pytest.fixture(scope="session")
+def hass(tmp_path_factory, brokers):
+    with running(tmp_path_factory.mktemp("hass"), "C") as hass:
+        hass.join_broker(brokers[1].port)
+        yield hass
 
 
 @pytest.fixture
-def hass(installations):
-    return installations["C"]
+def hass_in_f(tmp_path_factory):
+    with running(tmp_path_factory.mktemp("hass"), "F") as hass:
+        yield hass
 
 
 def client_of(broker):

@@ -86,15 +86,14 @@ class Hass:
         with (self.folder / "output").open("ab") as log:
             self._process = spawn([self.program, "-c", str(self.folder), "--skip-pip"], log)
 
-    def stop(self):
-        stop([self._process], grace_s=20)
+    def stop(self, grace_s=30):
+        stop([self._process], grace_s)
 
     def onboard(self):
         until(lambda: self._answers("/api/onboarding"), 120)
         client = {"client_id": f"{self.url}/"}
         made = self.post("/api/onboarding/users", **USER, **client, language="en")
-        grant = {"grant_type": "authorization_code", "code": made["auth_code"], **client}
-        self.token = self._http.post("/auth/token", data=grant).json()["access_token"]
+        self.token = self._token_for(made["auth_code"])
         self.token = self.new_token("tests")
         self._http.headers["Authorization"] = f"Bearer {self.token}"
         self.await_start()
@@ -116,6 +115,19 @@ class Hass:
 
     def new_token(self, name):
         return self.ask("auth/long_lived_access_token", client_name=name, lifespan=1)
+
+    def guests_token(self):
+        """Of a user who is no administrator."""
+        user = self.ask("config/auth/create", name="Guest", group_ids=["system-users"])["user"]
+        guest, client = {"username": "guest", "password": "none"}, {"client_id": f"{self.url}/"}
+        self.ask("config/auth_provider/homeassistant/create", user_id=user["id"], **guest)
+        how = {"handler": ["homeassistant", None], "redirect_uri": f"{self.url}/"}
+        flow = self.post("/auth/login_flow", **client, **how)["flow_id"]
+        return self._token_for(self.post(f"/auth/login_flow/{flow}", **client, **guest)["result"])
+
+    def _token_for(self, code):
+        grant = {"grant_type": "authorization_code", "code": code, "client_id": f"{self.url}/"}
+        return self._http.post("/auth/token", data=grant).json()["access_token"]
 
     def revoke(self, name):
         [token] = [each for each in self.ask("auth/refresh_tokens") if each["client_name"] == name]

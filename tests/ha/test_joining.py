@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import time
 import tomllib
@@ -93,7 +94,7 @@ def test_our_discovery_works_and_shows_in_its_page(home, hass, brokers, grid):
     home.configure(**keys, home_broker=brokers[1].url).start()
     announce(home, grid, time.time() + 3600)
     until(lambda: hass.attribute("climate.den", "current_temperature") == 26)
-    until(lambda: hass.state("sensor.den_grid_event").startswith("Use less"))
+    until(lambda: "Use less" in str(hass.state("sensor.den_event")))
     hass.call("number.den_setpoint", "set_value", value=24)
     hass.call("number.den_may_drift_by", "set_value", value=1.5)
     until(lambda: hass.attribute("climate.den", "target_temp_high") == 25.5)
@@ -118,4 +119,5 @@ def test_our_discovery_works_and_shows_in_its_page(home, hass, brokers, grid):
         page.screenshot(path=pictures / "overview.png")
         browser.close()
     assert home.shown["skip"] == "ON"
-    assert "thermofleet" not in (hass.folder / "home-assistant.log").read_text().lower()
+    log = (hass.folder / "home-assistant.log").read_text()
+    assert not re.findall(r"\[homeassistant\.(?:components\.mqtt|helpers\.template).*", log)

@@ -51,7 +51,7 @@ def test_an_event_goes_from_the_aggregator_to_the_thermostat_and_back(home, hass
 
 
 def test_a_change_at_the_wall_wins_and_off_stays_off(home, hass):
-    entity = shedding(home, "wall")
+    entity = shedding(home, "wall", ha_token=hass.guests_token())
     hass.call(entity, "set_temperature", temperature=26.5)  # Within the context's five seconds.
     until(lambda: "you changed it" in home.shown["status"])
     home.order(0.0)
@@ -136,8 +136,8 @@ def test_a_revoked_token_is_named_with_what_is_owed(home, hass):
     until(lambda: hass.attribute(entity) == 25)
 
 
-def test_in_fahrenheit_and_through_a_restart(home, installations):
-    home.hass = hass = installations["F"]
+def test_in_fahrenheit_and_through_a_restart(home, hass_in_f):
+    home.hass = hass = hass_in_f
     entity = "climate.restart"
     home.configure(thermostat=f"ha:{entity}", min_f=73.4, max_f=80.6).start().order(0.0)
     until(lambda: hass.attribute(entity) == 80)

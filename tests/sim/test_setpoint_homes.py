@@ -32,6 +32,15 @@ def test_regulation_is_sized_on_the_relays_alone(signal, share):
     assert part / whole == pytest.approx(1 - share, abs=0.02)
 
 
+def test_with_no_meter_the_relays_targets_carry_the_whole_signal():
+    signal = np.column_stack([np.arange(0, 3601, 2), np.ones(1801)])
+    result = simulate(
+        Scenario(hours=1, regulation=signal, via_setpoint=0.5, meter=False, capacity=1)
+    )
+    asked_kw, given_kw = (result.baseline_kw - kw for kw in (result.target_kw, result.power_kw))
+    assert given_kw[300:900].mean() / asked_kw[300:900].mean() > 0.8
+
+
 def test_screening_changes_no_switch_of_a_thermostat():
     scenario = Scenario(devices=60, via_setpoint=0.7, hours=3, shed="00:40-01:20")
     screened, plain = (run(scenario, prepare(scenario), plain=p).record for p in (False, True))
