@@ -287,6 +287,11 @@ def test_units_of_carbon(header, value):
     assert read(f"time,{header}\n00:00,{value}\n", hours=1, reader=carbon_for_run) == [450]
 
 
+def test_prices_are_not_taken_for_carbon():
+    with pytest.raises(InputError, match="cannot tell which column"):
+        read("time,EUR/MWh\n00:00,400\n", reader=carbon_for_run)
+
+
 def test_one_table_may_hold_both():
     text = "time,price_per_mwh,carbon_g_per_kwh\n00:00,-5,400\n"
     assert (read(text, hours=1), read(text, hours=1, reader=carbon_for_run)) == ([-5], [400])

@@ -25,6 +25,7 @@ _PRICE_WORDS = {
 }  # fmt: skip
 _PARTS = {"congestion", "loss", "losses", "component", "mcc", "mcl", "mce"}
 _NOT_RATES = {"id", "ptid", "version", "voltage", "percentage", "sequence", "flag", "volume"}
+_OTHER = {"kw", "mw", "load", "temperature", "outdoor", "signal"}
 _SMALLEST_PLAUSIBLE = 2.0
 
 
@@ -44,7 +45,7 @@ def _price_rank(said: set[str]) -> int:
     if said & (_PARTS | _NOT_RATES):
         return -1
     is_price = bool(said & _PRICE_WORDS)
-    if not is_price and (_carbon_rank(said) > 0 or said & {"kw", "mw", "load", "temperature"}):
+    if not is_price and (_carbon_rank(said) > 0 or said & _OTHER):
         return -1
     return is_price * (1 + bool(said & {"lmp", "lbmp", "total"}))
 
@@ -58,7 +59,7 @@ def _carbon_rank(said: set[str]) -> int:
         "moer",
         "emissions",
     }
-    return bool(named) * (1 + ("direct" in said))
+    return 1 + ("direct" in said) if named else -bool(said & (_PRICE_WORDS | _OTHER))
 
 
 def _per_mwh(text: str) -> float | None:

@@ -155,14 +155,7 @@ def _from_interval_starts(timeline: Timeline) -> Timeline:
         time_s = np.append(timeline.time_s[0] - step_s, timeline.time_s[:-1])
         offset_s = np.append(timeline.offset_s[0], timeline.offset_s[:-1])
         return replace(timeline, wall_s=time_s + offset_s, offset_s=offset_s)
-    for column in timeline.columns:
-        if table.words(column) in (["hour"], ["hr"]):
-            hours = table.numbers(column, 24)
-            if (hours.min(), hours.max()) == (1, 24):
-                raise table.error(
-                    f"{table.label(column)} runs from 1 to 24; if 1 means 00:00 to 01:00, "
-                    "name the column hour_ending"
-                )
+    timeline.check_hours()
     return timeline
 
 

@@ -112,14 +112,7 @@ def _label_after_s(timeline: Timeline) -> float:
     if said & {"hourending", *time_columns.END_WORDS}:
         step_s = usual_step_s(np.sort(timeline.time_s))
         return min(step_s or HOUR_S, HOUR_S)
-    for column in timeline.columns:
-        if table.words(column) in (["hour"], ["hr"]):
-            hours = table.numbers(column, 24)
-            if (hours.min(), hours.max()) == (1, 24):
-                raise table.error(
-                    f"{table.label(column)} runs from 1 to 24; if 1 means 00:00 to 01:00, "
-                    "name the column hour_ending"
-                )
+    timeline.check_hours()
     return 0.0
 
 
@@ -134,6 +127,9 @@ def _in_zone(timeline: Timeline, label_s: float, zone: tzinfo) -> Timeline:
         tries.append((len(np.unique((wall_s - offset_s)[exists])), offset_s, exists))
     _, offset_s, exists = max(tries, key=lambda one: one[0])
     timeline = replace(timeline, wall_s=timeline.wall_s - label_s, offset_s=offset_s, in_utc=True)
+    blanks = (timeline.table.cells == "").sum(axis=1)
+    for row in np.flatnonzero(~exists & (blanks <= blanks.min()))[:1]:
+        timeline.table.warn(f"clocks skip {timeline.when(row)}, so this row is left out", row)
     return timeline.subset(exists) if exists.any() else timeline
 
 

@@ -116,6 +116,18 @@ class Timeline:
             gap = f"from {self.when(last)} (row {self.table.rows[last]}) to {self.when(last + 1)}"
             raise self.table.error(f"a gap {gap}; the longest allowed is {longest}", last + 1)
 
+    def check_hours(self) -> None:
+        """For rows that are not named as ends."""
+        table = self.table
+        for column in self.columns:
+            if table.words(column) in (["hour"], ["hr"]):
+                hours = table.numbers(column, 24)
+                if (hours.min(), hours.max()) == (1, 24):
+                    raise table.error(
+                        f"{table.label(column)} runs from 1 to 24; if 1 means 00:00 to 01:00, "
+                        "name the column hour_ending"
+                    )
+
     def check_order(self) -> None:
         if (back := np.diff(self.time_s) < 0).any():
             index = back.argmax() + 1

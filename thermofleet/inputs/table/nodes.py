@@ -47,7 +47,8 @@ def one_node(table: Table, asked: str | None, flag: str) -> Table:
 
 
 def _key(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    """ENTSO-E writes FR as BZN|FR."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).removeprefix("bzn|")
 
 
 def _nodes(table: Table, column: int) -> list[str]:
