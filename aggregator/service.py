@@ -7,6 +7,7 @@ from functools import partial
 
 from thermofleet.aggregator.control.snapshot import Alert, Snapshot
 from thermofleet.aggregator.control.steering import Aggregator, Settings, Surroundings
+from thermofleet.aggregator.forecast_store import ForecastStore, series_of
 from thermofleet.aggregator.orders.replication import Replication
 from thermofleet.aggregator.orders.standing import StandingOrders
 from thermofleet.aggregator.rate_limit import RateLimit
@@ -35,6 +36,9 @@ _ALERTS: dict[Alert, str] = {
     "out_of_reach": "the target is out of the fleet's reach; shortfall {shortfall_kw:+.1f} kW",
     "shuffler_lost": "a shuffler does not answer; its devices will return to their thermostats",
     "small_fleet": f"a shuffler has fewer than {FEWEST} devices, so they run on their thermostats",
+    "no_prices": "there are no prices for now; with nothing to plan by, the baseline is followed",
+    "no_carbon": "there is no carbon intensity for now; it is left out of the plan",
+    "no_weather": "the weather forecast has run out; returning to the baseline",
     "capped": "some devices claim more power than their rating allows, and count for less",
 }
 
@@ -42,6 +46,7 @@ _ALERTS: dict[Alert, str] = {
 class Service:
     def __init__(self, link: Link, topics: Topics, clock: Clock, settings: Settings) -> None:
         self.core = Aggregator(settings, topics, self._send)
+        self.forecasts = ForecastStore(self.core.foresight)
         self.outdoor_c: Series | None = None
         """The weather by UTC time, if it is ours to publish."""
         self._link, self._topics, self._clock = link, topics, clock
@@ -57,6 +62,7 @@ class Service:
         self._lull: asyncio.TimerHandle | None = None
         link.subscribe(topics.meter, self._on_meter)
         link.subscribe(topics.regulation, self._on_regulation)
+        link.subscribe(topics.forecast, self._on_forecast)
         link.subscribe(topics.dispatch, self._on_dispatch)
         link.subscribe(topics.emulator, self._on_emulator)
         if settings.private:
@@ -184,6 +190,13 @@ class Service:
     def _on_regulation(self, packet: Packet) -> None:
         if sample := self._read(messages.Regulation, packet):
             self.core.hear_regulation(sample, self._clock.now_s())
+
+    def _on_forecast(self, packet: Packet) -> None:
+        if forecast := self._read(messages.Forecast, packet):
+            try:
+                self.forecasts.take(forecast.subject, series_of(forecast), self._clock.utc_s())
+            except ValueError as error:
+                self._link.drops.note("malformed", packet.topic, str(error))
 
     def _on_emulator(self, packet: Packet) -> None:
         self.core.emulator = self._read(messages.Emulator, packet) or self.core.emulator

@@ -193,6 +193,15 @@ class Weather(Stamped):
     outdoor_c: _Celsius
 
 
+class Forecast(Stamped):
+    """Prices per MWh or carbon in g/kWh, each held for `step_s`; or °C, at each of those times."""
+
+    subject: Literal["prices", "carbon", "weather"]
+    start_s: _Time
+    step_s: Annotated[float, Field(ge=60, le=86400)]
+    values: Annotated[list[float], Field(min_length=1, max_length=600)]
+
+
 class Sensor(Stamped):
     temp_c: _Celsius
     on: bool

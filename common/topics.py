@@ -26,6 +26,7 @@ class Topics:
         self.roll_call = f"{self.root}/metering/roll_call"
         self.regulation = f"{self.root}/regulation"
         self.weather = f"{self.root}/weather"
+        self.forecast = f"{self.root}/forecast"
         self.clock = f"{self.root}/clock"
         self.call = f"{self.root}/call"
         self.settle = f"{self.root}/clock/settle"

@@ -2,11 +2,12 @@
 
 import contextlib
 import csv
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Self, TextIO
 
 from thermofleet.common.kinds import KIND_NAMES
-from thermofleet.common.series import Floats
+from thermofleet.common.series import Floats, Series
 from thermofleet.common.text import to_cell
 from thermofleet.thermal_plant.control.homes import COLUMNS, Homes
 from thermofleet.thermal_plant.control.record import Switches
@@ -25,13 +26,23 @@ def write_devices(path: Path, homes: Homes) -> None:
 
 
 class RunFiles:
-    def __init__(self, folder: Path, homes: Homes, *, switches: bool = True) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        homes: Homes,
+        *,
+        switches: bool = True,
+        rates: Mapping[str, Series] | None = None,
+    ) -> None:
+        """`rates` are more columns for fleet.csv, by their names."""
+        self._rates = rates or {}
         self._folder, self._homes, self._with_switches = folder, homes, switches
         self._open = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
         write_devices(self._folder / "devices.csv", self._homes)
-        self._fleet = self._start("fleet.csv", "time_s,outdoor_c,baseline_kw,target_kw,power_kw")
+        header = ",".join(["time_s,outdoor_c,baseline_kw,target_kw,power_kw", *self._rates])
+        self._fleet = self._start("fleet.csv", header)
         if self._with_switches:
             self._file = self._start("switches.csv", "time_s,id,on")
             self._switches = csv.writer(self._file, lineterminator="\n")
@@ -54,8 +65,9 @@ class RunFiles:
         target_kw: Floats,
         power_kw: Floats,
     ) -> None:
-        columns = (time_s, outdoor_c, baseline_kw, target_kw, power_kw)
-        row = "{:.0f},{:.6f},{:.4f},{:.4f},{:.4f}\n".format
+        rates = [series.held(time_s) for series in self._rates.values()]
+        columns = (time_s, outdoor_c, baseline_kw, target_kw, power_kw, *rates)
+        row = ("{:.0f},{:.6f},{:.4f},{:.4f},{:.4f}" + ",{:.4f}" * len(rates) + "\n").format
         self._fleet.writelines(map(row, *(column.tolist() for column in columns)))
 
     def add_switches(self, switches: Switches) -> None:

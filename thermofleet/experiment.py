@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+from thermofleet.aggregator.control.foresight.forecasts import Forecasts
 from thermofleet.aggregator.control.orders import Orders
 from thermofleet.common.series import Series
+from thermofleet.inputs.start import DEFAULT_START, Start
 from thermofleet.thermal_plant.control.homes import Homes
 from thermofleet.thermal_plant.control.loads import Setting
 from thermofleet.thermal_plant.control.wall_thermostats import WallThermostats
@@ -24,5 +26,8 @@ class Experiment:
     start_of_day_s: float
     """The local time of day at which the run starts."""
     setting: Setting
+    start: Start = DEFAULT_START
+    forecasts: Forecasts = Forecasts()  # noqa: RUF009 - A tuple.
+    """Empty unless the run has prices or carbon."""
     thermostats: WallThermostats | None = None
     """Of the homes that are reached only by their setpoints."""

@@ -19,6 +19,7 @@ from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.common.version import __version__
 from thermofleet.experiment import Experiment
 from thermofleet.inputs.in_memory import Data
+from thermofleet.results.earnings import earnings, rates_of
 from thermofleet.results.scoring import Figures, score
 from thermofleet.results.settlement import settlement_of
 from thermofleet.scenario import TABLES, Scenario
@@ -87,7 +88,7 @@ def write_run(
 
     if live is None:
         set_aside(folder)
-        _write_tables(folder, record)
+        _write_tables(folder, record, experiment)
     figures = score(record, experiment, scenario.score_from_h * HOUR_S)
     summary = {
         "scenario": _with_tables_as_files(scenario, folder),
@@ -98,7 +99,11 @@ def write_run(
         "live": live,
         "learning": learning,
     }
-    rare = {"twins": twins, "own_steps": own_steps}
+    rare = {
+        "twins": twins,
+        "own_steps": own_steps,
+        "earnings": earnings(scenario, experiment, record),
+    }
     if settlement := settlement_of(scenario, experiment, record):
         summary["settlement"] = settlement.figures()
         settlement.write_intervals(folder / INTERVALS)
@@ -124,8 +129,9 @@ def _with_tables_as_files(scenario: Scenario, folder: Path) -> dict[str, Any]:
     return values
 
 
-def _write_tables(folder: Path, record: Record) -> None:
-    with RunFiles(folder, record.homes, switches=record.switches is not None) as files:
+def _write_tables(folder: Path, record: Record, experiment: Experiment) -> None:
+    switches, rates = record.switches is not None, rates_of(experiment)
+    with RunFiles(folder, record.homes, switches=switches, rates=rates) as files:
         time_s = np.arange(len(record.power_kw)) * STEP_S
         steps = (time_s, record.outdoor_c, record.baseline_kw, record.target_kw, record.power_kw)
         for columns in _parts(steps):

@@ -41,6 +41,7 @@ class SavedRun(NamedTuple):
     switches: Switches | None
     excursion_c: Floats
     starts: Ints
+    rates: dict[str, Floats]
 
 
 @contextlib.contextmanager
@@ -77,6 +78,12 @@ def read_run(folder: Path) -> SavedRun:
     homes, switches = read_fleet(folder / "devices.csv", 0, 0.0, Hints(decimal="point")), None
     with _reading(folder / "fleet.csv"):
         steps = _steps(files["fleet.csv"], count)
+        given = {"price_per_mwh": scenario.prices, "carbon_g_per_kwh": scenario.carbon}
+        rates = {
+            name: np.array([float(cell) for (cell,) in _rows(files["fleet.csv"], (name,))])
+            for name in given
+            if given[name]
+        }
     excursion_c, starts = np.full(count, np.nan), np.full(len(homes), -1)
     if "switches.csv" in files:
         with _reading(folder / "switches.csv"):
@@ -89,7 +96,9 @@ def read_run(folder: Path) -> SavedRun:
                 raise ValueError("it is of another run")
         if switches is not None and starts.any() and not len(switches.on):
             raise InputError(f"{folder / 'switches.csv'} is damaged: it has lost its rows")
-    return SavedRun(files, summary, scenario, figures, homes, steps, switches, excursion_c, starts)
+    return SavedRun(
+        files, summary, scenario, figures, homes, steps, switches, excursion_c, starts, rates
+    )
 
 
 def _scenario(summary: dict[str, Any], folder: Path) -> Scenario:

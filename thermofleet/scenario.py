@@ -6,8 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+import numpy as np
 from pydantic import ValidationError, field_validator, model_validator
 
+from thermofleet.aggregator.control.foresight.forecasts import HORIZON_S, Forecasts
 from thermofleet.aggregator.control.loop.beat import SLOWEST_S
 from thermofleet.aggregator.control.orders import PRECOOL_CAP, RECOVER_CAP, Event, Orders
 from thermofleet.common.errors import InputError
@@ -20,14 +22,15 @@ from thermofleet.common.timing import DAY_S, HOUR_S, STEP_S
 from thermofleet.experiment import Experiment
 from thermofleet.inputs.draws import read_draws
 from thermofleet.inputs.fleet import MAX_DEVICES, read_fleet
-from thermofleet.inputs.hints import Hints
 from thermofleet.inputs.in_memory import Data, as_data
 from thermofleet.inputs.mix import mix_text, parse_mix
+from thermofleet.inputs.prices import carbon_for_run, prices_for_run
 from thermofleet.inputs.regulation import regulation_for_run, repeated_for_run
 from thermofleet.inputs.schedule import schedule_for_run
 from thermofleet.inputs.start import DEFAULT_START, Start, clock_text, parse_window
 from thermofleet.inputs.weather import MAX_OUTDOOR_C, MIN_OUTDOOR_C, weather_for_run
 from thermofleet.options import explain, flag, is_set, option
+from thermofleet.plan_options import PlanOptions, planning, weather_ahead
 from thermofleet.thermal_plant.control.homes import Homes, draw_homes
 from thermofleet.thermal_plant.control.loads import Setting, seasons
 from thermofleet.thermal_plant.control.meter import Meter, new_meter
@@ -36,7 +39,7 @@ from thermofleet.thermal_plant.control.weather import GENERATED_LABEL, hot_days
 
 _log = logging.getLogger(__name__)
 
-TABLES = ("fleet", "draws", "weather", "schedule", "regulation")
+TABLES = ("fleet", "draws", "weather", "schedule", "regulation", "prices", "carbon", "forecast")
 _ALTERNATIVES = (
     ("devices", "fleet"),
     ("outdoor_c", "weather"),
@@ -52,7 +55,7 @@ _control = partial(option, panel="Control")
 _meter = partial(option, panel="Meter")
 
 
-class Scenario(Hints):
+class Scenario(PlanOptions):
     """One run. Each field is the flag of the same name; a bad value raises `ValueError`.
 
     Giving one of `devices` and `fleet`, of `outdoor_c` and `weather`, or of `schedule`,
@@ -99,9 +102,6 @@ class Scenario(Hints):
     repeat_regulation: bool = _target(
         False, "Play the signal again from its first row whenever it ends."
     )
-    capacity: float = _target(
-        0.25, "The share of the baseline that a full signal moves.", "X", ge=0, le=1
-    )
     random_targets: Literal["independent", "common"] | None = _target(
         None, "Draw a level each period, for each AC or one for all.", "KIND"
     )
@@ -120,6 +120,10 @@ class Scenario(Hints):
         "SHARE",
         ge=0,
         le=MOST_HELD_SHARE,
+    )
+
+    forecast: Path | Data | None = planning(
+        None, "The weather that the planner expects. Default: the run's own.", "FILE"
     )
 
     controller: Literal["managed", "paper", "thermostat", "priority-stack"] = _control(
@@ -267,8 +271,30 @@ def prepare(scenario: Scenario) -> Experiment:
         weather_label=weather_label,
         orders=Orders(events=events, schedule=schedule),
         regulation=regulation,
+        start=start,
+        forecasts=_forecasts(scenario, start, duration_s),
         start_of_day_s=start.of_day_s,
         setting=Setting(scenario.seed, start.of_day_s, heating, draws, scenario.hygiene_days),
+    )
+
+
+def expected_weather(scenario: Scenario, start: Start, duration_s: float) -> Series:
+    """What the aggregator is told of the weather, up to its horizon beyond the run."""
+    end_s = duration_s + HORIZON_S
+    if isinstance(source := scenario.forecast or scenario.weather, Path | Data):
+        return weather_ahead(source, start, duration_s, scenario)
+    if source == "generated":
+        return hot_days(start.of_day_s, end_s)
+    return Series(np.array([0.0, end_s]), np.full(2, scenario.outdoor_c))
+
+
+def _forecasts(scenario: Scenario, start: Start, duration_s: float) -> Forecasts:
+    if not (scenario.prices or scenario.carbon):
+        return Forecasts()
+    return Forecasts(
+        prices_for_run(scenario.prices, start, duration_s, scenario) if scenario.prices else None,
+        carbon_for_run(scenario.carbon, start, duration_s, scenario) if scenario.carbon else None,
+        expected_weather(scenario, start, duration_s),
     )
 
 
@@ -303,11 +329,16 @@ def meter_of(scenario: Scenario, experiment: Experiment) -> Meter:
 
 def _without_effect(scenario: Scenario) -> Iterator[tuple[str, str]]:
     yield from scenario.unneeded(
-        weather=isinstance(scenario.weather, Path | Data),
+        weather=isinstance(scenario.forecast or scenario.weather, Path | Data),
         schedule=bool(scenario.schedule),
         regulation=bool(scenario.regulation),
+        prices=bool(scenario.prices),
+        carbon=bool(scenario.carbon),
         fleet=bool(scenario.fleet or scenario.draws),
     )
+    yield from scenario.unplanned()
+    if not (scenario.prices or scenario.carbon):
+        yield "forecast", "without --prices or --carbon"
     if not scenario.regulation:
         yield from ((name, "without --regulation") for name in ("capacity", "repeat_regulation"))
     if not scenario.shed:

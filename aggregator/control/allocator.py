@@ -6,6 +6,8 @@ from typing import Literal
 import numpy as np
 
 from thermofleet.aggregator.control import sums
+from thermofleet.aggregator.control.foresight.course import Foresight
+from thermofleet.aggregator.control.foresight.forecasts import Aims
 from thermofleet.aggregator.control.notices import slow_scale
 from thermofleet.aggregator.control.orders import Orders
 from thermofleet.aggregator.control.plan import Plan, regulated_kw
@@ -13,16 +15,31 @@ from thermofleet.aggregator.control.planner import Planner
 from thermofleet.common.series import Floats
 
 RandomTargets = Literal["independent", "common"]
+Capacity = float | Literal["auto"]
 
 RESPLIT_S = 30.0
 """Within a period, a moving target is split again at most this often."""
 _WORTH_A_SPLIT = 0.002
 """Of rated power: a smaller move is not worth a message to every device."""
+_REVISE_S = 10.0
+_MOST_AUTO_CAPACITY = 0.25
+_OFFERED_OF_REACH = 0.5
+"""Of the way to the nearer end of the reach. A signal is fast, and some units are always locked."""
 
 
 class Allocator:
-    def __init__(self, capacity: float, random_targets: RandomTargets | None, seed: int) -> None:
-        self.planner = Planner()
+    def __init__(
+        self,
+        capacity: Capacity,
+        random_targets: RandomTargets | None,
+        seed: int,
+        aims: Aims | None = None,
+    ) -> None:
+        self.foresight = Foresight(aims or Aims())
+        self.planner = Planner(self.foresight.aims.peak_kw)
+        self._revised_s = -math.inf
+        self.foresees = True
+        """The simulator spares itself that, unless it plans."""
         self.totals = sums.Totals()
         self.counted_kw: Floats = np.zeros(0)
         """The rated power that each device counts for."""
@@ -36,6 +53,15 @@ class Allocator:
         self._split_s, self._split_kw = -math.inf, math.inf
         self.add_up(offers)
         self.planner.open_period(orders, start_s, self.totals.unused_kw)
+        if self.foresees:
+            self.foresight.open_period(orders, start_s, self.totals)
+            self.planner.follow(self.foresight.course and self.foresight.course.series)
+
+    def revise(self, orders: Orders, utc_s: float) -> None:
+        """Take in new forecasts or orders, but not so often that a flood of them holds us up."""
+        if abs(utc_s - self._revised_s) >= _REVISE_S and self.foresight.revise(orders):
+            self._revised_s = utc_s
+            self.planner.follow(self.foresight.course and self.foresight.course.series)
 
     def add_up(self, offers: sums.Offers) -> None:
         """Take in the fleet as it is now, and fill in any `random_level` that is missing."""
@@ -53,8 +79,16 @@ class Allocator:
 
     def swing_kw(self, plan: Plan) -> float:
         """How far a full regulation signal moves the target. Only relays can follow one."""
-        fast_kw = max(self.totals.reach.baseline_kw - self.totals.slow.baseline_kw, 0.0)
-        return fast_kw * self._capacity if plan.regulates else 0.0
+        min_kw, max_kw, baseline_kw = self.totals.reach
+        fast_kw = max(baseline_kw - self.totals.slow.baseline_kw, 0.0)
+        if not (plan.regulates and fast_kw):
+            return 0.0
+        if not isinstance(self._capacity, str):
+            return fast_kw * self._capacity
+        room_kw = min(plan.power_kw - min_kw, min(max_kw, plan.limit_kw) - plan.power_kw)
+        return fast_kw * min(
+            _OFFERED_OF_REACH * max(room_kw, 0.0) / baseline_kw, _MOST_AUTO_CAPACITY
+        )
 
     def target_kw(self, plan: Plan, signal: float) -> float:
         return regulated_kw(plan.power_kw, self.swing_kw(plan), signal, plan.limit_kw)

@@ -9,7 +9,7 @@ from thermofleet.common import messages
 from thermofleet.common.notice import LATEST_S, MOST_EVENTS, EventNotice, Notice
 
 _REPEAT_S, _LIFE_S = 10.0, 300.0
-_ABOUT_THE_BASELINE = ("released", "baseline", "precool", "recover")
+_ABOUT_THE_BASELINE = ("released", "baseline", "plan", "precool", "recover")
 _OF_THE_CAP = 0.75
 """No trim holds thermostats under a cap, so they keep further from it than relays."""
 

@@ -125,6 +125,7 @@ class Periods:
             number = max(int(start_s), latest.number + 1 if latest else 1)
             latest = self._gathering = _Period(number, start_s, utc_s, orders.released)
             self.holdout.open_round(orders, start_s)
+            self._allocator.foresight.ask(start_s)
         if latest and utc_s >= latest.called_s + _REPEAT_S:
             latest.called_s = utc_s
             period = messages.Period(
@@ -132,6 +133,7 @@ class Periods:
                 period=latest.number,
                 duration_s=PERIOD_S,
                 released=latest.released,
+                warmer_c=self._allocator.foresight.warmer_c,
                 **self.holdout.call._asdict(),
             )
             self._send(self._topics.period, period)

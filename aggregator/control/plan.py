@@ -1,8 +1,8 @@
 """Turns orders into one target. The order of precedence lives here and nowhere else.
 
 Release, then the operator's events, then OpenADR's, then pre-cooling and recovery around a shed,
-then regulation about the schedule (or about the baseline, if there is none), then the schedule,
-then the baseline. A capacity limit caps whatever ranks below its source.
+then the schedule, then the plan against prices, then the baseline. Regulation moves about any of
+the last three. A capacity limit caps whatever ranks below its source.
 """
 
 import math
@@ -12,11 +12,11 @@ from thermofleet.aggregator.control.orders import LONGEST_SHOULDER_S, Event, Ord
 
 Driver = Literal[
     "released", "operator", "openadr", "precool", "recover", "regulation", "schedule", "random",
-    "baseline",
+    "plan", "baseline",
 ]  # fmt: skip
 
 # Aim a little under a cap, so that the loop's noise stays under it too.
-_CAP_HEADROOM = 0.02
+CAP_HEADROOM = 0.02
 
 
 class Reach(NamedTuple):
@@ -46,10 +46,12 @@ def plan_at(
     reach: Reach,
     random_kw: float | None = None,
     need_kw: float = math.inf,
+    cheapest: Plan | None = None,
 ) -> Plan:
     """The target at `utc_s`, before regulation.
 
-    `random_kw` is the sum of random targets; `need_kw` is what recovery needs above the baseline.
+    `random_kw` is the sum of random targets; `need_kw` is what recovery needs above the baseline;
+    `cheapest` takes the baseline's place.
     """
     if orders.released:
         return Plan(reach.baseline_kw, "released")
@@ -66,11 +68,12 @@ def plan_at(
             limit = event
     else:
         plan = _shoulder(orders, utc_s, reach, need_kw) or _usual(orders, utc_s, reach, random_kw)
+        plan = cheapest if cheapest and plan.driver == "baseline" else plan
     if limit is None:
         return plan
-    limit_kw = limit.value * (1 - _CAP_HEADROOM)
+    limit_kw = limit.value * (1 - CAP_HEADROOM)
     if plan.power_kw <= limit_kw:
-        return plan._replace(limit_kw=limit_kw)
+        return plan._replace(limit_kw=min(limit_kw, plan.limit_kw))
     return Plan(limit_kw, limit.source, limit.id, limit_kw=limit_kw, order=(limit.id, limit.value))
 
 
@@ -130,7 +133,7 @@ def _shoulder(orders: Orders, utc_s: float, reach: Reach, need_kw: float) -> Pla
     if not caps:
         return None
     cap, driver, event_id = min(caps)
-    power_kw = reach.baseline_kw * max(cap - _CAP_HEADROOM, 1.0)
+    power_kw = reach.baseline_kw * max(cap - CAP_HEADROOM, 1.0)
     if all(kind == "recover" for _, kind, _ in caps):
         power_kw = min(power_kw, reach.baseline_kw + need_kw)
     return Plan(min(power_kw, reach.max_kw), driver, event_id)

@@ -4,11 +4,21 @@ import math
 from typing import NamedTuple
 
 from thermofleet.aggregator.control.orders import Orders
-from thermofleet.aggregator.control.plan import Plan, Reach, plan_at, shed_phase
+from thermofleet.aggregator.control.plan import (
+    CAP_HEADROOM,
+    Driver,
+    Plan,
+    Reach,
+    plan_at,
+    shed_phase,
+)
+from thermofleet.common.series import Series
 from thermofleet.common.timing import HOUR_S, PERIOD_S
 
 RAMP_S = 750.0
 """A ramp would take this long from nothing to rated power: 4% of it in 30 s."""
+_GLIDE_S = PERIOD_S
+"""When a plan against prices ends, the target takes this long to return to the baseline."""
 _USUAL_ROOM_S = 6 * HOUR_S
 """Rooms leak, so a debt fades by itself, about as fast as a usual room settles."""
 
@@ -25,10 +35,14 @@ class Ramp(NamedTuple):
 
 
 class Planner:
-    def __init__(self) -> None:
+    def __init__(self, peak_kw: float | None = None) -> None:
         self.reach, self.rated_kw = Reach(0.0, 0.0, 0.0), 0.0
         self.random_kw: float | None = None
         """The sum of random targets, if those are asked for."""
+        self._cap_kw = (peak_kw or math.inf) * (1 - CAP_HEADROOM)
+        """On the plan against prices, and on the baseline in its place."""
+        self._cheapest: Series | None = None
+        self._left_kw, self._left_s = 0.0, -math.inf
         self._ramp = Ramp()
         self._last, self._last_s = Plan(0.0, "baseline"), -math.inf
         self._opened_s: float | None = None
@@ -46,10 +60,19 @@ class Planner:
         else:  # We missed the shed's start; what the warmest rooms need is all that we know.
             self._owed_kws = self.reach.min_kw * PERIOD_S * (phase == "begun")
 
+    def follow(self, cheapest: Series | None) -> None:
+        """Take the plan against prices: kW, each held until the next row, and then a NaN."""
+        self._cheapest = cheapest
+
     def advance(self, orders: Orders, utc_s: float) -> Plan:
         """The plan for the step in progress. Call it with times that do not go back."""
         plan, self._ramp = self._eased(orders, utc_s)
         self._last, self._last_s = plan, utc_s
+        if not math.isnan(self._planned_kw(utc_s)):
+            self._left_kw, self._left_s = (
+                plan.power_kw,
+                utc_s if plan.driver == "plan" else -math.inf,
+            )
         return plan
 
     def ahead(self, orders: Orders, utc_s: float) -> Plan:
@@ -57,11 +80,25 @@ class Planner:
         return self._eased(orders, utc_s)[0]
 
     def ramps(self, utc_s: float) -> bool:
-        return self._ramp.ceiling_kw(utc_s, self.rated_kw) < math.inf
+        return self._ramp.ceiling_kw(utc_s, self.rated_kw) < math.inf or self._glides(utc_s)
+
+    def _planned_kw(self, utc_s: float) -> float:
+        return float(self._cheapest.held(utc_s)) if self._cheapest else math.nan
+
+    def _glides(self, utc_s: float) -> bool:
+        return 0 <= utc_s - self._left_s < _GLIDE_S and math.isnan(self._planned_kw(utc_s))
+
+    def _usual(self, utc_s: float) -> Plan:
+        power_kw, baseline_kw = self._planned_kw(utc_s), self.reach.baseline_kw
+        driver: Driver = "baseline" if math.isnan(power_kw) else "plan"
+        if driver == "baseline":
+            left = 1 - (utc_s - self._left_s) / _GLIDE_S if self._glides(utc_s) else 0.0
+            power_kw = baseline_kw + left * (self._left_kw - baseline_kw)
+        return Plan(min(power_kw, self._cap_kw), driver, regulates=True, limit_kw=self._cap_kw)
 
     def _eased(self, orders: Orders, utc_s: float) -> tuple[Plan, Ramp]:
         need_kw = max(self._owed_kws, 0.0) / PERIOD_S
-        plan = plan_at(orders, utc_s, self.reach, self.random_kw, need_kw)
+        plan = plan_at(orders, utc_s, self.reach, self.random_kw, need_kw, self._usual(utc_s))
         ramp, last = self._ramp, self._last
         if plan.order != last.order:
             if plan.ordered_s > self._last_s or plan.driver == "released":

@@ -18,6 +18,9 @@ Alert = Literal[
     "out_of_reach",
     "flood",
     "capped",
+    "no_prices",
+    "no_carbon",
+    "no_weather",
     "shuffler_lost",
     "small_fleet",
 ]
@@ -53,6 +56,8 @@ class Snapshot:
     """Learnt, as are the next two; None until then."""
     meter_noise: float | None = None
     other_load_kw: float | None = None
+    regulation_kw: float | None = None
+    """How far a full signal would move the target."""
     speed: float = 1.0
     emulator: Emulator | None = None
     tally: Tally | None = None

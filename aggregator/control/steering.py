@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from thermofleet.aggregator.control import loop
-from thermofleet.aggregator.control.allocator import Allocator, RandomTargets
+from thermofleet.aggregator.control.allocator import Allocator, Capacity, RandomTargets
 from thermofleet.aggregator.control.election import Election
+from thermofleet.aggregator.control.foresight.forecasts import Aims
 from thermofleet.aggregator.control.holdout import Holdout
 from thermofleet.aggregator.control.loop.beat import LEAST_LIFE_S
 from thermofleet.aggregator.control.loop.delay import LAGS
@@ -32,13 +33,15 @@ _TRIM_LIFE_S = LAGS * STEP_S
 _TRIM_HEARTBEAT_S = 20.0
 _DISPATCH_LIFE_S = 30.0
 _OUT_OF_REACH_SHARE = 0.01
+_RUN_OUT: dict[str, Alert] = {"prices": "no_prices", "carbon": "no_carbon", "weather": "no_weather"}
 _NEW_FLEET = 1.25
 """A fleet that has grown by this factor at once is not the one that the loop has learnt."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    capacity: float = 0.25
+    capacity: Capacity = 0.25
+    aims: Aims = field(default_factory=Aims)
     open_loop: bool = False
     """Send no trims, as in the paper."""
     private: bool = False
@@ -71,7 +74,10 @@ class Aggregator:
         self.stamp = messages.Stamper()
         self.roster = Roster()
         self.election = Election(self.stamp.session)
-        self._allocator = Allocator(settings.capacity, settings.random_targets, settings.seed)
+        self._allocator = Allocator(
+            settings.capacity, settings.random_targets, settings.seed, settings.aims
+        )
+        self.foresight = self._allocator.foresight
         self.periods = Periods(
             self.roster, topics, self.stamp, send, self._allocator, settings.seed
         )
@@ -118,11 +124,17 @@ class Aggregator:
         totals, meter = self._allocator.totals, self._meter
         meter.count_in(totals.reach.baseline_kw - known_kw)
         reach, rated_kw = totals.reach, totals.rated_kw
+        self.foresight.origin_s = around.origin_s
+        if leads:
+            self._allocator.revise(self.orders, utc_s)
         plan = self._allocator.planner.advance(self.orders, utc_s)
         signal = self._signal_at(now_s, utc_s)
         target_kw = self._allocator.target_kw(plan, signal or 0.0)
         reached_kw = self._allocator.reached_kw(target_kw)
-        shortfall_kw = target_kw - reached_kw
+        # The plan knows how far beyond their ranges the devices can go.
+        shortfall_kw = (
+            target_kw - reached_kw if target_kw != plan.power_kw or plan.driver != "plan" else 0.0
+        )
         meter.step(now_s, totals, reached_kw)
         closed = leads and around.connected and self._closed()
         self._note_return(utc_s, rated_kw * closed, around.origin_s)
@@ -138,6 +150,7 @@ class Aggregator:
             "out_of_reach": 0 < _OUT_OF_REACH_SHARE * rated_kw < abs(shortfall_kw),
             "flood": around.flooded,
             "capped": totals.capped,
+            **{_RUN_OUT[subject]: True for subject in self.foresight.run_out(utc_s)},
             **(self.private.alerts(now_s) if self.private and leads else {}),
         }
         every_s, noise, other_kw = meter.learnt()
@@ -165,6 +178,7 @@ class Aggregator:
             speed=around.speed,
             emulator=self.emulator,
             tally=self.periods.holdout.tally,
+            regulation_kw=self._allocator.swing_kw(plan),
         )
         if leads and around.connected:
             self._dispatch(self.snapshot)

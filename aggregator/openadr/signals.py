@@ -1,9 +1,11 @@
 """What each payload asks of the fleet, and when."""
 
+import contextlib
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from thermofleet.aggregator.control.orders import Kind
+from thermofleet.aggregator.openadr.rates import SUBJECT_OF, Rate, in_our_units
 from thermofleet.aggregator.openadr.timeline import Slot, Timeline
 from thermofleet.aggregator.openadr.times import FOREVER_S
 from thermofleet.aggregator.openadr.wire import Payload, one_line
@@ -61,6 +63,24 @@ def signals(timeline: Timeline, scale: Scale, now_s: float) -> list[Signal]:
     return [refusal(timeline, reason) for reason in list(reasons)[:10]] + acting[:_MAX_PER_EVENT]
 
 
+def rates(timeline: Timeline, scale: Scale, now_s: float, priority: int) -> list[Rate]:
+    """Its prices and carbon intensities. `signals` refuses those that cannot be read."""
+    found: list[Rate] = []
+    for payload_type, subject in SUBJECT_OF.items():
+        once: list[Signal] = []
+        for slot in timeline.first_pass:
+            for payload in slot.interval.payloads:
+                if payload.type == payload_type:
+                    with contextlib.suppress(ValueError):
+                        once += _parts(slot, payload, scale)
+        found += [
+            Rate(s.start_s, min(s.end_s, timeline.end_s), subject, s.value, priority)
+            for s in (_repeated(once, timeline, now_s) if timeline.loops else once)
+            if max(s.start_s, now_s - DAY_S) < min(s.end_s, timeline.end_s)
+        ][: 4 * _MAX_PER_EVENT]
+    return found
+
+
 def refusal(timeline: Timeline, reason: str) -> Signal:
     return Signal(timeline.start_s, timeline.end_s, "unsupported", 0.0, reason)
 
@@ -71,7 +91,8 @@ def _read(slots: Iterable[Slot], scale: Scale) -> list[Signal]:
         here: list[Signal] = []
         for payload in slot.interval.payloads:
             try:
-                here += _parts(slot, payload, scale)
+                parts = _parts(slot, payload, scale)
+                here += [] if payload.type in SUBJECT_OF else parts
             except ValueError as error:
                 here.append(Signal(slot.start_s, slot.end_s, "unsupported", 0.0, one_line(error)))
         kinds = {signal.kind for signal in here}
@@ -83,8 +104,8 @@ def _read(slots: Iterable[Slot], scale: Scale) -> list[Signal]:
 
 def _parts(slot: Slot, payload: Payload, scale: Scale) -> list[Signal]:
     """Several values share their interval equally."""
-    kind, count = KINDS.get(payload.type), len(payload.values)
-    if kind is None:
+    kind, count = KINDS.get(payload.type, "unsupported"), len(payload.values)
+    if payload.type not in KINDS.keys() | SUBJECT_OF.keys():
         raise ValueError(f"{payload.type} is not a payload type that this fleet acts on")
     if not count:
         raise ValueError(f"{payload.type} has no value")
@@ -107,6 +128,8 @@ def _meaning(payload_type: str, value: object, scale: Scale) -> tuple[float, str
             raise ValueError(f"SIMPLE has levels 0 to 3, not {value:g}")
         return (0.0, *scale.shed_shares)[int(value)], f"SIMPLE level {value:g}"
     units = scale.units.get(payload_type)
+    if payload_type in SUBJECT_OF:
+        return in_our_units(payload_type, value, units), ""
     factor = KW_PER_UNIT.get((units or "KW").upper())
     if factor is None:
         raise ValueError(f"{payload_type} is in {units}, which cannot be turned into kW")

@@ -1,13 +1,14 @@
 """Turns the utility's events into the fleet's, and into the reports that are due. No I/O."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from thermofleet.aggregator.control.orders import PRECOOL_CAP, Event
+from thermofleet.aggregator.openadr.rates import SUBJECT_OF, Rate
 from thermofleet.aggregator.openadr.reports import Report, due_reports
 from thermofleet.aggregator.openadr.settings import VenSettings
-from thermofleet.aggregator.openadr.signals import KINDS, Scale, Signal, refusal, signals
+from thermofleet.aggregator.openadr.signals import KINDS, Scale, Signal, rates, refusal, signals
 from thermofleet.aggregator.openadr.timeline import Timeline, lay_out
 from thermofleet.aggregator.openadr.times import FOREVER_S, NOW, ZERO
 from thermofleet.aggregator.openadr.wire import (
@@ -30,6 +31,7 @@ class Translation(NamedTuple):
     events: list[Event]
     """Those that have not ended."""
     reports: list[Report]
+    rates: Sequence[Rate] = ()
 
 
 def translate(
@@ -57,6 +59,7 @@ def _translate(
     timeline = lay_out(event, written_s, draw)
     if timeline is None:
         return Translation([], [])
+    priced: list[Rate] = []
     if event.interval_period.start == NOW and event.duration == ZERO and not is_unedited(raw):
         # Or it is a call for now with the default filled in, so the operator is shown the doubt.
         reason = "taken as cancelled: it starts at 0001-01-01 and its own duration is zero"
@@ -66,6 +69,7 @@ def _translate(
         scale = Scale(_units(event, programs.get(event.program_id, {})), settings.shed_shares)
         reports, refusals = _reports(object_id(raw), event, timeline, settings, now_s)
         asked = signals(timeline, scale, now_s) + refusals
+        priced = rates(timeline, scale, now_s, min(event.priority, 2**31 - 1))
     events: dict[str, Event] = {}
     for signal in asked:
         # Whoever calls for a shed at once does not want more load in the seconds before it.
@@ -73,17 +77,17 @@ def _translate(
         made = _event(raw, signal, min(event.priority, 2**31 - 1), 1.0 if sudden else PRECOOL_CAP)
         if made.end_s > now_s:
             events.setdefault(made.id, made)
-    return Translation(list(events.values()), reports)
+    return Translation(list(events.values()), reports, priced)
 
 
 def needs_program(raw: Json) -> bool:
-    """Whether the event leaves the units of a power to its program."""
+    """Whether the event leaves the units of a power or a price to its program."""
     try:
         event = UtilityEvent.model_validate(raw)
     except ValueError:
         return False
     types = {payload.type for interval in event.intervals for payload in interval.payloads}
-    return bool((types & KINDS.keys()) - {"SIMPLE"} - _units(event, {}).keys())
+    return bool((types & {*KINDS, *SUBJECT_OF}) - {"SIMPLE"} - _units(event, {}).keys())
 
 
 def _units(event: UtilityEvent, program: Json) -> dict[str, str]:

@@ -4,9 +4,12 @@ import asyncio
 import contextlib
 import logging
 import random
+from collections.abc import Callable
 
+from thermofleet.aggregator.control.foresight.forecasts import Forecasts
 from thermofleet.aggregator.control.orders import Event
 from thermofleet.aggregator.openadr.client import UnavailableError, Vtn, VtnError
+from thermofleet.aggregator.openadr.rates import Rate, as_forecasts
 from thermofleet.aggregator.openadr.reporter import Reporter
 from thermofleet.aggregator.openadr.reports import Report
 from thermofleet.aggregator.openadr.settings import VenSettings
@@ -17,17 +20,23 @@ from thermofleet.aggregator.ports import EventStore
 
 _log = logging.getLogger(__name__)
 
+TakeRates = Callable[[Forecasts], None]
+"""Is given all of the utility's prices and carbon intensities, after each poll."""
+
 MAX_EVENTS = 2000
 _LONGEST_WAIT_S = 300.0
 _TARGETS_PER_REQUEST = 20
 _SAME_CLOCK_S = 60.0
 
 
-async def run_ven(settings: VenSettings, standing: EventStore) -> None:
+async def run_ven(
+    settings: VenSettings, standing: EventStore, take_rates: TakeRates = lambda _: None
+) -> None:
     """Run until cancelled. Whatever the server does ends as a line for the operator."""
     logging.getLogger("httpx").setLevel(logging.WARNING)  # It would log every poll.
     async with contextlib.aclosing(Vtn(settings)) as vtn:
         ven = Ven(settings, standing, vtn)
+        ven.take_rates = take_rates
         while True:
             wait_s = await ven.step(random.random())
             await asyncio.sleep(wait_s)
@@ -35,6 +44,7 @@ async def run_ven(settings: VenSettings, standing: EventStore) -> None:
 
 class Ven:
     def __init__(self, settings: VenSettings, standing: EventStore, vtn: Vtn) -> None:
+        self.take_rates: TakeRates = lambda _: None
         self._settings = settings
         self._standing = standing
         self._vtn = vtn
@@ -81,8 +91,11 @@ class Ven:
             programs = await self._programs()
         if (now_s := self._standing.utc_s()) is None:
             return None
-        events, reports = await asyncio.to_thread(self._translate, raws, programs or {}, now_s)
+        events, reports, rates = await asyncio.to_thread(
+            self._translate, raws, programs or {}, now_s
+        )
         await self._standing.sync_openadr(events)
+        self.take_rates(rates)
         problem = await self._reporter.send(reports, now_s) or targets_problem
         return f"the server shows this account no program {wanted!r}" if unknown else problem
 
@@ -113,23 +126,25 @@ class Ven:
 
     def _translate(
         self, raws: dict[str, Json], programs: dict[str, Json], now_s: float
-    ) -> tuple[list[Event], dict[str, list[Report]]]:
+    ) -> tuple[list[Event], dict[str, list[Report]], Forecasts]:
         # An emulated fleet lives on another date than the server, but "now" is still now.
         ahead_s = now_s - (self._vtn.server_s or now_s)
         ahead_s = round(ahead_s) if abs(ahead_s) > _SAME_CLOCK_S else 0
         known, self._written_s = self._written_s, {}
         events: list[Event] = []
+        rates: list[Rate] = []
         reports: dict[str, list[Report]] = {}
         for event_id, raw in raws.items():
             stamp_s = written_s(raw)
             at_s = known.get((event_id, stamp_s), now_s if stamp_s is None else stamp_s + ahead_s)
             self._written_s[event_id, stamp_s] = at_s
-            made, reports[event_id] = translate(raw, programs, self._settings, at_s, now_s)
+            made, reports[event_id], priced = translate(raw, programs, self._settings, at_s, now_s)
             events += made
+            rates += priced
         # What is left out here is the furthest away, and comes in as its time nears.
         events.sort(key=lambda e: (e.kind == "unsupported", e.start_s, e.id))
         del events[MAX_EVENTS:]
-        return events, reports
+        return events, reports, as_forecasts(rates)
 
     def _tell(self, problem: str | None, error: Exception | None = None) -> None:
         if problem != self._problem:

@@ -141,6 +141,10 @@ class StandingOrders:
                 entry = self.entry(who, "control resumed")
                 await self._order(Change(released=False, audit=(entry,)), dry_run)
 
+    def note(self, who: str, action: str, detail: str = "") -> None:
+        """For the audit log alone."""
+        self._unstored = self._unstored.then(Change(audit=(self.entry(who, action, detail),)))
+
     def follow(self, origin: Origin, asked: Sequence[Event], now_s: float) -> None:
         if edits := list(rules.follow(self.records.values(), origin, asked, now_s)):
             self.enact(self.edited(edits, _WHO[origin]))

@@ -20,6 +20,7 @@ from thermofleet.aggregator.web import (
     history_routes,
     monitoring,
     orders,
+    planning,
     settlement_routes,
     status,
 )
@@ -31,7 +32,7 @@ from thermofleet.common.version import __version__
 
 _ABOUT = f"""Every change needs the operator's token; beyond loopback, so does reading.
 Times are ISO 8601 with an offset, on the fleet's clock. A JSON body may hold
-{auth.MAX_JSON_BYTES:,} bytes, and a schedule {auth.MAX_SCHEDULE_BYTES:,}."""
+{auth.MAX_JSON_BYTES:,} bytes, and a file {auth.MAX_SCHEDULE_BYTES:,}."""
 
 
 class Problem(View):
@@ -52,7 +53,7 @@ def make_app(context: Context) -> FastAPI:
     )
     app.state.context = context
     refused = {"model": Problem, "description": "Refused. Nothing has changed."}
-    for module in (status, events, orders, history_routes, settlement_routes):
+    for module in (status, events, orders, planning, history_routes, settlement_routes):
         app.include_router(
             module.router,
             dependencies=[TOKEN, Depends(refuse_unknown)],

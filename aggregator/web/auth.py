@@ -98,7 +98,8 @@ def _is_open(scope: Scope) -> bool:
 
 async def _read_whole(scope: Scope, headers: Headers, receive: Receive) -> Receive:
     """Counts what arrives, since a chunked body declares no length."""
-    limit = MAX_SCHEDULE_BYTES if scope["path"] == "/api/schedule" else MAX_JSON_BYTES
+    is_file = scope["path"] == "/api/schedule" or scope["path"].startswith("/api/forecasts/")
+    limit = MAX_SCHEDULE_BYTES if is_file else MAX_JSON_BYTES
     too_large = RefusalError(
         "body", f"larger than {limit:,} bytes", HTTPStatus.REQUEST_ENTITY_TOO_LARGE
     )

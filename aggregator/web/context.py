@@ -9,12 +9,15 @@ from urllib.parse import unquote
 from fastapi import Depends, Header, Query, Request
 from fastapi.security import HTTPBearer
 
+from thermofleet.aggregator.forecast_store import ForecastStore
 from thermofleet.aggregator.operations import Operations
 from thermofleet.common.series import Series
 from thermofleet.common.text import fits_a_line
 
 ScheduleReader = Callable[[bytes, str, datetime, Mapping[str, str]], Series]
 """Given a file, its name, the day of its clock times, and hints; raises InputError."""
+ForecastReader = Callable[[str, bytes, str, datetime, Mapping[str, str]], Series]
+"""The same, after its subject."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +26,8 @@ class Context:
     fleet_name: str
     zone: tzinfo
     read_schedule: ScheduleReader
+    forecasts: ForecastStore
+    read_forecast: ForecastReader
 
     def time(self, utc_s: float) -> datetime:
         return datetime.fromtimestamp(round(utc_s), self.zone)

@@ -4,13 +4,14 @@ import asyncio
 import csv
 import io
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date, datetime
 from http import HTTPStatus
 from typing import Annotated, Self
 
 from fastapi import APIRouter, Query, Response
 
+from thermofleet.aggregator.control.foresight.reach import preview
 from thermofleet.aggregator.control.orders import Kind
 from thermofleet.aggregator.history import order_tables
 from thermofleet.aggregator.history.records import EventRecord, Origin, State
@@ -112,8 +113,28 @@ class Event(View):
         )
 
 
+class Preview(View):
+    """What to expect, in the weather of the event's own hours, and after any charging ahead."""
+
+    baseline_kwh: float
+    asked_kwh: float
+    """Under the baseline, as the next is."""
+    delivered_kwh: float
+    holds_s: float
+    """For how long the fleet stays within a tenth of its baseline of what is asked."""
+    outdoor_c: float | None
+    """The forecast's mean. Null if there is none, and the weather is taken to stay as it was."""
+
+
+class PlannedEvent(Event):
+    preview: Preview | None
+    """Null over a week ahead, and until devices have told of their stores."""
+
+
 @router.post(
-    "/api/events", status_code=201, responses={200: {"model": Event, "description": "A dry run."}}
+    "/api/events",
+    status_code=201,
+    responses={200: {"model": PlannedEvent, "description": "A dry run."}},
 )
 async def plan_event(
     request: EventRequest,
@@ -121,13 +142,13 @@ async def plan_event(
     who: Who,
     response: Response,
     dry_run: DryRun = False,
-) -> Event:
+) -> PlannedEvent:
     """Plan a peak event, or set a target. It is on disk before the answer is sent."""
     standing = context.operations.standing
     record = await standing.plan(request.event(standing.now()), request.replace, who, dry_run)
     if dry_run:
         response.status_code = HTTPStatus.OK
-    answer = Event.of(record, context)
+    answer = PlannedEvent(**dict(Event.of(record, context)), preview=_preview(record, context))
     if standing.released:
         answer = answer.model_copy(update={"detail": _WAITS})
     return answer
@@ -174,6 +195,19 @@ async def cancel_event(
         context.operations.so_far(await context.operations.standing.cancel(event_id, who, dry_run)),
         context,
     )
+
+
+def _preview(record: EventRecord, context: Context) -> Preview | None:
+    event, orders = record.event, context.operations.fleet.orders
+    # Those of the operator's that it overlaps are what it replaces.
+    others = [
+        other
+        for other in orders.events
+        if other.source != "operator"
+        or not (other.start_s < event.end_s and event.start_s < other.end_s)
+    ]
+    found = preview(context.forecasts.foresight, replace(orders, events=(*others, event)), event)
+    return found and Preview(**found._asdict())
 
 
 def _as_csv(records: Iterable[EventRecord], context: Context) -> str:

@@ -29,6 +29,11 @@ _MESSAGES: dict[Alert, str] = {
     "shuffler_lost": "A shuffler does not answer. Its devices return to their thermostats.",
     "small_fleet": "Fewer than 20 private devices cannot hide each other, so they are not steered.",
     "flood": "A flood of messages is being dropped.",
+    "no_prices": "There are no prices for now. Unless there is carbon to plan by, the fleet "
+    "returns to its baseline.",
+    "no_carbon": "There is no carbon intensity for now. Unless there are prices to plan by, the "
+    "fleet returns to its baseline.",
+    "no_weather": "The weather forecast has run out, so the fleet returns to its baseline.",
     "capped": "Some devices claim more power than their rating allows, and count for less.",
 }
 
@@ -84,6 +89,8 @@ class Status(View):
     rated_kw: float | None = None
     shortfall_kw: float | None = None
     """How far the target lies above (+) or below (−) that band."""
+    regulation_kw: float | None = None
+    """How far a full regulation signal moves the target in this period."""
     closed_loop: bool = False
     error_pct: float | None
     """Over the last hour: the RMS of power less target, as a percentage of the mean target."""
@@ -108,7 +115,15 @@ class Device(View):
 
 _FROM_SNAPSHOT = ("speed", "driver", "event_id", "power_kw", "closed_loop")
 _FROM_METER = ("meter_every_s", "meter_noise", "other_load_kw")
-_FROM_RANGES = ("target_kw", "baseline_kw", "min_kw", "max_kw", "rated_kw", "shortfall_kw")
+_FROM_RANGES = (
+    "target_kw",
+    "baseline_kw",
+    "min_kw",
+    "max_kw",
+    "rated_kw",
+    "shortfall_kw",
+    "regulation_kw",
+)
 
 
 def status_of(context: Context) -> Status:

@@ -27,7 +27,7 @@ class Stock(NamedTuple):
     """Where its own thermostat keeps it."""
     capacity_kwh: float
     holding_kw: float
-    """What would keep it there in the weather asked about. Negative if it would fill by itself."""
+    """Its baseline, plus what the weather that was asked about would add to its need."""
 
 
 def stock_of(
@@ -49,15 +49,13 @@ def stock_of(
     margin_c = min(margin_c, (store.empty_c - store.full_c) / 4)
     full_c = store.full_c + margin_c
     empty_c = usual_c if traits.tops_up else store.empty_c - margin_c
-    idle_c = traits.sign * (around_c + room.gain_c)
-    # Out of season it can neither spend nor fill, and must not cancel the needs of others.
-    resting = max(store.need_c, idle_c) < store.full_c
-    spare_c = 0.0 if resting else usual_c - store.full_c
-    holding = _holding(rated, limits, around_c, usual_c, spare_c)
+    # Out of season it can neither spend nor fill.
+    resting = max(store.need_c, traits.sign * (around_c + room.gain_c)) < store.full_c
+    holding = baseline
     if not traits.indoors:
         # The offer may know of sun and people, which the room's own model does not.
-        beyond = baseline - max(holding, 0.0)
-        holding = beyond + _holding(rated, limits, around_c + warmer_c, usual_c, spare_c)
+        holding += need_of(rated, limits, around_c + warmer_c, resting)
+        holding -= need_of(rated, limits, around_c, resting)
     flat_out = duty_to_settle(around_c + room.gain_c, room.drop_c, middle_c) == 1.0
     if resting or (flat_out and traits.has_strip):
         return Stock(0.0, 0.0, 0.0, holding)
@@ -67,10 +65,11 @@ def stock_of(
     return Stock(stored_kwh, kwh_per_c * (empty_c - usual_c), capacity_kwh, holding)
 
 
-def _holding(rated: Room, limits: Limits, around_c: float, usual_c: float, spare_c: float) -> float:
-    traits = limits.traits
+def need_of(rated: Room, limits: Limits, around_c: float, resting: bool) -> float:
+    """The power that holds mid-band. Negative where the weather would fill a store in use."""
+    traits, middle_c = limits.traits, (limits.min_c + limits.max_c) / 2
     room = at_capacity(rated, traits, around_c)
-    need_c = traits.sign * (around_c + room.gain_c) - usual_c
-    if need_c >= abs(room.drop_c):  # Flat out, perhaps with a strip.
-        return duties_of(Mode.THERMOSTAT.value, rated, limits, 0.0, around_c, HOUR_S).baseline
-    return size_of(traits, around_c) * max(need_c, -spare_c) / abs(room.drop_c)
+    duty = (around_c + room.gain_c - middle_c) / room.drop_c
+    if duty < 0 and not resting:
+        return size_of(traits, around_c) * duty
+    return duties_of(Mode.THERMOSTAT.value, rated, limits, middle_c, around_c, HOUR_S).baseline

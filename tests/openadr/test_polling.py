@@ -130,7 +130,7 @@ async def test_the_nearest_events_are_kept_when_there_are_too_many(
 ):
     monkeypatch.setattr(ven, "MAX_EVENTS", 2)
     server.held["/events"] = [
-        event("PRICE", start=0),
+        event("EXPORT_PRICE", start=0),
         *(event(id=f"e{h}", start=h) for h in (9, 5, 7)),
     ]
     await start_ven().step(0)

@@ -75,7 +75,7 @@ async def test_each_payload_type(publish, start_ven, operations):
     publish("DISPATCH_SETPOINT", [40.5], units=None)
     publish("DISPATCH_SETPOINT_RELATIVE", [-5.5])
     publish("IMPORT_CAPACITY_LIMIT", [80.0], priority=1)
-    publish("PRICE", [0.17], units="KWH")
+    publish("EXPORT_PRICE", [0.17], units="KWH")
     events = await poll(start_ven(), operations)
     assert {
         e.kind: (e.value, e.start_s - operations.now_s, e.end_s - e.start_s) for e in events

@@ -46,12 +46,12 @@ def test_every_example_of_the_user_guide_is_read(data_dir):
         ],
         "alert_grid_emergency": [("unsupported", 0, 4)],
         "control_setpoint": [("unsupported", 0, math.inf)],
-        "day_ahead_price": [("unsupported", 0, 2)],
+        "day_ahead_price": [],
         "dispatch_instruction": [("unsupported", 0, 2)],
-        "price_and_ghg": [("unsupported", 0, 1)] * 2,
-        "price_multivalue": [("unsupported", 0, 3)],
-        "price_variable_intervals": [("unsupported", 0, 3)],
-        "price_with_ids": [("unsupported", 0, 1)],
+        "price_and_ghg": [],
+        "price_multivalue": [],
+        "price_variable_intervals": [],
+        "price_with_ids": [],
     }
 
 
@@ -231,7 +231,7 @@ def test_a_random_start_is_steady_for_one_fleet_and_spread_over_many(start, earl
 @pytest.mark.parametrize(
     ("raw", "reason"),
     [
-        (event("PRICE", [0.1] * 24), "PRICE is not a payload type"),
+        (event("EXPORT_PRICE", [0.1] * 24), "EXPORT_PRICE is not a payload type"),
         (event(SETPOINT, units="PERCENT"), "PERCENT, which cannot be turned into kW"),
         (event(SETPOINT, [-1]), "negative"),
         (event(values=[4]), "levels 0 to 3, not 4"),

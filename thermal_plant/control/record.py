@@ -62,5 +62,9 @@ class Record:
     """What the aggregator gathered from a control group, round by round."""
     thermostats_kw: Floats | None = None
     """The same homes' power on their own thermostats, if they were run that way too."""
+    shed_kw: Floats | None = None
+    """In a planned run: what an hour's shed was foreseen to give, from each half hour."""
+    twin: "Record | None" = None
+    """The same homes on their own thermostats, if they were run too."""
     switches: Switches | None
     """None if they were not kept, or are already on disk."""

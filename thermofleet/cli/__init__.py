@@ -21,6 +21,7 @@ _log = logging.getLogger(__name__)
 _COMMANDS = {
     "demo": "Run a whole emulated fleet over MQTT, with the operator's page.",
     "simulate": "Run a scenario in seconds, with no broker.",
+    "plan": "Print and draw tomorrow's cheapest or cleanest plan, and its saving.",
     "sweep": "Run a grid of scenarios and seeds, on all cores or on a cluster.",
     "paper": "Redo the paper's case studies.",
     "aggregator": "Split a fleet's target among its devices and close the loop.",

@@ -1,7 +1,6 @@
 """`thermofleet aggregator`."""
 
 import asyncio
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -12,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import model_validator
 
+from thermofleet.aggregator.control.foresight.forecasts import SUBJECTS, Subject
 from thermofleet.aggregator.control.steering import Settings
 from thermofleet.aggregator.openadr import run_ven
 from thermofleet.aggregator.service import Service
@@ -22,19 +22,19 @@ from thermofleet.cli.operator_options import OperatorOptions, open_operations
 from thermofleet.common.clock import Clock
 from thermofleet.common.holdout import MOST_HELD_SHARE
 from thermofleet.common.link import Link
+from thermofleet.common.series import Series
 from thermofleet.demo.script import read_script
+from thermofleet.inputs.forecasts import read_forecast
 from thermofleet.inputs.ratings import read_ratings
 from thermofleet.inputs.regulation import read_regulation
 from thermofleet.inputs.schedule import read_schedule
-from thermofleet.inputs.start import Start
-from thermofleet.inputs.weather import weather_for_run
 from thermofleet.options import hidden, option
+from thermofleet.plan_options import PlanOptions
 
 
-class Options(ClockOptions, OperatorOptions, OpenAdrOptions):
+class Options(ClockOptions, OperatorOptions, PlanOptions, OpenAdrOptions):
     schedule: Path | None = option(None, "The fleet's power by time of day, today.", "FILE")
     regulation: Path | None = option(None, "A recorded signal, played from the start.", "FILE")
-    capacity: float = option(0.25, "The share of baseline that a full signal moves.", ge=0, le=1)
     random_targets: Literal["independent", "common"] | None = option(
         None, "The paper's random targets.", "KIND"
     )
@@ -48,12 +48,12 @@ class Options(ClockOptions, OperatorOptions, OpenAdrOptions):
     )
     private: bool = option(False, "Also steer private devices, through their shufflers.")
     open_loop: bool = option(False, "Send no trims, as in the paper.")
-    weather: Path | None = option(None, "Give agents the outdoor temperature from this.", "FILE")
+    weather: Path | None = option(None, "The weather to plan by, and to give agents.", "FILE")
     ratings: Path | None = option(None, "The rated power of each enrolled device.", "FILE")
     script: Path | None = hidden(None)
 
     def without_effect(self) -> Iterator[tuple[str, str]]:
-        files = {name: bool(getattr(self, name)) for name in ("weather", "schedule", "regulation")}
+        files = {name: bool(getattr(self, name)) for name in (*SUBJECTS, "schedule", "regulation")}
         files["fleet"] = bool(self.ratings)
         yield from (pair for pair in self.unneeded(**files) if pair[0] != "time_zone")
         if self.random_targets:
@@ -75,6 +75,7 @@ def run(options: Options) -> None:
     clock = options.clock_for(link, "aggregator")
     settings = Settings(
         capacity=options.capacity,
+        aims=options.aims(),
         private=options.private,
         open_loop=options.open_loop,
         random_targets=options.random_targets,
@@ -88,12 +89,17 @@ def run(options: Options) -> None:
     async def serve() -> None:
         async with link:
             await _play_files(options, service, clock)
-            async with open_operations(options, service.core, options.fleet_name) as operations:
+            async with open_operations(
+                options, service.core, options.fleet_name, service.forecasts
+            ) as operations:
                 service.share(operations.standing, operations.address)
                 async with asyncio.TaskGroup() as tasks:
                     tasks.create_task(service.run(operations.on_tick))
+                    tasks.create_task(service.forecasts.keep_saved())
+                    for subject, path in _forecast_files(options).items():
+                        tasks.create_task(_follow_forecast(options, service, clock, subject, path))
                     if ven:
-                        tasks.create_task(run_ven(ven, operations))
+                        tasks.create_task(run_ven(ven, operations, service.forecasts.take_utility))
                     if options.ratings:
                         rate = service.core.roster.rate
                         read = partial(read_ratings, options.ratings, options)
@@ -104,19 +110,44 @@ def run(options: Options) -> None:
 
 async def _play_files(options: Options, service: Service, clock: Clock) -> None:
     """Files play from now or, on the plant's clock, from the start of its run."""
-    if not (options.script or options.schedule or options.regulation or options.weather):
+    if not (options.script or options.schedule or options.regulation or _forecast_files(options)):
         return
     signal = options.regulation and read_regulation(options.regulation, options)
     await clock.start()
     start_s, core = clock.origin_s or clock.utc_s(), service.core
-    day = datetime.fromtimestamp(start_s, ZoneInfo(options.time_zone) if options.time_zone else UTC)
+    day = _local(start_s, options)
     if options.script:
-        core.orders, core.regulation = read_script(options.script, start_s)
+        core.orders, core.regulation, forecasts, run_s = read_script(options.script, start_s)
+        core.foresight.aims = options.aims(run_s)
+        for subject, series in zip(SUBJECTS, forecasts, strict=True):
+            if series:
+                service.forecasts.take(subject, series, start_s)
     if options.schedule:
         core.orders = replace(core.orders, schedule=read_schedule(options.schedule, day, options))
     if signal:
         core.regulation = signal.shifted(start_s)
-    if options.weather:
-        start = Start(None, day.month, day.day, day.hour * 3600.0 + day.minute * 60 + day.second)
-        outdoor_c, _ = weather_for_run(options.weather, start, math.inf, options)
-        service.outdoor_c = outdoor_c.shifted(start_s)
+    for subject, path in _forecast_files(options).items():
+        _take(service, clock, subject, read_forecast(subject, path, day, options))
+
+
+def _forecast_files(options: Options) -> dict[Subject, Path]:
+    return {subject: path for subject in SUBJECTS if (path := getattr(options, subject))}
+
+
+def _take(service: Service, clock: Clock, subject: Subject, series: Series) -> None:
+    service.forecasts.take(subject, series, clock.utc_s())
+    if subject == "weather":
+        service.outdoor_c = series
+
+
+async def _follow_forecast(
+    options: Options, service: Service, clock: Clock, subject: Subject, path: Path
+) -> None:
+    def read() -> Series:
+        return read_forecast(subject, path, _local(clock.utc_s(), options), options)
+
+    await follow_file(path, subject, read, partial(_take, service, clock, subject), was_read=True)
+
+
+def _local(utc_s: float, options: Options) -> datetime:
+    return datetime.fromtimestamp(utc_s, ZoneInfo(options.time_zone) if options.time_zone else UTC)

@@ -1,4 +1,4 @@
-"""Keeps a running role in step with a file that `enroll` writes."""
+"""Keeps a running role in step with a file that another program writes."""
 
 import asyncio
 import logging
@@ -15,10 +15,14 @@ _LOOK_EVERY_S = 5.0
 
 
 async def follow_file(
-    path: Path, what: str, read: Callable[[], _T], take: Callable[[_T], None]
+    path: Path,
+    what: str,
+    read: Callable[[], _T],
+    take: Callable[[_T], None],
+    was_read: bool = False,
 ) -> None:
     """Read the file again whenever it changes, so that enrolling needs no restart."""
-    seen: object = None
+    seen = _version(path) if was_read else None
     while True:
         await asyncio.sleep(_LOOK_EVERY_S)
         if (version := _version(path)) != seen:

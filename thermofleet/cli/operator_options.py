@@ -14,13 +14,17 @@ from pydantic import SecretStr, ValidationError, field_validator, model_validato
 
 from thermofleet.aggregator import data_folder
 from thermofleet.aggregator.alerts.webhook import check_url
+from thermofleet.aggregator.control.foresight.course import Foresight
+from thermofleet.aggregator.control.foresight.forecasts import Aims
+from thermofleet.aggregator.forecast_store import ForecastStore
 from thermofleet.aggregator.operations import Operations, calling_webhook, running_desk
 from thermofleet.aggregator.orders.refusal import RefusalError
 from thermofleet.aggregator.ports import Fleet
-from thermofleet.aggregator.web import orders, server
+from thermofleet.aggregator.web import planning, server
 from thermofleet.aggregator.web.context import Context
 from thermofleet.common.errors import InputError
 from thermofleet.common.series import Series
+from thermofleet.inputs.forecasts import read_forecast
 from thermofleet.inputs.hints import Hints
 from thermofleet.inputs.schedule import read_schedule
 from thermofleet.options import default_data_dir, flag, option
@@ -70,12 +74,17 @@ class OperatorOptions(Hints):
 
 @contextlib.asynccontextmanager
 async def open_operations(
-    options: OperatorOptions, fleet: Fleet, fleet_name: str = "default"
+    options: OperatorOptions,
+    fleet: Fleet,
+    fleet_name: str = "default",
+    forecasts: ForecastStore | None = None,
 ) -> AsyncIterator[Operations]:
     """Restore the stored orders over those in `fleet.orders`, and serve the page and the API."""
     data_dir = options.data_dir or default_data_dir(fleet_name)
     with server.listen(options.bind, options.port) as listener, data_folder.claimed(data_dir):
         token = _token(options, data_dir)
+        forecasts = forecasts or ForecastStore(Foresight(Aims()))
+        forecasts.restore(data_dir / "forecasts.json")
         async with (
             running_desk(fleet, data_dir / "history.sqlite", options.retention_days) as operations,
             calling_webhook(operations, options.webhook.get_secret_value(), fleet_name)
@@ -87,7 +96,9 @@ async def open_operations(
                 operations=operations,
                 fleet_name=fleet_name,
                 zone=operations.zone,
-                read_schedule=_read_upload,
+                read_schedule=partial(_read_upload, "schedule"),
+                forecasts=forecasts,
+                read_forecast=partial(_read_upload, zone=options.time_zone),
             )
             async with server.serving(context, listener, token):
                 url = server.url_of(listener)
@@ -106,16 +117,26 @@ def _token(options: OperatorOptions, data_dir: Path) -> str:
     return data_folder.kept_token(data_dir / "token")
 
 
-def _read_upload(file: bytes, name: str, day: datetime, asked: Mapping[str, str]) -> Series:
+def _read_upload(
+    subject: str,
+    file: bytes,
+    name: str,
+    day: datetime,
+    asked: Mapping[str, str],
+    zone: str | None = None,
+) -> Series:
     try:
-        return read_schedule(file, day, Hints.model_validate(asked), name=name)
+        hints = Hints.model_validate({**asked, "time_zone": zone})
+        if subject == "schedule":
+            return read_schedule(file, day, hints, name=name)
+        return read_forecast(subject, file, day, hints, name)
     except ValidationError as error:
         first = error.errors()[0]
         cause = first["msg"].removeprefix("Value error, ")
         raise RefusalError(str(first["loc"][0]), cause) from None
     except InputError as error:
         # The reader names the flag that settles a doubt; here that is a parameter.
-        for hint in orders.Hints.model_fields:
+        for hint in filter(Hints.model_fields.__contains__, planning.Upload.model_fields):
             if flag(hint) in str(error):
                 raise RefusalError(hint, str(error).replace(flag(hint), hint)) from None
         raise

@@ -18,6 +18,7 @@ from thermofleet.experiment import Experiment
 from thermofleet.inputs.start import Start
 from thermofleet.options import flag, hidden, is_set, option
 from thermofleet.results.console import print_figures
+from thermofleet.results.earnings import earning_rows, earnings, rates_of
 from thermofleet.results.settlement import settlement_figures, settlement_rows
 from thermofleet.run_folder import claim_folder, set_aside, write_run
 from thermofleet.scenario import Scenario, meter_of, prepare
@@ -37,7 +38,8 @@ _SIMULATED = ("delay_s", "loss", "split", "via_setpoint")
 _LABELS = (
     "schedule", "regulation", "repeat_regulation", "capacity", "random_targets", "shed",
     "precool_cap", "recover_cap", "target_column", "schedule_unit", "controller",
-    "max_starts_per_hour", "holdout", "private",
+    "max_starts_per_hour", "holdout", "private", "prices", "carbon", "forecast", "carbon_price",
+    "peak_kw", "plan_starts",
 )  # fmt: skip
 _NOT_OURS = "targets are the aggregator's, and control is the agents'"
 
@@ -83,7 +85,7 @@ def run(options: Options) -> None:
         claim_folder(options.out)
         set_aside(options.out)
     with (
-        RunFiles(options.out, experiment.homes)
+        RunFiles(options.out, experiment.homes, rates=rates_of(experiment))
         if options.out
         else contextlib.nullcontext() as files
     ):
@@ -109,7 +111,8 @@ def run(options: Options) -> None:
         }
         record = replace(plant.record(), tallies=tuple(service.tallies.values()))
         figures = write_run(options.out, scenario, experiment, record, live)
-        print_figures(figures, settlement_rows(settlement_figures(scenario, experiment, record)))
+        settled = settlement_rows(settlement_figures(scenario, experiment, record))
+        print_figures(figures, settled + earning_rows(earnings(scenario, experiment, record)))
 
 
 def _plant(scenario: Scenario, experiment: Experiment, files: RunFiles | None) -> Plant:

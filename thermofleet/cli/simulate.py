@@ -10,6 +10,7 @@ from rich.progress import Progress
 
 from thermofleet.options import option
 from thermofleet.results.console import print_figures
+from thermofleet.results.earnings import AVERAGE_NOT_MARGINAL, earning_rows
 from thermofleet.results.learnt import learning_rows
 from thermofleet.results.settlement import settlement_rows
 from thermofleet.results.twins import twin_rows
@@ -54,7 +55,10 @@ def run(options: Options) -> None:
         result.figures,
         learning_rows(result.learning)
         + twin_rows(result.twins)
-        + settlement_rows(result.settlement),
+        + settlement_rows(result.settlement)
+        + earning_rows(result.earnings),
     )
+    if scenario.carbon:
+        print(AVERAGE_NOT_MARGINAL)
     if options.out:
         print(f"Report: {options.out / 'report.html'}")

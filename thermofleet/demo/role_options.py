@@ -8,10 +8,11 @@ from typing import Any
 from thermofleet.common import sealing
 from thermofleet.common.kinds import Kind
 from thermofleet.common.sealed_reports import SECRET_BYTES
+from thermofleet.common.timing import STEP_S
 from thermofleet.demo.script import write_script
 from thermofleet.experiment import Experiment
 from thermofleet.inputs.ratings import ratings_text
-from thermofleet.scenario import Scenario
+from thermofleet.scenario import Scenario, expected_weather
 from thermofleet.shuffler.control import ANY_DEVICE
 from thermofleet.shuffler.members import members_text
 from thermofleet.thermal_plant.run_files import write_devices
@@ -24,10 +25,12 @@ _PATIENCE_S = 1e9
 
 def for_aggregator(scenario: Scenario, experiment: Experiment, folder: Path) -> dict[str, Any]:
     script, ratings, homes = folder / "script.json", folder / "ratings.csv", experiment.homes
-    write_script(script, experiment)
+    weather = expected_weather(scenario, experiment.start, experiment.steps * STEP_S)
+    write_script(script, experiment, weather)
     ratings_kw = dict(zip(homes.id, homes.peak_kw.tolist(), strict=True))
     ratings.write_text(ratings_text(ratings_kw), encoding="utf-8")
-    return scenario.model_dump(include={"capacity", "random_targets", "seed", "holdout"}) | {
+    aims = {"carbon_price", "peak_kw", "plan_starts"}
+    return scenario.model_dump(include={*aims, "capacity", "random_targets", "seed", "holdout"}) | {
         "private": scenario.private,
         "clock": "plant",
         "script": script,

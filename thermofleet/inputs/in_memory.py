@@ -11,6 +11,7 @@ from thermofleet.common.timing import STEP_S
 
 _VALUES = {
     "weather": "outdoor_c",
+    "forecast": "outdoor_c",
     "schedule": "power_kw",
     "regulation": "signal",
     "prices": "price_per_mwh",

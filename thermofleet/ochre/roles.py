@@ -174,6 +174,7 @@ def _aggregator(scenario: Scenario, experiment: Experiment, link: Link, clock: C
     settings = Settings(
         holdout=scenario.holdout,
         capacity=scenario.capacity,
+        aims=scenario.aims(experiment.steps * STEP_S),
         open_loop=scenario.controller != "managed",
         random_targets=scenario.random_targets,
         seed=scenario.seed,
@@ -190,4 +191,5 @@ def _aggregator(scenario: Scenario, experiment: Experiment, link: Link, clock: C
     schedule = orders.schedule and orders.schedule.shifted(origin_s)
     service.core.orders = dataclasses.replace(orders, events=events, schedule=schedule)
     service.core.regulation = experiment.regulation and experiment.regulation.shifted(origin_s)
+    service.core.foresight.forecasts = experiment.forecasts.shifted(origin_s)
     return service

@@ -1,12 +1,13 @@
 """The questions that a run's page opens with, answered from its figures."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from thermofleet.common.kinds import Kind
 from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.report.page import Tag
+from thermofleet.results.earnings import AGAINST
 from thermofleet.results.scoring import Figures
 from thermofleet.scenario import Scenario
 from thermofleet.thermal_plant.control.record import Record
@@ -27,13 +28,30 @@ class Answer(NamedTuple):
     facts: Facts
 
 
-def answers(scenario: Scenario, record: Record, figures: Figures) -> list[Answer]:
+def answers(
+    scenario: Scenario, record: Record, figures: Figures, earned: dict[str, Any] | None = None
+) -> list[Answer]:
     found = [_tracking(scenario, record, figures), _comfort(figures), _wear(record, figures)]
+    if earned and "against" in earned:
+        found.insert(0, _saving(earned))
     return found + ([_shed(scenario, figures)] if scenario.shed else [])
 
 
 def shown(value: float | None, form: str) -> str:
     return "–" if value is None else form.format(value).replace("-", "−")
+
+
+def _saving(earned: dict[str, Any]) -> Answer:
+    in_money = "cost" in earned
+    saved_pct = earned["saving_pct" if in_money else "carbon_saving_pct"]
+    verdict = Tag("Saved", "good") if (saved_pct or 0) > 0 else Tag("No saving", "warn")
+    facts = [("Mean temperature", shown(earned.get("warmer_c"), "{:+.2f} °C from theirs"))]
+    if in_money and "carbon_kg" in earned:
+        facts.append(
+            ("Carbon saved, at average intensity", shown(earned["carbon_saving_pct"], "{:.1f}%"))
+        )
+    unit = f"of the {'cost' if in_money else 'carbon'}, against {AGAINST[earned['against']]}"
+    return Answer("What did the plan save?", verdict, shown(saved_pct, "{:.1f}%"), unit, facts)
 
 
 def _tracking(scenario: Scenario, record: Record, figures: Figures) -> Answer:

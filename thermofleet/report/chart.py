@@ -20,8 +20,8 @@ class Line:
     x: ArrayLike
     y: ArrayLike
     colour: str
-    kind: Literal["line", "dashed", "area", "stacked", "band"] = "line"
-    """An area and a stack hold each value until the next x. A band lies between `low` and `y`."""
+    kind: Literal["line", "steps", "dashed", "area", "stacked", "band"] = "line"
+    """Steps, areas and stacks hold each value until the next x. A band is from `low` to `y`."""
     weight: float = 1.5
     """A line's width, or a fill's opacity."""
     low: ArrayLike = ()

@@ -1,4 +1,4 @@
-"""A run's five charts."""
+"""A run's charts."""
 
 from dataclasses import replace
 
@@ -6,10 +6,12 @@ import numpy as np
 
 from thermofleet.common.kinds import Kind
 from thermofleet.common.series import Floats, Ints
-from thermofleet.common.timing import HOUR_S, STEP_S
+from thermofleet.common.timing import HOUR_S, PERIOD_S, STEP_S
 from thermofleet.experiment import Experiment
 from thermofleet.report.chart import Chart, Line, Zone
+from thermofleet.report.plan_page import rate_charts
 from thermofleet.report.thinning import peaks, pools
+from thermofleet.results.earnings import rates_of
 from thermofleet.thermal_plant.control.record import SOA_BINS, SOA_HIGH, SOA_LOW, Record
 
 STATE_COLOURS = {"On": "blue", "Off": "edge", "On, locked": "violet", "Off, locked": "orange"}
@@ -26,6 +28,7 @@ def run_charts(experiment: Experiment, record: Record) -> dict[str, Chart]:
     power, error = tracking_charts(record)
     charts = {
         "power": power,
+        **_planning(experiment, record),
         "error": error,
         "rooms": _rooms(record),
         "states": _states(record),
@@ -45,6 +48,27 @@ def run_charts(experiment: Experiment, record: Record) -> dict[str, Chart]:
         )
         for name, chart in charts.items()
     }
+
+
+def _planning(experiment: Experiment, record: Record) -> dict[str, Chart]:
+    charts: dict[str, Chart] = {}
+    end_s = _end_s(record)
+    for name, series in rates_of(experiment).items():
+        edges_s = np.union1d(series.time_s.clip(0, end_s), [0, end_s])
+        charts |= rate_charts(edges_s, {name: series.held(edges_s[:-1])})
+    if record.shed_kw is not None:
+        opens_s = np.arange(len(record.shed_kw)) * PERIOD_S
+        charts["reach"] = Chart(
+            title="What an hour's shed would have given",
+            unit="kW",
+            note="As foreseen at its start.",
+            lines=[
+                Line(
+                    "Shed", np.append(opens_s, end_s), _closed(record.shed_kw), "blue", "area", 0.2
+                )
+            ],
+        )
+    return charts
 
 
 def _end_s(record: Record) -> float:

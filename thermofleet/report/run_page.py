@@ -10,6 +10,7 @@ from thermofleet.report.answers import Facts, answers, shown
 from thermofleet.report.page import Tag, render
 from thermofleet.report.run_charts import run_charts
 from thermofleet.results.console import figure_rows
+from thermofleet.results.earnings import earning_rows, earnings
 from thermofleet.results.learnt import learning_rows
 from thermofleet.results.scoring import Figures
 from thermofleet.results.settlement import settlement_figures, settlement_rows
@@ -50,6 +51,8 @@ def run_page(
         tables.append(("All figures", figure_rows(figures) + learning_rows(learning)))
     if settled := settlement_rows(settlement_figures(scenario, experiment, record)):
         tables.insert(0, ("What the shed delivered", settled))
+    if earned := earnings(scenario, experiment, record):
+        tables.insert(0, ("What it earned", earning_rows(earned)))
     if twins:
         tables.append(("The same homes on their own thermostats", twin_rows(twins)))
     return render(
@@ -58,7 +61,7 @@ def run_page(
         title=f"{fleet}, {_span(recorded_s)}, {controller} controller",
         tags=tags,
         warnings=_warnings(live, recorded_s, experiment.steps * STEP_S) if live else [],
-        answers=answers(scenario, record, figures) if recorded_s else [],
+        answers=answers(scenario, record, figures, earned) if recorded_s else [],
         tables=tables,
     )
 
@@ -134,9 +137,16 @@ def _target(scenario: Scenario) -> str:
     if scenario.schedule:
         target = f"the schedule in {scenario.schedule.name}"
     elif scenario.regulation:
-        target = f"the signal in {scenario.regulation.name}, ±{100 * scenario.capacity:g}%"
+        capacity = scenario.capacity
+        size = "as far as each period allows" if capacity == "auto" else f"±{100 * capacity:g}%"
+        target = f"the signal in {scenario.regulation.name}, {size}"
     else:
         target = _RANDOM_TARGETS.get(scenario.random_targets or "", "the baseline")
+    if files := " and ".join(file.name for file in (scenario.prices, scenario.carbon) if file):
+        plan = f"the plan against {files}"
+        target = plan if target == "the baseline" else f"{target}; {plan}"
+    if scenario.peak_kw:
+        target += f", under {scenario.peak_kw:,g} kW"
     return target + (f"; shed {scenario.shed}" if scenario.shed else "")
 
 

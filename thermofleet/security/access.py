@@ -68,11 +68,11 @@ def _of_roles(topics: Topics) -> dict[Role, Rights]:
     homes = [t.sensor(EVERY), t.relay(EVERY)]
     return {
         "aggregator": (
-            [*reports, t.meter, t.regulation, t.dispatch, t.clock, t.emulator],
+            [*reports, t.meter, t.regulation, t.forecast, t.dispatch, t.clock, t.emulator],
             [*orders, t.dispatch, t.weather, t.clock_done("aggregator")],
         ),
         "meter": ([t.switch(EVERY), t.clock], [t.meter, t.roll_call, t.clock_done("meter")]),
-        "feed": ([], [t.regulation, t.weather]),
+        "feed": ([], [t.regulation, t.weather, t.forecast]),
         "plant": (
             [t.relay(EVERY), t.dispatch, t.clock_done(EVERY)],
             [*homes, t.meter, t.weather, t.clock, t.settle, t.emulator],

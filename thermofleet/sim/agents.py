@@ -8,6 +8,7 @@ from thermofleet.common.timing import PERIOD_S
 from thermofleet.device_agent.control import kind_learning
 from thermofleet.device_agent.control.law import Mode, odds_of
 from thermofleet.device_agent.control.ranges import duties_of, fixed_duties
+from thermofleet.device_agent.control.stock import stock_of
 from thermofleet.device_agent.control.store import with_use
 from thermofleet.sim import draws
 from thermofleet.sim.compiling import compiled
@@ -77,6 +78,38 @@ def offer(
                 duty = kind_learning.baseline_duty(learners[i], traits, leaks_to_c, middle_c)
                 duties = fixed_duties(duty, traits, leaks_to_c)
         out[0, i], out[1, i], out[2, i], out[3, i] = duties
+
+
+@compiled
+def take_stock(
+    devices: Column,
+    learners: Floats | None,
+    others: Others | None,
+    usual_duty: Floats,
+    outdoor_c: float,
+    warmer_c: float,
+    baseline: Floats,
+    blur: Floats,
+    out: Floats,
+) -> None:
+    """Fill a row of the zeros in `out` with each agent's `Stock`, beside its `baseline`."""
+    for i in range(len(devices)):
+        device, traits = devices[i], traits_at(others, i)
+        limits, leaks_to_c = limits_of(device, 0.0, traits), around_c(traits, outdoor_c)
+        out[i, 3], margin_c = baseline[i], traits.upset_c
+        if learners is None:
+            room, temp_c = with_use(room_of(device, traits), usual_duty[i]), device.temp_c
+        else:
+            if not kind_learning.trusted(learners[i], traits):
+                continue
+            room = kind_learning.room(learners[i], traits)
+            temp_c, _, _, margin_c = kind_learning.outlook(
+                learners[i], traits, device.on, leaks_to_c
+            )
+        if not is_due_hygiene(others, i):
+            out[i, 0], out[i, 1], out[i, 2], out[i, 3] = stock_of(
+                room, limits, temp_c, margin_c, leaks_to_c, warmer_c, baseline[i], blur[i]
+            )
 
 
 @compiled

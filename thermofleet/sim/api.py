@@ -16,6 +16,7 @@ from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import HOUR_S, STEP_S
 from thermofleet.experiment import Experiment
 from thermofleet.extras import optional
+from thermofleet.results.earnings import earnings, rates_of
 from thermofleet.results.learnt import learning_figures
 from thermofleet.results.scoring import Figures, score
 from thermofleet.results.settlement import settlement_figures
@@ -58,6 +59,9 @@ class Result:
         """If the caller steered a `Simulation`: how many steps by `trim`, and how many by `on`."""
         self.settlement: dict[str, Any] | None = settlement_figures(scenario, experiment, record)
         """With `holdout`: what the shed delivered by each baseline, as in summary.json."""
+        self.earnings: dict[str, Any] | None = earnings(scenario, experiment, record)
+        """What a plan saved, or an automatic capacity sold, as in summary.json."""
+        self._rates = {name: s.held(self.time_s) for name, s in rates_of(experiment).items()}
         self._experiment, self._record = experiment, record
         self._homes, self._switches = record.homes, record.switches
 
@@ -82,7 +86,9 @@ class Result:
         homes, switches = self._homes, self._switches
         if table == "fleet":
             names = (*STEP_COLUMNS, "excursion_c")
-            return DataFrame({name: getattr(self, name) for name in names}).set_index("time_s")
+            return DataFrame({name: getattr(self, name) for name in names} | self._rates).set_index(
+                "time_s"
+            )
         if table == "devices":
             columns = {name: getattr(homes, name) for name in COLUMNS}
             more = {"kind": np.array(KIND_NAMES)[homes.kind], "starts": self.starts}
@@ -129,10 +135,14 @@ def simulate(
     experiment = prepare(scenario)
     keeps = keeps_switches(experiment, keep_switches)
     outcome = run(scenario, experiment, keep_switches=keeps, on_progress=on_progress)
-    if scenario.holdout and scenario.shed:  # The truth, for the estimates to be judged by.
+    settles = scenario.holdout and scenario.shed
+    if settles or experiment.forecasts.priced:  # The truth, to judge estimates and savings by.
         alone = scenario.model_copy(update={"controller": "thermostat", "holdout": 0.0})
-        thermostats_kw = run(alone, experiment).record.power_kw
-        outcome = outcome._replace(record=replace(outcome.record, thermostats_kw=thermostats_kw))
+        twin = run(alone, experiment).record
+        record = replace(
+            outcome.record, twin=twin, thermostats_kw=twin.power_kw if settles else None
+        )
+        outcome = outcome._replace(record=record)
     return result_of(scenario, experiment, outcome)
 
 

@@ -46,6 +46,7 @@ _CALLED = (
     "thermofleet.device_agent.control.learning",
     "thermofleet.device_agent.control.ranges",
     "thermofleet.device_agent.control.setpoint",
+    "thermofleet.device_agent.control.stock",
     "thermofleet.device_agent.control.tank_learning",
     "thermofleet.thermal_plant.control.meter",
     "thermofleet.thermal_plant.control.record",

@@ -7,11 +7,12 @@ import math
 import numpy as np
 
 from thermofleet.aggregator.control.allocator import Allocator, targets_at
+from thermofleet.aggregator.control.foresight.reach import next_hour_kw
 from thermofleet.aggregator.control.loop.delay import LAGS
 from thermofleet.aggregator.control.notices import slow_scale
 from thermofleet.aggregator.control.plan import Plan, event_edges_s
 from thermofleet.aggregator.control.planner import Planner
-from thermofleet.aggregator.control.sums import Offers, Part
+from thermofleet.aggregator.control.sums import Offers, Part, Stock
 from thermofleet.common.holdout import Tally
 from thermofleet.common.series import Floats, Ints
 from thermofleet.common.timing import PERIOD_S, STEP_S
@@ -41,7 +42,17 @@ class Dispatcher:
         self._scenario, self._experiment, self._world = scenario, experiment, world
         self._devices, steps = world.fleet.devices, experiment.steps
         self._course = world.books.course
-        self._allocator = Allocator(scenario.capacity, scenario.random_targets, scenario.seed)
+        self._allocator = Allocator(
+            scenario.capacity, scenario.random_targets, scenario.seed, scenario.aims(steps * STEP_S)
+        )
+        self.foresight = self._allocator.foresight
+        self.foresight.forecasts = experiment.forecasts
+        steers = scenario.controller != "thermostat"
+        self._allocator.foresees = steers and any(experiment.forecasts)
+        self._blur_rng = np.random.default_rng([scenario.seed, 6])
+        self._stock: Floats | None = None
+        self.shed_kw: list[float] = []
+        """What an hour's shed was foreseen to give, from each half hour."""
         self._closed_loop, self._delay_steps = world.setup.closed_loop, len(world.books.trims)
 
         edges = [steps_in(edge_s) for edge_s in event_edges_s(experiment.orders)]
@@ -126,9 +137,17 @@ class Dispatcher:
         agents.offer(*parts, usual_duty, mode, outdoor_c, self._duties)
         if self._slow:
             self._slow.offer(step, usual_duty, self._duties)
+        if self._allocator.foresees:
+            warmer_c, baseline = self.foresight.ask(step * STEP_S), self._duties[2]
+            blur = self._blur_rng.uniform(-1, 1, len(baseline))
+            self._stock = np.zeros((len(baseline), len(Stock._fields)))
+            agents.take_stock(*parts, usual_duty, outdoor_c, warmer_c, baseline, blur, self._stock)
+            self._stock *= self._experiment.homes.rated_kw[:, None]
 
     def _hold_out(self, group: ControlGroup, step: int) -> None:
         group.open_round(step, self._duties[3] * self._experiment.homes.rated_kw)
+        if self._stock is not None:
+            self._stock[group.held] = math.nan
         self._duties[:2, group.held] = self._duties[2, group.held]
         self._set_mode(np.flatnonzero(group.held), Mode.THERMOSTAT)
         if self._slow:
@@ -155,10 +174,13 @@ class Dispatcher:
             enrolled_kw=np.full(count, math.nan) if scenario.private else homes.peak_kw,
             unused_kw=np.pad([unused_kw], (0, count - 1)),  # Only the sum counts.
             random_level=np.full(count, math.nan),
+            stock=self._stock,
             slow=self._slow.slow if self._slow else None,
         )
         allocator, self._opened = self._allocator, first
         allocator.open_period(self._experiment.orders, first * STEP_S, offers)
+        if allocator.foresees and first % steps_in(PERIOD_S) == 0:
+            self.shed_kw.append(next_hour_kw(self.foresight))
         self._course["baseline_kw"][first:end] = allocator.totals.reach.baseline_kw
         plans = self._plan(allocator.planner, first, end)
         self._plan(copy.copy(allocator.planner), end, end + LAGS + 1)  # The loop reads ahead.
@@ -174,6 +196,8 @@ class Dispatcher:
         changes = time_s == time_s[0]
         if orders.schedule:
             changes[1:] = np.diff(np.searchsorted(orders.schedule.time_s, time_s, "right")) > 0
+        if cheapest := self.foresight.course:
+            changes[1:] |= np.diff(np.searchsorted(cheapest.edges_s, time_s, "right")) > 0
         for event in orders.events:
             reach_s = event.shoulder_s + STEP_S
             changes |= (time_s >= event.start_s - reach_s) & (time_s <= event.end_s + reach_s)

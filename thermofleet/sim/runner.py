@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -96,6 +97,8 @@ class Runner:
             world.bring_all(steps)
         temp_c = world.fleet.devices["temp_c"]
         record = world.record(steps, self.dispatcher.tallies(steps))
+        if shed_kw := self.dispatcher.shed_kw:
+            record = replace(record, shed_kw=np.array(shed_kw))
         return Outcome(record, temp_c, world.feedback, world.learners, world.acting)
 
 

@@ -20,6 +20,7 @@ class _Loaded(Result):
         summary: dict[str, Any] = run.summary
         self.learning, self.twins = summary.get("learning"), summary.get("twins")
         self.settlement = summary.get("settlement")
+        self.earnings, self._rates = summary.get("earnings"), run.rates
         self.own_steps = summary.get("own_steps")
 
     def save(self, folder: str | os.PathLike[str]) -> None:

@@ -122,6 +122,7 @@ class World:
         samples = self.books.samples[: -(-steps // self.setup.sample_steps)]
         return Record(
             homes=self._homes,
+            twin=None,
             outdoor_c=self.weather["outdoor_c"][:steps].copy(),
             **{name: self.books.course[name][:steps].copy() for name, _ in RECORDED},
             sample_s=float(self.setup.sample_steps * STEP_S),

@@ -7,7 +7,7 @@ import { chartIn } from "./plot.js";
 
 const LEAST_POINTS = 30;
 const LEAST_ZOOM_S = 20;
-const CLOCK = {
+export const CLOCK = {
   offsetS: (s) => format.offsetMs(1000 * s) / 1000,
   day: (s) => format.day(1000 * s),
   time: (s, withSeconds) => format.clock(1000 * s, withSeconds),
@@ -19,7 +19,7 @@ let span = spans.find((button) => button.ariaPressed === "true");
 let zoom = null;
 let events = [];
 
-const seconds = (time) => Date.parse(time) / 1000;
+export const seconds = (time) => Date.parse(time) / 1000;
 
 /** A zoomed chart stays where it is, and is fetched again in finer steps. */
 const wanted = () =>

@@ -11,6 +11,7 @@ export const DRIVERS = {
   regulation: "Regulation",
   schedule: "Schedule",
   random: "Random targets",
+  plan: "Price plan",
   baseline: "Baseline",
 };
 

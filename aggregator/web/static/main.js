@@ -1,5 +1,6 @@
 // Starts the page, and keeps it up to date.
 
+import { refreshAhead } from "./ahead.js";
 import { get, poll, signedIn, takeTokenFromLink } from "./api.js";
 import { refreshChart, shadeEvents } from "./chart.js";
 import { openDialog, startDialogs, updateDialog } from "./dialogs.js";
@@ -58,6 +59,7 @@ function showTrouble(text) {
 function refreshRecords() {
   refreshEvents();
   refreshChart();
+  refreshAhead();
   refreshTable();
 }
 

@@ -61,6 +61,7 @@ function trace(line, legendrank, { decimals }) {
   const dots = size.includes(4) && { mode: "lines+markers", marker: { size, color, line: { width: 0 } } };
   const look = {
     line: { line: { color, width: weight } },
+    steps: { line: { color, width: weight, shape: "hv" } },
     dashed: { line: { color, width: weight, dash: "4px,4px" } },
     area: { fill: "tozeroy", fillcolor, line: { color, width: 1.25, shape: "hv" } },
     stacked: { stackgroup: "all", fillcolor, line: { width: 0, shape: "hv" } },
@@ -176,7 +177,7 @@ function legend({ lines, zones }) {
   const named = new Map([...lines, ...zones].map((it) => [it.name, it]));
   named.delete("");
   return [...named.values()].map(({ name, colour, kind = "band", weight = 0.1 }) => {
-    const entry = node("li", { className: kind, textContent: name });
+    const entry = node("li", { className: kind === "steps" ? "line" : kind, textContent: name });
     entry.style.setProperty("--key", `var(--${colour})`);
     entry.style.setProperty("--weight", weight);
     return entry;
