@@ -297,7 +297,7 @@ def test_any_event_gives_orders_and_reports_that_can_be_used(period, intervals, 
     raw = event(
         intervalPeriod=period, intervals=intervals, duration=duration, reportDescriptors=[asked]
     )
-    events, reports = read(raw, now=3)
+    events, reports, _ = read(raw, now=3)
     assert len({e.id for e in events}) == len(events)
     for e in events:
         assert 0 <= e.start_s < e.end_s <= FOREVER_S
