@@ -80,7 +80,7 @@ def read_run(folder: Path) -> SavedRun:
         steps = _steps(files["fleet.csv"], count)
         given = {"price_per_mwh": scenario.prices, "carbon_g_per_kwh": scenario.carbon}
         rates = {
-            name: np.array([float(cell) for (cell,) in _rows(files["fleet.csv"], (name,))])
+            name: _columns(files["fleet.csv"], ("time_s", name), {})[:, 1]
             for name in given
             if given[name]
         }

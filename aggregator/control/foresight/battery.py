@@ -19,7 +19,7 @@ from thermofleet.common.timing import DAY_S, HOUR_S, PERIOD_S
 
 _REMEMBERED = 7 * 48
 _KNOTS_C = np.arange(-72.0, 73.0, 2.0)
-_BEND, _TILT = 0.03, 1e-4
+_BEND, _TILT = 0.03, 1e-7
 """What the curve pays for bending and for sloping, beside missing an answer by as much."""
 _CURVE_MEMORY_S, _HABIT_MEMORY_S, _PASSING_S = DAY_S / 2, 3 * DAY_S, 3 * HOUR_S
 _HABIT_WIDTH_S = PERIOD_S / 2

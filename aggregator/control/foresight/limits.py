@@ -15,8 +15,8 @@ APPROACH_H = 0.35
 MOST_DUTY = 0.92
 NEAREST_H = 0.026
 """Of running: how near an edge the shortest cycles that the law allows can hold a fleet."""
-SPREAD = 0.1
-"""Of the capacity: how far the fullest devices are from the mean, in a fleet that has filled."""
+SPREAD = 9.0
+"""Some devices are always ahead of the mean, so it leaves this many times the room it needs."""
 
 _CYCLING = 0.55
 _TOPPED_UP = 0.75, 0.62

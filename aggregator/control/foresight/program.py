@@ -107,7 +107,7 @@ def cheapest_kw(
     rated_kw, hours, slots = ahead.rated_kw, ahead.hours, len(cost)
     need, charge = ahead.need_kw / rated_kw, ahead.charge_kwh / rated_kw
     worn, full = limits.worn_edge_kwh(ahead) / rated_kw, ahead.full_kwh / rated_kw
-    usual, span, ones = account.usual_kwh / rated_kw, ahead.span_kwh / rated_kw, np.ones(slots)
+    usual, ones = account.usual_kwh / rated_kw, np.ones(slots)
     start_cost = _START_H * np.abs(cost).mean() / (np.abs(cost).max() or 1.0) + 1e-6
     cost = cost / (np.abs(cost).max() or 1.0)
     program, inf = _Program(), math.inf
@@ -129,7 +129,7 @@ def cheapest_kw(
     program.rows(-inf, (1 - left) * top, (after, 1), (before, -left), (beyond, -1))
     # Nothing can empty a room that a cold night fills, so such a night must find room in it.
     drift = _drift_past_full(ahead) / rated_kw
-    clear = np.where(drift > 0, np.maximum(full - drift - limits.SPREAD * span, usual[1:]), inf)
+    clear = np.where(drift > 0, np.maximum(full - limits.SPREAD * drift, usual[1:]), inf)
     program.rows(-inf, clear, (after, 1), (program.columns(_DEBT * ones), -1))
     program.rows((1 - left) * bottom, inf, (after, 1), (before, -left), (beyond, 1))
     unasked_kw, less_per_h = limits.topped_up_kw(ahead, ahead.need_kw)
