@@ -4,7 +4,7 @@ PYTHON ?= $(firstword $(foreach name,python3 python3.13 python3.12 python3.11,\
 	$(shell $(name) -c 'import sys; sys.version_info >= (3, 11) and print("$(name)")' 2>/dev/null)))
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-BENCHMARKS ?= controllers planning loads setpoints delay meter speed report learning agent schedules history settlement private_names load soak
+BENCHMARKS ?= controllers planning loads setpoints delay meter speed report learning agent schedules history settlement private_names privacy load scale soak
 
 .PHONY: demo test lint test-faults test-installed test-docker test-ha test-vtn test-ochre bench clean
 

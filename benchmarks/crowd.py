@@ -18,7 +18,8 @@ from thermofleet.device_agent.control.agent import Agent
 from thermofleet.device_agent.control.belief import ToldBelief
 from thermofleet.device_agent.control.law import Mode
 from thermofleet.device_agent.control.store import Limits
-from thermofleet.device_agent.fleet_client import FleetClient, Presence
+from thermofleet.device_agent.fleet_client import Presence
+from thermofleet.device_agent.joining import client_for
 from thermofleet.thermal_plant.control.homes import draw_homes
 
 TOPICS = Topics("default")
@@ -76,7 +77,7 @@ class WatchedAgent(Agent):
         self._log["trimmed_s"][self._row] = now_s
 
 
-async def _host(url, devices, rows, log):
+async def _host(url, devices, rows, log, membership):
     drawn = draw_homes(devices, 0, OUTDOOR_C)
     homes = {c: getattr(drawn, c) for c in ("rated_kw", "tau_s", "drop_c", "start_c", "start_on")}
     clock, broker, seats = RealClock(), Broker.parse(url), []
@@ -87,7 +88,7 @@ async def _host(url, devices, rows, log):
             for row in rows[first : first + _CONNECTING_AT_ONCE]:
                 agent, name = WatchedAgent(homes, row, log), drawn.id[row]
                 presence = Presence(broker, TOPICS, name)
-                side = FleetClient(presence, clock, {name: agent})
+                side = client_for(presence, clock, {name: agent}, membership)
                 side.follow_weather(presence.link)
                 presence.link.on_connect(agent.note_connection)
                 seats.append((agent, side))
@@ -111,18 +112,20 @@ async def _tick_for_ever(seats):
             await asyncio.sleep(due_s - time.monotonic())
 
 
-def _work(url, devices, rows, log):
+def _work(url, devices, rows, log, membership):
     views = {name: memoryview(column).cast("B").cast("d") for name, column in log.items()}
-    asyncio.run(_host(url, devices, rows, views))
+    asyncio.run(_host(url, devices, rows, views, membership))
 
 
 @contextlib.contextmanager
-def crowd(url, devices):
+def crowd(url, devices, membership=None):
     """Yields the processes and their log: an array a column, an entry an agent."""
     context = multiprocessing.get_context("spawn")
     log = {name: context.RawArray("d", devices) for name in _COLUMNS}
     workers = [
-        context.Process(target=_work, args=(url, devices, range(n, devices, _PROCESSES), log))
+        context.Process(
+            target=_work, args=(url, devices, range(n, devices, _PROCESSES), log, membership)
+        )
         for n in range(_PROCESSES)
     ]
     try:

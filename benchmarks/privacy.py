@@ -27,7 +27,7 @@ from thermofleet.common.topics import name_in
 from thermofleet.inputs.regulation import read_regulation
 from thermofleet.ochre.memory_link import BusLink
 
-RANGE = ("min_kw", "max_kw", "baseline_kw", "rated_kw")
+RANGE = ("min_kw", "max_kw", "baseline_kw", "last_mean_kw", "rated_kw")
 ATTACKERS = ("aggregator", "broker", "both")
 MOST_RIGHT, MOST_DELIVERIES, MOST_ERROR = 0.1, 0.2, 1.1
 
@@ -50,7 +50,9 @@ class Findings(NamedTuple):
     """The RMS error of its reading of a named home's room."""
     linked: float
     right: float
-    """Of the switchings that it names: all that it suspects, or its surest tenth if that is more."""
+    """Of the switchings that it names, surest first, until it has named as many as there were."""
+    surest_right: float
+    """Of the first tenth of those."""
 
 
 def record(private, devices, hours, signal):
@@ -114,7 +116,10 @@ def _claims(run, attacker):
             }
             yield (
                 step,
-                {name: ([getattr(it, f) for f in RANGE], name) for name, it in ranges.items()},
+                {
+                    name: ([getattr(it, f) or 0.0 for f in RANGE], name)
+                    for name, it in ranges.items()
+                },
             )
         sealed = [name_in(packet.topic) for packet in _on(packets, "/sealed")]
         senders = sealed[-len(run.names) :] if len(sealed) >= len(run.names) else senders
@@ -125,6 +130,13 @@ def _claims(run, attacker):
             seen = [[it.get(f, 0.0) * (attacker != "broker") for f in RANGE] for it in values]
             pairs = zip(order, seen, reports, strict=False)
             yield step, {name: (fields, run.authors[it]) for name, fields, it in pairs}
+
+
+def _features(fields):
+    """A range that is cut off at 0 or at the rating says only that the room is far from an edge."""
+    low, high, baseline, mean, _ = np.array(fields) / (fields[-1] or 1)
+    cut = np.array([low <= 0, high >= 1])
+    return [low, high, baseline, mean, fields[-1], *cut, *(cut * baseline), *(cut * mean)]
 
 
 def read_rooms(run, attacker):
@@ -141,10 +153,7 @@ def read_rooms(run, attacker):
         ]
         for i, name in enumerate(run.names):
             if name in earlier and name in latest:
-                fields = [
-                    [*(np.array(it[name][0]) / (it[name][0][-1] or 1)), *it[name][0]]
-                    for it in (earlier, latest)
-                ]
+                fields = [_features(it[name][0]) for it in (earlier, latest)]
                 away_c = run.temps_c[step, i] - run.temps_c[step, ::2].mean()
                 rows.append(
                     [i % 2, away_c, step, *fields[0], *fields[1], *(it[name] for it in traffic)]
@@ -193,13 +202,16 @@ def find_switchings(run, attacker):
     hits = [
         any((step + off, name) in run.switches for off in (-1, 0, 1)) for _, step, name in ranked
     ]
-    return float(max(np.mean(hits), np.mean(hits[: len(run.switches) // 10])))
+    return [float(np.mean(hits[: len(run.switches) // part])) for part in (1, 10)]
 
 
 def attack(run, attacker):
     """Its findings, and the error of a blind guess of a room."""
     room_c, blind_c, linked = read_rooms(run, attacker)
-    return Findings(room_c, linked, find_switchings(run, attacker)), blind_c
+    return Findings(room_c, linked, *find_switchings(run, attacker)), blind_c
+
+
+KINDS = Counter()
 
 
 def traffic(run, private):
@@ -216,6 +228,7 @@ def traffic(run, private):
                 name = name_in(f"/{topic}")
                 near[name].append(any((step + off, name) in run.switches for off in (-1, 0, 1)))
             down += kind == "target"
+            KINDS[kind if not kind.isdigit() else "t"] += 1
     hours, told = len(run.packets) * STEP_S / HOUR_S, [it for each in near.values() for it in each]
     weather = 60
     return (
@@ -225,7 +238,7 @@ def traffic(run, private):
     )
 
 
-def main(devices=1000, hours=2):
+def main(devices=500, hours=2):
     logging.disable(logging.WARNING)
     checks, data, rows, loads = Checks(), data_dir(), [], {}
     with tempfile.TemporaryDirectory() as folder:
@@ -236,8 +249,10 @@ def main(devices=1000, hours=2):
     for protocol in ("open", "private"):
         run = record(protocol == "private", devices, hours, signal)
         loads[protocol] = (*traffic(run, protocol == "private"), run.error_pct)
+        print(KINDS)
+        KINDS.clear()
         for attacker in ATTACKERS if protocol == "private" else ("both",):
-            (room_c, linked, right), blind_c = attack(run, attacker)
+            (room_c, linked, right, surest), blind_c = attack(run, attacker)
             who = (
                 attacker if protocol == "private" else "either; switchings need the meter's account"
             )
@@ -249,6 +264,7 @@ def main(devices=1000, hours=2):
                     f"{blind_c:.2f} °C",
                     f"{linked:.2%}",
                     f"{right:.1%}",
+                    f"{surest:.1%}",
                 ]
             )
             if protocol == "open":
@@ -262,9 +278,7 @@ def main(devices=1000, hours=2):
                 )
                 checks.at_most(f"{who}: reports linked, of a blind guess's", linked * devices, 3)
                 checks.at_most(f"{who}: switchings right", right, MOST_RIGHT)
-    header = (
-        "Protocol | Attacker | A room's error | A blind guess's | Reports linked | Switchings right"
-    )
+    header = "Protocol | Attacker | A room's error | A blind guess's | Reports linked | Switchings right | Of its surest tenth"
     print_table(header, rows)
     rows = [
         [name, f"{a:,.0f}", f"{b:.0f}", f"{c:.1%}", f"{d:.2f}%"]

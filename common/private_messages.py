@@ -19,6 +19,8 @@ class Call(Period):
     ranges: _Round
     """Each device answers each of these two rounds once."""
     census: _Round
+    greets: bool = False
+    """Someone may lack the keys, so shufflers are to send them with this census."""
     spread_s: _Seconds
     """The census is answered at a random time within this."""
     cover: _Share
@@ -30,12 +32,11 @@ class Call(Period):
 
 
 class Keys(Stamped):
-    """A shuffler's word that every device is given the same keys for these rounds."""
+    """A shuffler's word that every device is given the same keys from this round on."""
 
     key: _Key
     own_key: _Key
     ranges: _Round
-    census: _Round
     signature: Annotated[str, Field(pattern="^[0-9a-f]{128}$")]
 
 
@@ -46,5 +47,5 @@ class Beat(Stamped):
     """It held its latest round back."""
 
 
-def signed_text(key: str, own_key: str, ranges: int, census: int) -> bytes:
-    return f"thermofleet/v1/keys {key} {own_key} {ranges} {census}".encode()
+def signed_text(key: str, own_key: str, ranges: int) -> bytes:
+    return f"thermofleet/v1/keys {key} {own_key} {ranges}".encode()

@@ -16,7 +16,7 @@ FEWEST = 20
 """No batch is from fewer devices."""
 COHORTS = 16
 CENSUS_S = 60.0
-COVER_PER_TRIM = 12.0
+COVER_PER_TRIM = 20.0
 """A device that hears a trim reports with this many times its chance, whatever it did."""
 
 RANGE_FIELDS = (

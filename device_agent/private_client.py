@@ -38,6 +38,7 @@ class PrivateClient(FleetClient):
         self._offered_keys: Keys | None = None
         self._keys: Keys | None = None
         """The latest that were signed, and that a call agreed with."""
+        self._census = -1
         self._call_until_s = self._level_until_s = -math.inf
         super().__init__(presence, clock, agents)
 
@@ -96,7 +97,7 @@ class PrivateClient(FleetClient):
     def _on_keys(self, packet: Packet) -> None:
         if (keys := self._read(Keys, packet)) is None:
             return
-        text = signed_text(keys.key, keys.own_key, keys.ranges, keys.census)
+        text = signed_text(keys.key, keys.own_key, keys.ranges)
         signer = self._membership.shuffler_key
         if signer and not sealing.is_signed(signer, text, keys.signature):
             self._link.drops.note("not signed by our shuffler", packet.topic)
@@ -108,12 +109,12 @@ class PrivateClient(FleetClient):
     def _answer(self, call: Call) -> None:
         """A key that only we were given would mark our reports, so the shuffler must agree."""
         before, keys, now_s = self._keys, self._offered_keys, self._clock.now_s()
-        if keys and (keys.key, keys.ranges, keys.census) == (call.key, call.ranges, call.census):
-            self._keys = keys
+        if keys and (keys.key, keys.ranges) == (call.key, call.ranges):
+            self._keys, census, self._census = keys, self._census, call.census
             for name, reporter in self._reporters.items():
                 if before is None or before.ranges != keys.ranges:
                     self._send(name, Lane.RANGES, self._range_report(name))
-                if before is None or before.census != keys.census:
+                if census != call.census:
                     reporter.hear_census(now_s, call.spread_s)
         if call.level is not None and self._keys and self._keys.ranges == call.ranges:
             self._follow(call.level)
@@ -142,7 +143,7 @@ class PrivateClient(FleetClient):
     def _send(self, name: str, lane: Lane, report: bytes) -> None:
         if keys := self._keys:
             inner = sealing.seal(report, keys.key, sealing.INNER)
-            number = keys.ranges if lane == Lane.RANGES else keys.census
+            number = keys.ranges if lane == Lane.RANGES else self._census
             envelope = pack_envelope(Envelope(lane, number, self._membership.secret, inner))
             sealed = sealing.seal(envelope, keys.own_key, sealing.outer(name))
             self._link.publish(self._topics.sealed(name), sealing.key_id(keys.own_key) + sealed)

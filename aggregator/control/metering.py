@@ -3,14 +3,14 @@
 import math
 
 from thermofleet.aggregator.control import loop
-from thermofleet.aggregator.control.loop import beat, feeder, screen
+from thermofleet.aggregator.control.loop import beat, feeder, observer, screen
 from thermofleet.aggregator.control.periods import Drawn
 from thermofleet.aggregator.control.snapshot import Alert
 from thermofleet.aggregator.control.sums import Totals
 from thermofleet.common import messages
 
 _FIRST_WAIT_S = 40.0
-_FEW_UNITS = 5.0
+_FEW_UNITS, _FEW_MEMBERS = 5.0, 0.02
 
 
 class Metering:
@@ -20,7 +20,7 @@ class Metering:
         """This step's, if one came and is believed."""
         self.power_kw: float | None = None
         """The fleet's, by the latest reading; None if the meter is stale or stuck."""
-        self.sent_s = 0.0
+        self.sent_s, self._members = 0.0, 0
         self._heard_kw, self._stuck = math.nan, False
         self._first_s = self._stepped_s = math.inf
 
@@ -28,6 +28,13 @@ class Metering:
         self._heard_kw, self.sent_s = meter.power_kw, meter.sent_s
         if not meter.feeder:
             feeder.count_in(self.loop.feeder, math.inf)
+
+    def note_members(self, count: int) -> None:
+        """A sum leaps when it is over other devices, and that is no spike."""
+        before, self._members = self._members, count
+        if abs(count - before) > _FEW_MEMBERS * before:
+            self.loop = self.loop._replace(screen=loop.new_loop().screen)
+            observer.lose_track(self.loop.observer, self.loop.delay, math.nan)
 
     def step(self, now_s: float, totals: Totals, reached_kw: float) -> None:
         """`reached_kw` is the nearest that the fleet can come to its target."""

@@ -10,6 +10,8 @@ from thermofleet.common.notice import LATEST_S, MOST_EVENTS, EventNotice, Notice
 
 _REPEAT_S, _LIFE_S = 10.0, 300.0
 _ABOUT_THE_BASELINE = ("released", "baseline", "plan", "precool", "recover")
+_EMPTY_REPEAT_S = 120.0
+"""Every device is sent it, so one that says nothing is seldom worth the deliveries."""
 _OF_THE_CAP = 0.75
 """No trim holds thermostats under a cap, so they keep further from it than relays."""
 
@@ -34,7 +36,10 @@ class Notices:
         self._sent_s = -math.inf
 
     def due(self, orders: Orders, scale: float | None, now_s: float, utc_s: float) -> Notice | None:
-        if orders is self._orders and scale == self._scale and now_s < self._sent_s + _REPEAT_S:
+        due_s = self._sent_s + (
+            _REPEAT_S if orders.events or scale is not None else _EMPTY_REPEAT_S
+        )
+        if orders is self._orders and scale == self._scale and now_s < due_s:
             return None
         self._orders, self._scale, self._sent_s = orders, scale, now_s
         standing = [

@@ -19,6 +19,7 @@ from thermofleet.common.topics import Topics
 
 _SPREAD_S = CENSUS_S - 10
 _HURRIED_EVERY_S, _FIRST_WAIT_S = 12.0, 20.0
+_GREET_S = 600.0
 _CALL_LIFE_S = CENSUS_S + 15
 _FEEDER_LIFE_S, _RANGES_WAIT_S = 150.0, 36.0
 _WORTH_A_ROUND = 0.02
@@ -48,7 +49,8 @@ class PrivateFleet:
         self._level_until_s = self._spread_s = self._now_s = 0.0
         self._census_s = self._feeder_s = -math.inf
         self._first_s = self._keyed_s = math.inf
-        self._hurried = self._closed = False
+        self._hurried = self._closed = self._greets = False
+        self._greeted = (0, -math.inf)
         self._named_kw: float | None = None
 
     def hear_beat(self, name: str, beat: Beat, now_s: float) -> None:
@@ -120,6 +122,7 @@ class PrivateFleet:
             "key": self._openers[-1].public,
             "ranges": self._ranges,
             "census": self._censuses[-1],
+            "greets": self._greets,
             "spread_s": self._spread_s,
             "cover": 0.0 if metered or not counts else round(cover_for(min(counts)), 3),
             "closed": closed,
@@ -191,6 +194,10 @@ class PrivateFleet:
             self._openers.append(sealing.Opener())
         self._censuses.append(secrets.randbits(32))
         self._census_s, self._spread_s = now_s, 0.0 if hurries else _SPREAD_S
+        arrivals, greeted_s = self._greeted
+        self._greets = hurries or arrivals != self._roster.arrivals or now_s >= greeted_s + _GREET_S
+        if self._greets:
+            self._greeted = self._roster.arrivals, now_s
         if self._hurried or any(map(self._has_changed, there)):
             self._call_ranges()
         self._hurried = False

@@ -66,7 +66,7 @@ class Roster:
         self.counts: Counter[DeviceState] = Counter()
         self.nameless: list[Device] = []
         """The ranges of private devices."""
-        self.private_online = 0
+        self.private_online = self.arrivals = 0
         self.changed = False
         """Whether anything has changed since `offers`."""
         self._ratings_kw: Mapping[str, float] = {}
@@ -90,6 +90,7 @@ class Roster:
         elif device := self._meet(name, status.state, status.session, utc_s):
             self._set_host(device, status.via)
             self._set_private(device, bool(status.private))
+            self.arrivals += device.private
             self.changed |= device.off != bool(status.off)
             device.off = bool(status.off)
 

@@ -118,6 +118,7 @@ class Aggregator:
             self.periods.forget()
         total = self.private and self.private.reading(now_s, utc_s, self.periods.number)
         if total and not around.stands_still:
+            self._meter.note_members(len(self.roster.nameless))
             self._take_reading(total)
         known_kw = self._allocator.totals.reach.baseline_kw
         self.periods.refresh()

@@ -36,20 +36,26 @@ class Rig:
             "--wait-for", followers + 1, "--out", self._folder / "run", *flags,
         )  # fmt: skip
 
-    def host(self, name, homes=":", via=None):
-        flags = (*self._wires(), "--devices", DEVICES, "--homes", homes)
+    def host(self, name, homes=":", via=None, flags=()):
+        flags = (*flags, *self._wires(), "--devices", DEVICES, "--homes", homes)
         self._add(name, "agent", via or self.grid.url, "--id", name, *flags)
 
-    def aggregator(self, schedule, name="aggregator"):
+    def aggregator(self, schedule, name="aggregator", flags=()):
         """`schedule` maps whole minutes of the run, in seconds, to kW."""
         rows = [f"{12 + s // 3600}:{s // 60 % 60:02},{kw}\n" for s, kw in schedule.items()]
         path = self._folder / f"{name}.csv"
         path.write_text("".join(["time,power_kw\n", *rows]))
-        flags = ("--schedule", path, "--port", 0, "--data-dir", self._folder / name)
+        flags = (*flags, "--schedule", path, "--port", 0, "--data-dir", self._folder / name)
         self._add(name, "aggregator", self.grid.url, "--clock", "plant", *flags)
 
     def meter(self):
         self._add("meter", "meter", self.grid.url, "--clock", "plant")
+
+    def shuffler(self, *flags):
+        self._add("shuffler", "shuffler", self.grid.url, "--clock", "plant", *flags)
+
+    def pid(self, name):
+        return self._running[name].pid
 
     def kill(self, *names):
         """SIGKILL."""

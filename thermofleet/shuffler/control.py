@@ -44,6 +44,7 @@ class _Round:
     """One report from each device, held until all are in, so that its time says nothing."""
 
     number: int
+    opener: sealing.Opener
     closes_s: float
     latest_s: float
     reports: dict[str, bytes] = field(default_factory=dict)
@@ -64,7 +65,7 @@ class Shuffler:
         """For the two latest censuses under this key: how each device's quick reports began."""
 
     def hear_call(self, call: Call, now_s: float) -> dict[str, Any] | None:
-        """The fields of `Keys`, if the call opens a round."""
+        """The fields of `Keys`, if they are due."""
         before, self._call = self._call, call
         if before is None or before.key != call.key:
             # Reports under two keys could be told apart, so they never share a batch.
@@ -77,8 +78,10 @@ class Shuffler:
         if before is None or (before.census, before.key) != (call.census, call.key):
             self._open(Lane.CENSUS, call.census, now_s + min(call.spread_s, CENSUS_S))
             self._seen = dict(list(self._seen.items())[-1:]) | {call.census: {}}
-        fields: dict[str, Any] = {"key": call.key, "own_key": self._openers[0].public}
-        fields |= {"ranges": call.ranges, "census": call.census}
+        if before and (before.key, before.ranges) == (call.key, call.ranges) and not call.greets:
+            return None
+        own_key = self._openers[0].public
+        fields: dict[str, Any] = {"key": call.key, "own_key": own_key, "ranges": call.ranges}
         return fields | {"signature": sealing.sign(self._identity, signed_text(**fields))}
 
     def hear_sealed(self, name: str, payload: bytes, now_s: float) -> str | None:
@@ -97,9 +100,9 @@ class Shuffler:
             if not secrets.compare_digest(known, sealing.secret_hash(envelope.secret)):
                 return "not enrolled"
         if envelope.lane == Lane.QUICK:
-            return self._hold_quick(name, envelope, now_s)
+            return self._hold_quick(name, envelope, now_s) if opener is self._openers[0] else "late"
         held = self._rounds.get(envelope.lane)
-        if held is None or held.number != envelope.round:
+        if held is None or (held.number, held.opener) != (envelope.round, opener):
             return "late"
         if name in held.reports or len(held.reports) >= _MOST_DEVICES:
             return "duplicate"
@@ -126,7 +129,7 @@ class Shuffler:
 
     def _open(self, lane: Lane, number: int, due_s: float) -> None:
         wait_s = _LONGEST_WAIT_S if lane == Lane.RANGES else _LULL_S
-        self._rounds[lane] = _Round(number, due_s + _LULL_S, due_s + wait_s)
+        self._rounds[lane] = _Round(number, self._openers[0], due_s + _LULL_S, due_s + wait_s)
 
     def _hold_quick(self, name: str, envelope: Envelope, now_s: float) -> str | None:
         by_name = self._seen.get(envelope.round)

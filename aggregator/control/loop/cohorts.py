@@ -4,7 +4,7 @@ import math
 
 from thermofleet.common.sealed_reports import COHORTS
 
-_MOST_CHANCE = 0.05
+_MOST_CHANCE = 0.04
 """Beyond this, a cohort's neediest would run out, and cover could not hide those who answer."""
 _FEWEST_DEVICES = 50
 _LEAST_COVER = 2 / 90
