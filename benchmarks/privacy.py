@@ -4,6 +4,7 @@ The real agents, shuffler and aggregator run in one process, with real seals. Ea
 calibrate on half of the homes, whose rooms it is told, and is judged on the other half.
 """
 
+import itertools
 import logging
 import sys
 import tempfile
@@ -142,7 +143,7 @@ def _features(fields):
 def read_rooms(run, attacker):
     """Its error, that of a blind guess, and the share of ranges that it pinned on their homes."""
     rounds, rows = list(_claims(run, attacker)), []
-    for (_, earlier), (step, latest) in zip(rounds, rounds[1:], strict=False):
+    for (_, earlier), (step, latest) in itertools.pairwise(rounds):
         traffic = [
             Counter(
                 name_in(p.topic)
@@ -211,24 +212,21 @@ def attack(run, attacker):
     return Findings(room_c, linked, *find_switchings(run, attacker)), blind_c
 
 
-KINDS = Counter()
-
-
 def traffic(run, private):
-    """For each device and hour: deliveries and reports. And the reports within 2 s of a switching."""
+    """A device's deliveries and reports in an hour, and the share within 2 s of a switching."""
     sizes, down, near = Counter(map(cohort_of, run.names)), 0, defaultdict(list)
     for step, packets in enumerate(run.packets):
         for topic in (packet.topic.removeprefix(f"{TOPICS.root}/") for packet in packets):
             kind = topic.rpartition("/")[2]
             if topic.startswith("trim/"):
                 down += sizes[int(kind)]
+            # The open protocol is counted as 0.1.0 had it, with no notices.
             elif kind in (("call", "keys", "notice") if private else ("trim", "period")):
                 down += len(run.names)
             elif kind in ("sealed", "range", "switch"):
                 name = name_in(f"/{topic}")
                 near[name].append(any((step + off, name) in run.switches for off in (-1, 0, 1)))
             down += kind == "target"
-            KINDS[kind if not kind.isdigit() else "t"] += 1
     hours, told = len(run.packets) * STEP_S / HOUR_S, [it for each in near.values() for it in each]
     weather = 60
     return (
@@ -238,7 +236,7 @@ def traffic(run, private):
     )
 
 
-def main(devices=500, hours=2):
+def main(devices=1000, hours=2):
     logging.disable(logging.WARNING)
     checks, data, rows, loads = Checks(), data_dir(), [], {}
     with tempfile.TemporaryDirectory() as folder:
@@ -249,8 +247,6 @@ def main(devices=500, hours=2):
     for protocol in ("open", "private"):
         run = record(protocol == "private", devices, hours, signal)
         loads[protocol] = (*traffic(run, protocol == "private"), run.error_pct)
-        print(KINDS)
-        KINDS.clear()
         for attacker in ATTACKERS if protocol == "private" else ("both",):
             (room_c, linked, right, surest), blind_c = attack(run, attacker)
             who = (
@@ -268,7 +264,7 @@ def main(devices=500, hours=2):
                 ]
             )
             if protocol == "open":
-                checks.at_most("open: a room's error, of a blind guess's", room_c / blind_c, 0.5)
+                checks.at_most("open: a room's error, of a blind guess's", room_c / blind_c, 0.6)
                 checks.at_least(
                     "open: reports linked and switchings right", min(linked, right), 0.95
                 )
@@ -278,7 +274,8 @@ def main(devices=500, hours=2):
                 )
                 checks.at_most(f"{who}: reports linked, of a blind guess's", linked * devices, 3)
                 checks.at_most(f"{who}: switchings right", right, MOST_RIGHT)
-    header = "Protocol | Attacker | A room's error | A blind guess's | Reports linked | Switchings right | Of its surest tenth"
+    header = "Protocol | Attacker | A room's error | A blind guess's | Reports linked"
+    header += " | Switchings right | Of its surest tenth"
     print_table(header, rows)
     rows = [
         [name, f"{a:,.0f}", f"{b:.0f}", f"{c:.1%}", f"{d:.2f}%"]

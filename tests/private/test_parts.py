@@ -61,7 +61,7 @@ def test_rounding_has_no_bias(value, rated_kw, step):
 def test_cohorts_are_asked_for_what_all_would_have_been(trim, devices):
     count, chance = cohorts_for(trim, devices)
     assert count * chance == pytest.approx(COHORTS * trim)
-    assert abs(chance) <= max(0.04, abs(trim)) * (1 + 1e-9)
+    assert abs(chance) <= max(0.035, abs(trim)) * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("mix", ["ac=1", "ac=3,heat-pump=3,water-heater=2,fridge=2"])

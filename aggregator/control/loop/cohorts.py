@@ -4,9 +4,9 @@ import math
 
 from thermofleet.common.sealed_reports import COHORTS
 
-_MOST_CHANCE = 0.04
+_MOST_CHANCE = 0.035
 """Beyond this, a cohort's neediest would run out, and cover could not hide those who answer."""
-_FEWEST_DEVICES = 50
+_FEWEST_DEVICES = 25
 _LEAST_COVER = 2 / 90
 _REPORTS_A_STEP = 32
 """So that a batch's 20 devices are there in 99 steps of 100."""
