@@ -50,6 +50,7 @@ class SetpointWriter:
         self._link, self._load, self._file, self._clock = link, load, file, clock
         self._contactor, self._budget = contactor, budget
         self._saved = record = file.load()
+        self.loss = file.loss
         self.yields_until_utc_s = record.yields_until_utc_s
         now_s, utc_s = clock.now_s(), clock.utc_s()
         self._writes = [(now_s - max(utc_s - at_s, 0.0), at_s) for at_s in record.writes_utc_s]

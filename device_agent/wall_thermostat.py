@@ -48,6 +48,7 @@ class WallThermostat:
         self._outdoor, self._outdoor_check = outdoor, ReadingCheck(OUTDOOR_LIFE_S, outdoors=True)
         self._began_s = self._ticked_s = clock.now_s()
         self._read_s = -math.inf
+        panel.notice = panel.notice or writer.loss
         self._was_asked = False
         self._inherits = True
         """Until what an agent before us left has been put back."""

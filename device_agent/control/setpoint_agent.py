@@ -13,6 +13,8 @@ from thermofleet.device_agent.control.setpoint import Ask, Dial
 from thermofleet.device_agent.control.store import at_capacity
 
 _USUAL_DUTY, _USUAL_TANK_DUTY = 0.4, 0.08
+_LEAST_DUTY = 0.05
+"""Sun and people can keep a unit busy on a day on which the usual room would rest."""
 _NEAR_BASELINE = 0.02
 
 
@@ -93,7 +95,7 @@ class SetpointAgent(Agent):
         elif math.isnan(around_c):
             baseline = _USUAL_DUTY
         else:
-            baseline = duty_to_settle(around_c, room.drop_c, dial.own_c)
+            baseline = max(duty_to_settle(around_c, room.drop_c, dial.own_c), _LEAST_DUTY)
         left = self.writes_left * (self._controller != Mode.THERMOSTAT)
         duties = setpoint.offered(dial, room, baseline, self.temp_c, period_s, left)
         self._ask, self._asked_of = Ask(math.nan, duties.low, duties.high, baseline, True), dial

@@ -17,7 +17,7 @@ from thermofleet.device_agent.drivers.ports import Sensor
 from thermofleet.device_agent.units import Unit
 
 SENSOR_FORMS = "ds18b20:ID, mqtt:TOPIC, mqtt:TOPIC#json.path or ha:ENTITY"
-_HA_REPEAT_S = 30.0
+_HA_REPEAT_S = 10.0
 
 
 class SensorAddress(NamedTuple):

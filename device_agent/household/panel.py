@@ -46,7 +46,7 @@ class Panel:
         self.answers = 0
         """Rises with each tick that took a command, even one that changed nothing."""
         self.on_show: list[Callable[[], None]] = []
-        self._notice = notice
+        self.notice = notice
         """Why a choice is not as the household made it."""
         self.drops = Drops()
         self._season: Season | None = None
@@ -84,7 +84,7 @@ class Panel:
             return choices
         self.answers += 1
         if numbers or not flags.keys().isdisjoint(SWITCHES):
-            self._notice = None
+            self.notice = None
         choices = choices._replace(
             off=flags.get("off", choices.off),
             opted_out=flags.get("opt_out", choices.opted_out),
@@ -115,7 +115,7 @@ class Panel:
             "max": self._degrees(band.max_c),
             "opt_out": _word(choices.opted_out),
             "fault": sight.fault,
-            "notice": self._notice,
+            "notice": self.notice,
             "unit": self.unit,
             "status": sight.standing,
             "setpoint": self._degrees(band.middle_c),
@@ -135,7 +135,7 @@ class Panel:
 
     def _skip(self, choices: Choices, skips: bool) -> Choices:
         if (event := self._event) is None:
-            self._notice = "there is no event to skip" if skips else None
+            self.notice = "there is no event to skip" if skips else None
             return choices
         others = tuple(skip for skip in choices.skipped if skip.id != event.id)[-MOST_EVENTS:]
         return choices._replace(skipped=(*others, skip_of(event)) if skips else others)
@@ -149,22 +149,22 @@ class Panel:
         below = float("max_c" in self._edges) if lone else 0.5
         kind = self.load.kind
         band = asked if lone and asked.min_c == asked.max_c else asked.widened(below, kind)
-        self._edges, self._edges_waited, self._notice = {}, False, None
+        self._edges, self._edges_waited, self.notice = {}, False, None
         try:
             band.checked(self.unit, kind)
         except InputError as error:
             self._refuse(str(error))
             return old
         if band != asked:
-            self._notice = (
+            self.notice = (
                 f"the band {asked.shown(self.unit)} is too narrow, "
                 f"and was widened to {band.shown(self.unit)}"
             )
-            _log.info("%s", self._notice)
+            _log.info("%s", self.notice)
         return band
 
     def _refuse(self, cause: str) -> None:
-        self._notice = cause
+        self.notice = cause
         self.drops.note("refused", "the household's commands", cause)
 
     def _degrees(self, temp_c: float) -> float:

@@ -70,7 +70,9 @@ def test_the_set_up_tries_a_thermostat_and_its_helpers_skip_an_event(home, hass,
 
 def test_any_sensor_and_switch_make_a_thermostat(home, hass):
     switch = "input_boolean.plug"
-    home.configure(sensor="ha:sensor.plug", relay=f"ha:{switch}", setpoint_c=25, drift_c=2)
+    home.configure(
+        sensor="ha:sensor.plug", relay=f"ha:{switch}", setpoint_c=25, drift_c=2, sensor_timeout_s=8
+    )
     checked = home.run("check", "--wait-s", 3)
     assert checked.returncode == 0, checked.stdout
     assert "reads 26 °C" in checked.stdout

@@ -1,6 +1,7 @@
 """`--thermostat ha:ENTITY`, against a real Home Assistant."""
 
 import time
+from datetime import UTC, datetime
 
 import httpx
 import pytest
@@ -32,16 +33,19 @@ def test_an_event_goes_from_the_aggregator_to_the_thermostat_and_back(home, hass
     assert hass.state("input_boolean.event") == "on"
 
     signed = {"Authorization": f"Bearer {token}"}
-    event = {"duration_s": 60, "precool_cap": 1, "recover_cap": 1}
+    start_s = int(time.time()) + 8
+    start = datetime.fromtimestamp(start_s, UTC).isoformat()
+    event = {"start": start, "duration_s": 60, "precool_cap": 1, "recover_cap": 1}
     url = f"http://127.0.0.1:{port}/api/events"
     httpx.post(url, json=event, headers=signed, trust_env=False).raise_for_status()
+    assert datetime.fromisoformat(until(lambda: home.shown["event_start"])).timestamp() == start_s
     until(lambda: hass.attribute(entity) == 27)
     until(lambda: hass.state("input_boolean.event") == "off")
     assert home.shown["event_running"]
 
     until(lambda: not home.shown["event_running"], 90)
     assert home.shown["shifted_events"] == 1
-    assert home.shown["shifted_kwh"] == 0.02  # A minute of its usual 40% of 2.8 kW.
+    assert 0.01 <= home.shown["shifted_kwh"] <= 0.02  # Under a minute of 40% of 2.8 kW.
     httpx.post(url.replace("events", "release"), headers=signed, trust_env=False).raise_for_status()
     until(lambda: hass.attribute(entity) == 25, 90)
     until(lambda: hass.state("input_boolean.event") == "on")

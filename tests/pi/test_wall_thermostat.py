@@ -179,12 +179,12 @@ async def test_nothing_is_written_that_a_crash_would_lose(new, monkeypatch):
     assert house.relay.writes == []
 
 
-async def test_a_corrupt_record_is_kept_and_named(new, caplog):
+async def test_a_corrupt_record_is_kept_and_named(new):
     house = new()
     house.state_file.with_name("setpoint.json").write_text("{")
     await house.run(20)
     assert house.state_file.with_name("setpoint.unused").read_text() == "{"
-    assert "see that climate.den is set as you want it" in caplog.text
+    assert "see that climate.den is set as you want it" in house.shown["notice"]
 
 
 @pytest.mark.parametrize(
