@@ -1,6 +1,4 @@
 # One agent, beside Home Assistant. docs/home-assistant.md has the walk.
-name: thermofleet-home
-
 services:
   agent:
     build:

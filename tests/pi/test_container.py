@@ -4,7 +4,8 @@ import os
 
 import pytest
 
-from tests.docker_support import ROOT, base_image, docker
+from tests.compose.stack import compose_command
+from tests.docker_support import ROOT, base_image, docker, run
 
 pytestmark = [pytest.mark.docker, pytest.mark.timeout(1200)]
 
@@ -24,7 +25,7 @@ def test_the_agent_starts_from_its_volume_names_its_fault_and_stops_in_order(tmp
 
     def compose(*args, **more):
         env = os.environ | {"THERMOFLEET_BASE": base_image()}
-        return docker("compose", *files, *args, env=env, **more).stdout
+        return run(*compose_command(), *files, *args, env=env, **more).stdout
 
     try:
         compose("build")
@@ -32,7 +33,8 @@ def test_the_agent_starts_from_its_volume_names_its_fault_and_stops_in_order(tmp
         compose("run", "--rm", "-T", "--entrypoint", "tee", "agent", "agent.toml", input=CONFIG)
         compose("up", "-d")
         assert "cannot be reached" in compose("exec", "-T", "agent", "sh", "-c", WAIT)
+        container = compose("ps", "-q").strip()
         compose("stop")
-        assert compose("ps", "-a", "--format", "{{.ExitCode}}").strip() == "0"
+        assert docker("inspect", "--format", "{{.State.ExitCode}}", container).stdout == "0\n"
     finally:
         compose("down", "-v", "--rmi", "local", check=False)
