@@ -151,7 +151,11 @@ class Aggregator:
             "out_of_reach": 0 < _OUT_OF_REACH_SHARE * rated_kw < abs(shortfall_kw),
             "flood": around.flooded,
             "capped": totals.capped,
-            **{_RUN_OUT[subject]: True for subject in self.foresight.run_out(utc_s)},
+            **{
+                _RUN_OUT[subject]: True
+                for subject in self.foresight.run_out(utc_s)
+                if not around.stands_still
+            },
             **(self.private.alerts(now_s) if self.private and leads else {}),
         }
         every_s, noise, other_kw = meter.learnt()

@@ -42,7 +42,7 @@ class Slot(View):
 
 
 class Span(View):
-    """A pair is null unless every slot has its rate."""
+    """Totals are of the slots that have a rate, and null if none has."""
 
     slots: list[Slot]
     cost: float | None
@@ -222,9 +222,8 @@ def _span(rows: Iterable[tuple[float, ...]], context: Context) -> Span:
     )
 
     def total(rates: Floats, drawn_kw: Floats) -> float | None:
-        return (
-            _known(rates @ (drawn_kw * (ends_s - starts_s)) / HOUR_S / 1000) if len(rates) else None
-        )
+        parts = rates * drawn_kw * (ends_s - starts_s) / HOUR_S / 1000
+        return None if np.isnan(parts).all() else _known(np.nansum(parts))
 
     slots = [
         Slot(

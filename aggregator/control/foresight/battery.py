@@ -24,7 +24,9 @@ _BEND, _TILT = 0.03, 1e-7
 _CURVE_MEMORY_S, _HABIT_MEMORY_S, _PASSING_S = DAY_S / 2, 3 * DAY_S, 3 * HOUR_S
 _HABIT_WIDTH_S = PERIOD_S / 2
 _LEAST_ASKED_C, _MOST_ASKED_C = 4.0, 60.0
-_USUAL_BAND_C, _MOST_LEAK_PER_H = 4.0, 0.25
+_USUAL_BAND_C, _USUAL_FILL = (4.0, 2.0), (0.48, 0.36)
+"""Cooling, then heating. A heat pump lends less of its band, and cold also costs it efficiency."""
+_MOST_LEAK_PER_H = 0.25
 _SAME_FLEET, _IDLE = 0.03, 0.005
 _SETTLING_PER_H = 1 / 12
 """A tank's baseline falls by this share of its charge."""
@@ -62,6 +64,8 @@ class Prospect(NamedTuple):
     rated_kw: float
     fixed_kw: Floats
     """What the meter sees beside it."""
+    tanks: float
+    """The share of the store that its thermostats keep empty, as those of water heaters do."""
 
     @property
     def hours(self) -> Floats:
@@ -70,10 +74,6 @@ class Prospect(NamedTuple):
     @property
     def span_kwh(self) -> float:
         return self.full_kwh - self.empty_kwh
-
-    @property
-    def tanks(self) -> float:
-        return _tanks(-self.empty_kwh, self.span_kwh)
 
     def baseline_at(self, slot: Any, charge_kwh: Any) -> Any:
         return np.maximum(self.baseline_kw[slot] - _SETTLING_PER_H * self.tanks * charge_kwh, 0.0)
@@ -103,11 +103,11 @@ class Battery:
         return self.totals.stock.capacity_kwh > 0
 
     def question(self, start_s: float, weather: Series | None) -> float:
-        """How much warmer to ask about: first the furthest weather to come, then all between."""
+        """How much warmer to ask about: first towards the furthest weather to come, then all of it."""
         coming_c = _outdoor_c(weather, start_s + np.arange(0.0, HORIZON_S, PERIOD_S))
         warmer_c = coming_c - coming_c[0]
         low_c, high_c = min(warmer_c.min(), 0.0) - 1, max(warmer_c.max(), 0.0) + 1
-        asked_c = max(high_c, low_c, key=abs)
+        asked_c = max(high_c, low_c, key=abs) * 0.6
         if self._asked:
             asked_c = low_c + (high_c - low_c) * (self._asked * _GOLDEN % 1)
         if high_c - low_c < 2 * _LEAST_ASKED_C:  # The slope still says how fast the fleet leaks.
@@ -172,7 +172,8 @@ class Battery:
         need_kw += moved_kw + self._weather_kw(_outdoor_c(weather, middles_s))
         opens_s = edges_s if opens_s is None else opens_s
         opened_s = opens_s[np.searchsorted(opens_s, edges_s[:-1], "right") - 1]
-        tanks = _tanks(totals.stock.usual_kwh, totals.stock.capacity_kwh)
+        usual = totals.stock.usual_kwh / totals.stock.capacity_kwh if self.known else 1.0
+        tanks = max(1 - usual / _USUAL_FILL[_heats(past)], 0.0)
         rest_kw = rest_kw + _SETTLING_PER_H * tanks * np.asarray(past.charge_kwh)
         baseline_kw = _foreseen(at_s, rest_kw, opened_s + PERIOD_S / 2)
         baseline_kw += moved_kw + self._weather_kw(_outdoor_c(weather, opened_s))
@@ -190,6 +191,7 @@ class Battery:
             leak_per_h=self.leak_per_h,
             rated_kw=totals.rated_kw,
             fixed_kw=totals.fixed_kw * follows * np.ones(len(middles_s)),
+            tanks=tanks,
         )
 
     def _idle(self, past: Seen) -> Bools:
@@ -226,7 +228,7 @@ class Battery:
         )
         capacity_kwh = self.totals.stock.capacity_kwh / self.totals.devices
         slope = float(np.quantile(slopes[-48:], 0.75))
-        guess = min(_USUAL_BAND_C * slope / capacity_kwh, _MOST_LEAK_PER_H)
+        guess = min(_USUAL_BAND_C[_heats(past)] * slope / capacity_kwh, _MOST_LEAK_PER_H)
         lost_kw, charge_kwh = self._unexplained_kw(past), _mean_kwh(past)
         known = ~np.isnan(lost_kw) & ~self._idle(past)
         if known.sum() < 4 or not guess:
@@ -242,9 +244,10 @@ def _outdoor_c(weather: Series | None, time_s: Floats) -> Floats:
     return weather.linear(time_s) if weather else np.zeros(np.shape(time_s))
 
 
-def _tanks(usual_kwh: float, capacity_kwh: float) -> float:
-    """The share of the store that its thermostats keep empty, as those of water heaters do."""
-    return min(max(1 - usual_kwh / (0.36 * capacity_kwh), 0.0), 1.0) if capacity_kwh else 0.0
+def _heats(past: Seen) -> bool:
+    """Whether the fleet has of late needed more in the cold."""
+    answers = (np.asarray(past.holding_kw) - past.baseline_kw) * past.warmer_c
+    return bool(answers[-4:].sum() < 0)
 
 
 def _same_fleet(before: Totals, now: Totals) -> bool:

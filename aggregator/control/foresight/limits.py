@@ -21,6 +21,8 @@ SPREAD = 9.0
 _CYCLING = 0.55
 _TOPPED_UP = 0.75, 0.62
 """The share of the need that empty tanks meet unasked, and how much less full ones do."""
+_TANK_NEED_PER_H = 0.16
+"""Of a tank's store."""
 _RESERVE_PER_H, _GAINED_OF_REST = 0.085, 0.27
 _KEPT_OF_LEAST = (0.03, 0.15), (0.4, 0.62)
 _DARE = 0.02
@@ -39,9 +41,15 @@ def edges_kwh(ahead: Prospect) -> tuple[float, float]:
     return min(bottom_kwh, 0.0), max(ahead.full_kwh - near_kwh * (1 + 1.3 * ahead.tanks), 0.0)
 
 
+def tanks_need_kw(ahead: Prospect, need_kw: Any) -> Any:
+    """Sums do not say whose need it is, so in a mix the tanks are given a usual one."""
+    usual_kw = _TANK_NEED_PER_H * ahead.tanks * ahead.span_kwh
+    return np.clip(need_kw, 0.0, np.inf if ahead.tanks > 0.95 else usual_kw)
+
+
 def topped_up_kw(ahead: Prospect, need_kw: Any) -> tuple[Any, Any]:
     """Draws make tanks heat whatever is asked: this much, less so much for each kWh of charge."""
-    need_kw = ahead.tanks * np.maximum(need_kw, 0.0)
+    need_kw = tanks_need_kw(ahead, need_kw)
     return _TOPPED_UP[0] * need_kw, _TOPPED_UP[1] * need_kw / max(ahead.full_kwh, 1e-9)
 
 

@@ -72,7 +72,7 @@ def rehearse(foresight: Foresight, orders: Orders, end_s: float) -> tuple[Prospe
         target_kw = planner.advance(orders, at_s + hours * HOUR_S / 2).power_kw
         power_kw, each_kwh = stand_ins.follow(ahead, need_kw, each_kwh, target_kw - fixed_kw, hours)
         rows[step] = planner.reach.baseline_kw, target_kw, power_kw + fixed_kw
-        charges_kwh.append(charge_kwh := float(stand_ins.mean_kwh(each_kwh)))
+        charges_kwh.append(charge_kwh := float(stand_ins.mean_kwh(ahead, each_kwh)))
     return ahead, Rehearsal(edges_s, np.array(charges_kwh), *rows.T)
 
 
@@ -86,7 +86,7 @@ def sheds(foresight: Foresight, orders: Orders) -> Sheds:
     for after_s in np.arange(0.0, SHEDS_S[-1], _STEP_S):
         steps = np.searchsorted(course.edges_s, starts_s + after_s, "right") - 1
         if after_s % PERIOD_S == 0:
-            baseline_kw = ahead.baseline_at(steps, stand_ins.mean_kwh(each_kwh))
+            baseline_kw = ahead.baseline_at(steps, stand_ins.mean_kwh(ahead, each_kwh))
         power_kw, each_kwh = stand_ins.follow(
             ahead, ahead.need_kw[steps], each_kwh, 0.0, _STEP_S / HOUR_S
         )

@@ -14,6 +14,7 @@ const SHED_COLOURS = ["blue", "violet", "green", "orange"];
 
 const draws = new Map();
 const zooms = new Map();
+let canDraw = false;
 
 function show(id, plot) {
   const box = byId(id);
@@ -91,8 +92,9 @@ function drawSheds({ start, outdoor_c, baseline_kw, sheds, unknown }) {
 
 export const refreshAhead = poll(
   async () => {
+    canDraw = Boolean(window.Plotly);
     drawPlan(await get("plan"));
     drawSheds(await get("reach"));
   },
-  () => (window.Plotly ? 5000 : 1000),
+  () => (canDraw ? 5000 : 1000),
 );
