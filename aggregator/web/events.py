@@ -206,7 +206,8 @@ def _preview(record: EventRecord, context: Context) -> Preview | None:
         if other.source != "operator"
         or not (other.start_s < event.end_s and event.start_s < other.end_s)
     ]
-    found = preview(context.forecasts.foresight, replace(orders, events=(*others, event)), event)
+    orders = replace(orders, events=(*others, event))
+    found = preview(context.forecasts.foresight, orders, event, record.known_s)
     return found and Preview(**found._asdict())
 
 

@@ -12,6 +12,7 @@ import pytest_asyncio
 from playwright.async_api import async_playwright, expect
 
 from tests.operator.rig import NOON_S, TOKEN, event, open_rig
+from tests.planning.live import serving
 from thermofleet.aggregator.control.snapshot import DeviceView
 from thermofleet.aggregator.web.assets import plotly_script
 from thermofleet.common.messages import Emulator, Stamper
@@ -62,6 +63,26 @@ async def confirm(page, name):
     await expect(dialog).to_contain_text("−800 to +800 kW vs baseline for 30 min, as of 07:00.")
     await button(dialog, name).click()
     await expect(dialog).to_be_hidden()
+
+
+async def test_an_operator_adds_prices_and_previews_a_shed_on_a_phone(browser, tmp_path):
+    (tariff := tmp_path / "tariff.csv").write_text("time,price_per_mwh\n00:00,30\n12:00,300\n")
+    async with (
+        serving(tmp_path) as (fleet, client),
+        visiting(browser, f"{client.base_url}#token={TOKEN}", 375) as page,
+    ):
+        await expect(page.locator("#plan-note")).to_contain_text("No plan. No prices")
+        await button(page, "Add prices or forecast").click()
+        dialog = page.get_by_role("dialog")
+        await dialog.get_by_label("File").set_input_files(tariff)
+        await expect(dialog).to_contain_text("30.0 to 300 per MWh")
+        await button(dialog, "Plan by it").click()
+        await expect(dialog).to_be_hidden()
+        fleet.run(20)
+        await expect(page.locator("#savings")).to_contain_text(re.compile(r"Cost planned.*% less"))
+        await button(page, "Plan peak event").click()
+        await expect(dialog).to_contain_text("With no weather forecast, expect")
+        assert await page.evaluate("document.documentElement.scrollWidth") == 375
 
 
 async def test_an_operator_plans_cancels_and_uploads(browser, tmp_path):

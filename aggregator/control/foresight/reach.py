@@ -1,5 +1,6 @@
 """What the fleet could shed, and what an event would deliver, in the weather of their own hours."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -48,8 +49,13 @@ class Preview(NamedTuple):
     """The mean of the forecast. None if there is none for those hours."""
 
 
-def rehearse(foresight: Foresight, orders: Orders, end_s: float) -> tuple[Prospect, Rehearsal]:
-    """From the open period's start, by the rules that will set the target."""
+def rehearse(
+    foresight: Foresight, orders: Orders, end_s: float, until: tuple[float, Orders] | None = None
+) -> tuple[Prospect, Rehearsal]:
+    """From the open period's start, by the rules that will set the target.
+
+    `until` is a time, and the orders that stood before it.
+    """
     opens_s = foresight.edges_s(orders, end_s)
     edges_s = np.union1d(np.arange(opens_s[0], end_s, _STEP_S), opens_s)
     edges_s = np.union1d(edges_s, [s for s in event_edges_s(orders) if opens_s[0] < s < end_s])
@@ -62,14 +68,15 @@ def rehearse(foresight: Foresight, orders: Orders, end_s: float) -> tuple[Prospe
     each_kwh = stand_ins.spread_kwh(ahead, charge_kwh)
     for step, hours in enumerate(ahead.hours.tolist()):
         at_s, need_kw, fixed_kw = float(edges_s[step]), ahead.need_kw[step], ahead.fixed_kw[step]
+        in_force = until[1] if until and at_s + hours * HOUR_S / 2 < until[0] else orders
         if at_s in opening:
             baseline_kw = float(ahead.baseline_at(step, charge_kwh)) + fixed_kw
             most_kw = limits.offered_max_kw(ahead, need_kw, charge_kwh) + fixed_kw
             planner.reach = Reach(0.0, most_kw, baseline_kw)
             unused_kw = (rows[since:step, 0] - rows[since:step, 2]).sum() / max(step - since, 1)
-            planner.open_period(orders, at_s, unused_kw)
+            planner.open_period(in_force, at_s, unused_kw)
             since = step
-        target_kw = planner.advance(orders, at_s + hours * HOUR_S / 2).power_kw
+        target_kw = planner.advance(in_force, at_s + hours * HOUR_S / 2).power_kw
         power_kw, each_kwh = stand_ins.follow(ahead, need_kw, each_kwh, target_kw - fixed_kw, hours)
         rows[step] = planner.reach.baseline_kw, target_kw, power_kw + fixed_kw
         charges_kwh.append(charge_kwh := float(stand_ins.mean_kwh(ahead, each_kwh)))
@@ -107,15 +114,18 @@ def next_hour_kw(foresight: Foresight) -> float:
     return max(float(np.mean(course.baseline_kw - course.power_kw)), 0.0)
 
 
-def preview(foresight: Foresight, orders: Orders, event: Event) -> Preview | None:
-    """`orders` hold the event. None if the fleet has told too little, or if it is too far off."""
+def preview(
+    foresight: Foresight, orders: Orders, event: Event, now_s: float = -math.inf
+) -> Preview | None:
+    """`orders` hold the event, from `now_s`. None if too little is known, or it is too far off."""
     if not (foresight.ready and foresight.battery.known):
         return None
-    now_s = foresight.battery.seen[-1].start_s
-    if not now_s < event.end_s <= now_s + FURTHEST_PREVIEW_S:
+    opened_s = foresight.battery.seen[-1].start_s
+    if not opened_s < event.end_s <= opened_s + FURTHEST_PREVIEW_S:
         return None
     orders = replace(orders, released=False)
-    _, course = rehearse(foresight.under(orders), orders, event.end_s)
+    before = replace(orders, events=tuple(other for other in orders.events if other != event))
+    _, course = rehearse(foresight.under(orders), orders, event.end_s, (now_s, before))
     during = course.edges_s[1:] > event.start_s
     hours = np.diff(course.edges_s)[during] / HOUR_S
     baseline_kw, target_kw, power_kw = (values[during] for values in course[2:])

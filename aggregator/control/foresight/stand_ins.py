@@ -40,7 +40,9 @@ def spread_kwh(ahead: Prospect, charge_kwh: Any) -> Floats:
     tank_kwh += (1 - _MID_TANK) * ahead.span_kwh * np.maximum(rest, 0.0)
     tank_kwh += _PUSHED_UP * (1 - tanks) * (ahead.span_kwh - tank_kwh)
     room_kwh = (charge_kwh - tanks * tank_kwh) / (1 - tanks)
-    return _spread(ahead, np.where(_IS_TANK, tank_kwh, room_kwh))
+    charges_kwh, (bottom_kwh, top_kwh) = np.where(_IS_TANK, tank_kwh, room_kwh), _edges_kwh(ahead)
+    near_kwh = np.maximum(np.minimum(charges_kwh - bottom_kwh, top_kwh - charges_kwh), 0.0)
+    return np.asarray(charges_kwh + near_kwh * _PLACE)
 
 
 def mean_kwh(ahead: Prospect, charges_kwh: Floats) -> Any:
@@ -78,8 +80,7 @@ def follow(
     if target_kw > 0:
         duties = (powers_kw / most_kw)[~_IS_TANK]
         mixed = -np.expm1(-_MIXING_PER_H * hours * np.mean(duties * (1 - duties)))
-        rooms_kwh = np.average(after_kwh, weights=_SIZE * ~_IS_TANK)
-        after_kwh += mixed * (_spread(ahead, np.where(_IS_TANK, after_kwh, rooms_kwh)) - after_kwh)
+        after_kwh += mixed * (spread_kwh(ahead, mean_kwh(ahead, after_kwh)) - after_kwh)
     return powers_kw @ shares, after_kwh
 
 
@@ -98,9 +99,3 @@ def _edges_kwh(ahead: Prospect) -> tuple[Floats, Floats]:
         np.where(_IS_TANK, 0.0, min(empty_kwh + near_kwh, 0.0)),
         np.where(_IS_TANK, 0.0, empty_kwh) + ahead.span_kwh - near_kwh,
     )
-
-
-def _spread(ahead: Prospect, charges_kwh: Floats) -> Floats:
-    bottom_kwh, top_kwh = _edges_kwh(ahead)
-    near_kwh = np.maximum(np.minimum(charges_kwh - bottom_kwh, top_kwh - charges_kwh), 0.0)
-    return np.asarray(charges_kwh + near_kwh * _PLACE)
