@@ -148,7 +148,9 @@ async def plan_event(
     record = await standing.plan(request.event(standing.now()), request.replace, who, dry_run)
     if dry_run:
         response.status_code = HTTPStatus.OK
-    answer = PlannedEvent(**dict(Event.of(record, context)), preview=_preview(record, context))
+    answer = PlannedEvent(
+        **dict(Event.of(record, context)), preview=await _preview(record, context)
+    )
     if standing.released:
         answer = answer.model_copy(update={"detail": _WAITS})
     return answer
@@ -197,7 +199,7 @@ async def cancel_event(
     )
 
 
-def _preview(record: EventRecord, context: Context) -> Preview | None:
+async def _preview(record: EventRecord, context: Context) -> Preview | None:
     event, orders = record.event, context.operations.fleet.orders
     # Those of the operator's that it overlaps are what it replaces.
     others = [
@@ -207,7 +209,8 @@ def _preview(record: EventRecord, context: Context) -> Preview | None:
         or not (other.start_s < event.end_s and event.start_s < other.end_s)
     ]
     orders = replace(orders, events=(*others, event))
-    found = preview(context.forecasts.foresight, orders, event, record.known_s)
+    foresight = context.forecasts.foresight.copied()
+    found = await asyncio.to_thread(preview, foresight, orders, event, record.known_s)
     return found and Preview(**found._asdict())
 
 

@@ -133,10 +133,11 @@ async def get_plan(context: OurContext) -> Plan:
 @router.get("/api/reach")
 async def get_reach(context: OurContext) -> Reach:
     """How much the fleet could shed, and for how long, after following its plan and its orders."""
-    foresight = context.forecasts.foresight
+    foresight = context.forecasts.foresight.copied()
     if not (foresight.ready and foresight.battery.known):
         return Reach(unknown=_SILENT)
-    sheds, weather = reach.sheds(foresight, context.operations.fleet.orders), foresight.forecasts[2]
+    sheds = await asyncio.to_thread(reach.sheds, foresight, context.operations.fleet.orders)
+    weather = foresight.forecasts.weather
     return Reach(
         start=list(map(context.time, sheds.start_s.tolist())),
         outdoor_c=[

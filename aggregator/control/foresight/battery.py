@@ -95,7 +95,7 @@ class Battery:
         self.leak_per_h = 0.0
         self.seen: deque[Seen] = deque(maxlen=_REMEMBERED)
         self._curve_kw = np.zeros(len(_KNOTS_C))
-        self._asked = 0
+        self._asked, self._had_weather = 0, False
 
     @property
     def known(self) -> bool:
@@ -103,12 +103,12 @@ class Battery:
         return self.totals.stock.capacity_kwh > 0
 
     def question(self, start_s: float, weather: Series | None) -> float:
-        """How much warmer to ask about: first towards the furthest weather to come, then all of it."""
+        """How much warmer to ask about: first towards the furthest weather, then all of it."""
         coming_c = _outdoor_c(weather, start_s + np.arange(0.0, HORIZON_S, PERIOD_S))
         warmer_c = coming_c - coming_c[0]
         low_c, high_c = min(warmer_c.min(), 0.0) - 1, max(warmer_c.max(), 0.0) + 1
         asked_c = max(high_c, low_c, key=abs) * 0.6
-        if self._asked:
+        if self._asked and self._had_weather:
             asked_c = low_c + (high_c - low_c) * (self._asked * _GOLDEN % 1)
         if high_c - low_c < 2 * _LEAST_ASKED_C:  # The slope still says how fast the fleet leaks.
             asked_c = _LEAST_ASKED_C * (-1) ** self._asked
@@ -119,8 +119,10 @@ class Battery:
     ) -> Seen | None:
         """Take in a period's opening. Returns the period before, if the same fleet went through."""
         before, self.totals, devices = self.totals, totals, totals.devices
-        if self.seen and start_s <= self.seen[-1].start_s:
-            self.seen.clear()  # The clock was set back.
+        set_back = self.seen and start_s <= self.seen[-1].start_s
+        if set_back or self._had_weather != bool(weather):  # Then habits hid the weather's part.
+            self.seen.clear()
+        self._had_weather = bool(weather)
         if not devices:
             return None
         self._asked += 1

@@ -18,13 +18,14 @@ from thermofleet.aggregator.control.foresight.forecasts import (
     Subject,
     slot_means,
 )
-from thermofleet.aggregator.control.orders import Orders
+from thermofleet.aggregator.control.orders import LONGEST_SHOULDER_S, Orders
 from thermofleet.aggregator.control.plan import CAP_HEADROOM, Reach, event_edges_s, plan_at
 from thermofleet.aggregator.control.sums import Totals
 from thermofleet.common.series import Floats, Series
 from thermofleet.common.timing import DAY_S, PERIOD_S
 
-_SHORTEST_SLOT_S = 60.0
+_SHORTEST_SLOT_S, _LATER_SLOT_S = 60.0, 600.0
+"""Many brief orders must not swell the program."""
 _TONNES_PER_MWH = 1e-3
 """At 1 g/kWh."""
 _STARTS_MARGIN = 0.95
@@ -48,6 +49,13 @@ class Outcome(NamedTuple):
     end_s: float
     baseline_kw: float
     power_kw: float
+
+
+def standing(orders: Orders, start_s: float, end_s: float) -> Orders:
+    """Those that bear on a stretch of time, once any release has ended."""
+    start_s, end_s = start_s - LONGEST_SHOULDER_S, end_s + LONGEST_SHOULDER_S
+    events = tuple(e for e in orders.events if e.end_s > start_s and e.start_s < end_s)
+    return replace(orders, events=events, released=False)
 
 
 class Foresight:
@@ -99,10 +107,11 @@ class Foresight:
         self._plan(orders, float(self.course.power_kw[0]) if self.course else baseline_kw)
         return True
 
-    def under(self, orders: Orders) -> "Foresight":
-        """A copy, that has planned for other orders."""
+    def copied(self) -> "Foresight":
+        """One that another thread may use, and plan with."""
         other = copy.copy(self)
-        other.revise(orders)
+        other.battery = copy.copy(self.battery)
+        other.battery.seen = self.battery.seen.copy()
         return other
 
     def run_out(self, utc_s: float) -> list[Subject]:
@@ -120,7 +129,8 @@ class Foresight:
         regular_s = np.arange(start_s - (start_s - self.origin_s) % PERIOD_S, end_s, PERIOD_S)
         edges_s = [start_s]
         for edge_s in np.union1d(regular_s, event_edges_s(orders)).tolist():
-            if edges_s[-1] + _SHORTEST_SLOT_S <= edge_s <= end_s - _SHORTEST_SLOT_S:
+            least_s = _LATER_SLOT_S if len(edges_s) > 2 else _SHORTEST_SLOT_S
+            if edges_s[-1] + least_s <= edge_s <= end_s - _SHORTEST_SLOT_S:
                 edges_s.append(edge_s)
         return np.array([*edges_s, end_s])
 
@@ -158,7 +168,8 @@ class Foresight:
     def _bounds(self, orders: Orders, ahead: Prospect) -> program.Bounds:
         least_kw, most_kw = np.zeros((2, len(ahead.need_kw)))
         cap_kw = (self.aims.peak_kw or math.inf) * (1 - CAP_HEADROOM)
-        orders, middles_s = replace(orders, released=False), ahead.edges_s[:-1] + ahead.hours * 1800
+        orders = standing(orders, ahead.edges_s[0], ahead.edges_s[-1])
+        middles_s = (ahead.edges_s[:-1] + ahead.edges_s[1:]) / 2
         for slot, baseline_kw in enumerate((ahead.baseline_kw + ahead.fixed_kw).tolist()):
             plan = plan_at(orders, middles_s[slot], Reach(0.0, math.inf, baseline_kw))
             free = plan.driver == "baseline" or plan.power_kw == plan.limit_kw

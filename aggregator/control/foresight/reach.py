@@ -8,7 +8,7 @@ import numpy as np
 
 from thermofleet.aggregator.control.foresight import limits, stand_ins
 from thermofleet.aggregator.control.foresight.battery import Prospect
-from thermofleet.aggregator.control.foresight.course import Foresight
+from thermofleet.aggregator.control.foresight.course import Foresight, standing
 from thermofleet.aggregator.control.foresight.forecasts import HORIZON_S
 from thermofleet.aggregator.control.orders import Event, Orders
 from thermofleet.aggregator.control.plan import Reach, event_edges_s
@@ -86,7 +86,8 @@ def rehearse(
 def sheds(foresight: Foresight, orders: Orders) -> Sheds:
     """With no notice, so with no charging ahead, from each period's start for 36 hours."""
     end_s = foresight.battery.seen[-1].start_s + HORIZON_S + PERIOD_S
-    ahead, course = rehearse(foresight, replace(orders, released=False), end_s + SHEDS_S[-1])
+    last_s = end_s + SHEDS_S[-1]
+    ahead, course = rehearse(foresight, standing(orders, end_s - 2 * HORIZON_S, last_s), last_s)
     starts_s = foresight.edges_s(Orders(), end_s)[:-1]
     each_kwh = stand_ins.spread_kwh(ahead, np.interp(starts_s, course.edges_s, course.charge_kwh))
     cuts_kw = []
@@ -123,9 +124,10 @@ def preview(
     opened_s = foresight.battery.seen[-1].start_s
     if not opened_s < event.end_s <= opened_s + FURTHEST_PREVIEW_S:
         return None
-    orders = replace(orders, released=False)
+    orders, foresight = standing(orders, opened_s, event.end_s), foresight.copied()
+    foresight.revise(orders)
     before = replace(orders, events=tuple(other for other in orders.events if other != event))
-    _, course = rehearse(foresight.under(orders), orders, event.end_s, (now_s, before))
+    _, course = rehearse(foresight, orders, event.end_s, (now_s, before))
     during = course.edges_s[1:] > event.start_s
     hours = np.diff(course.edges_s)[during] / HOUR_S
     baseline_kw, target_kw, power_kw = (values[during] for values in course[2:])
@@ -138,7 +140,7 @@ def preview(
         baseline_kwh=float(baseline_kw @ hours),
         asked_kwh=float((baseline_kw - target_kw) @ hours),
         delivered_kwh=float((baseline_kw - power_kw) @ hours),
-        holds_s=float(held @ hours * HOUR_S),
+        holds_s=round(float(held @ hours * HOUR_S), 3),
         outdoor_c=outdoor_c,
     )
 

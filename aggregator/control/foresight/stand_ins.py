@@ -59,7 +59,7 @@ def follow(
     need_kw = need_kw + lack_kw.mean(-1, keepdims=True)
     tank_kw = limits.tanks_need_kw(ahead, need_kw)
     needs_kw = np.where(_IS_TANK, tank_kw / tanks, (need_kw - tank_kw) / (1 - tanks))
-    holding_kw = (needs_kw + ~_IS_TANK * ahead.leak_per_h * charges_kwh) * _NEEDY
+    holding_kw = (needs_kw + ahead.leak_per_h * charges_kwh) * _NEEDY
     most_kw, edges_kwh = np.maximum(ahead.rated_kw, needs_kw), _edges_kwh(ahead)
     least_kw, highest_kw = (
         np.clip(holding_kw + (edge_kwh - charges_kwh) * _SIZE / hours, 0.0, most_kw)

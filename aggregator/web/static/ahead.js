@@ -96,5 +96,5 @@ export const refreshAhead = poll(
     drawPlan(await get("plan"));
     drawSheds(await get("reach"));
   },
-  () => (canDraw ? 5000 : 1000),
+  () => (canDraw ? 10000 : 1000),
 );
