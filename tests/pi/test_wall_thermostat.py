@@ -111,6 +111,18 @@ async def test_writes_are_on_the_entitys_steps_and_an_endless_event_is_shown(new
     assert house.relay.written == [26, 24.3]
 
 
+@pytest.mark.parametrize("state", ["unavailable", "unknown"])
+async def test_an_outage_is_a_fault_and_no_change_of_the_households(new, state):
+    house = await shedding(new())
+    await house.run(20)
+    house.relay.mode = state
+    await house.run(60)
+    assert "climate.den" in house.shown["fault"]
+    house.relay.mode = "cool"
+    await house.run(SOON_S)
+    assert (house.relay.written, house.told) == ([27], "online")
+
+
 async def test_a_late_write_that_lands_on_their_change_is_undone(new):
     house = new()
     house.relay.delay_s = 120.0

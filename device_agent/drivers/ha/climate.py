@@ -57,6 +57,8 @@ def setting_of(
 
     if mode == "off" or attributes.get("away_mode") == "on":
         return Idle(f"{name} is {'off' if mode == 'off' else 'set to away'}")
+    if mode == "unknown" and name.domain == "climate":  # A tank may have no modes at all.
+        return Idle(f"Home Assistant does not know the mode of {name}", is_fault=True)
     temp_c, low_c, high_c = celsius("current_temperature"), celsius(_LOW), celsius(_HIGH)
     heats, attribute, other_c = load.verb == "heat", _SINGLE, None
     if name.domain == "water_heater":
