@@ -1,7 +1,9 @@
+from pathlib import Path
+
 import numba
 import numpy as np
 
-from thermofleet.sim import compiling
+from thermofleet.sim import compiling, linking
 
 
 def test_numbas_private_option_still_turns_off_the_counting_of_references():
@@ -12,3 +14,8 @@ def test_numbas_private_option_still_turns_off_the_counting_of_references():
 
     assert counts({})
     assert not counts(compiling._OPTIONS)
+
+
+def test_the_pinned_numba_is_the_one_whose_callees_are_only_linked():
+    constraints = (Path(__file__).parents[2] / "constraints.txt").read_text()
+    assert f"numba=={linking.TESTED_ON}" in constraints

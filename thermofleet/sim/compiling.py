@@ -20,6 +20,8 @@ try:
     import numba.core.event
     from llvmlite import ir
     from numba.extending import intrinsic, overload, register_jitable
+
+    from thermofleet.sim import linking
 except ModuleNotFoundError as error:
     raise InputError("the simulator needs Numba: pip install 'thermofleet[sim]'") from error
 
@@ -62,12 +64,12 @@ prange: Callable[[int], range] = numba.prange
 
 def inlined(function: _F) -> _F:
     """Let compiled code call `function`, at no cost."""
-    return cast(_F, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(_F, register_jitable(forceinline=True, **_OPTIONS, **linking.OPTIONS)(function))
 
 
 def callee(function: _F) -> _F:
     """Let compiled code call `function`."""
-    return cast(_F, register_jitable(**_OPTIONS)(function))
+    return cast(_F, register_jitable(**_OPTIONS, **linking.OPTIONS)(function))
 
 
 @contextlib.contextmanager
