@@ -10,7 +10,7 @@ from thermofleet import Scenario, simulate
 
 SEEDS = range(10)
 WIDEST_DEADBAND_C = 1 / 1.8
-PUBLISHED = {0.5: (0.43, 0.95), 0.9: (0.77, 0.57)}
+PUBLISHED = {0.5: (0.43, 0.95), 0.9: (0.77, 0.58)}
 """RMS error in percent of the mean, and precision."""
 
 
