@@ -55,7 +55,9 @@ def _saving(earned: dict[str, Any]) -> Answer:
 
 
 def _tracking(scenario: Scenario, record: Record, figures: Figures) -> Answer:
-    error_pct = figures.error_pct_of_rated
+    # A plan promises each half hour's energy, and its steps take a minute.
+    planned = bool((scenario.prices or scenario.carbon) and not scenario.regulation)
+    error_pct = figures.period_error_pct_of_rated if planned else figures.error_pct_of_rated
     error_kw = (record.power_kw - record.target_kw)[
         round(scenario.score_from_h * HOUR_S / STEP_S) :
     ]
@@ -75,7 +77,8 @@ def _tracking(scenario: Scenario, record: Record, figures: Figures) -> Answer:
     else:
         facts.append(("Precision (1 is perfect)", shown(figures.precision, "{:.3f}")))
     value = shown(error_pct, "{:.2f}%")
-    return Answer("Did the fleet follow?", verdict, value, "RMS error, of rated power", facts)
+    unit = f"RMS error{' of half hours' * planned}, of rated power"
+    return Answer("Did the fleet follow?", verdict, value, unit, facts)
 
 
 def _comfort(figures: Figures) -> Answer:

@@ -29,6 +29,8 @@ _SHORTEST_SLOT_S, _LATER_SLOT_S = 60.0, 600.0
 _TONNES_PER_MWH = 1e-3
 """At 1 g/kWh."""
 _STARTS_MARGIN = 0.95
+_MISSED = 0.06
+"""Of rated power. A plan that dares a little misses by less."""
 
 
 class Course(NamedTuple):
@@ -71,6 +73,8 @@ class Foresight:
         self._spare_starts = self._spare_kwh_h = self._usual_kwh = 0.0
         """For each device."""
         self._last_kw = math.nan
+        self._went_kw = -math.inf, math.inf
+        """How far under and over its baseline the fleet has just proved able to go."""
         self._planned_for: tuple[Forecasts, Orders] | None = None
 
     @property
@@ -84,6 +88,9 @@ class Foresight:
 
     def open_period(self, orders: Orders, start_s: float, totals: Totals) -> None:
         ended = self.battery.observe(start_s, totals, self.warmer_c, self.forecasts.weather)
+        self._went_kw = -math.inf, math.inf
+        if ended and self.course:
+            self._note_miss(ended, float(self.course.power_kw[0]))
         if ended:
             both_kw = ended.baseline_kw * totals.devices, ended.power_kw * totals.devices
             self.outcomes.append(Outcome(ended.start_s, start_s, *both_kw))
@@ -180,7 +187,21 @@ class Foresight:
         first_kw = limits.within_reach_kw(
             ahead, totals.reach.min_kw - totals.fixed_kw, totals.reach.max_kw - totals.fixed_kw
         )
-        return program.Bounds(least_kw - ahead.fixed_kw, most_kw - ahead.fixed_kw, first_kw)
+        proved_kw = totals.reach.baseline_kw - totals.fixed_kw + np.array(self._went_kw)
+        low_kw, high_kw = np.clip(proved_kw, *first_kw).tolist()
+        return program.Bounds(
+            least_kw - ahead.fixed_kw, most_kw - ahead.fixed_kw, (low_kw, high_kw)
+        )
+
+    def _note_miss(self, ended: Seen, planned_kw: float) -> None:
+        """Heavy walls make a store that the air cannot reach at once, which only a miss reveals."""
+        totals = self.battery.totals
+        missed_kw = ended.power_kw * totals.devices + totals.fixed_kw - planned_kw
+        went_kw = (ended.power_kw - ended.baseline_kw) * totals.devices
+        if missed_kw > _MISSED * totals.rated_kw:
+            self._went_kw = min(went_kw, 0.0), math.inf
+        elif -missed_kw > _MISSED * totals.rated_kw:
+            self._went_kw = -math.inf, max(went_kw, 0.0)
 
     def _account(self, ahead: Prospect) -> program.Account:
         devices, edges_s = self.battery.totals.devices, ahead.edges_s
