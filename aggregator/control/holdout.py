@@ -1,7 +1,7 @@
 """When the control group is drawn anew, which event its homes count, and their answers' sums.
 
 A group stands from the end of one event's recovery to the end of the next's. Homes that had just
-been steered would draw 10 to 20% more than on their thermostats, so it cannot wait for its event.
+been steered would draw more than on their thermostats, so it cannot wait for its event.
 """
 
 import hashlib
