@@ -102,8 +102,8 @@ def kinds(checks: Checks, data: Path) -> None:
     rows = []
     for name, dates, flags, least_pct, error_pct in (
         ("ACs, ten days", AUGUST, {}, 88, 1.5),
-        ("Heat pumps, 24 December", ["12-24"], {"mix": "heat-pump=1"}, 73, 1.8),
-        ("Water heaters, three days", AUGUST[:3], tanks, 53, 1.5),
+        ("Heat pumps, 24 December", ["12-24"], {"mix": "heat-pump=1"}, 74, 1.6),
+        ("Water heaters, three days", AUGUST[:3], tanks, 56, 1.5),
     ):
         days = [day_of(houston(data, date, **flags), best=True) for date in dates]
         checks.at_least(f"{name}: % of the best saving", of_best_pct(days), least_pct)
@@ -155,7 +155,7 @@ def variations(checks: Checks, data: Path) -> None:
     for name, (dates, flags) in cases.items():
         days = [day_of(houston(data, date, **flags(date))) for date in dates]
         if name in errors:
-            checks.at_least(f"{name}: saving", saved_pct(days), 22)
+            checks.at_least(f"{name}: saving", saved_pct(days), 25.5)
         carbon, warmer = saved_pct(days, "carbon_kg"), worst(days, "warmer_c")
         rows.append(
             [name, f"{saved_pct(days):.1f}%", f"{carbon:.1f}%", starts(days), f"{warmer:+.2f} °C"]
