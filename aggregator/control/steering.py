@@ -187,7 +187,7 @@ class Aggregator:
         )
         if leads and around.connected:
             self._dispatch(self.snapshot)
-            scale = slow_scale(plan, reach.baseline_kw)
+            scale = slow_scale(plan, reach.baseline_kw) if any(totals.slow) else None
             if notice := self._notices.due(self.orders, scale, now_s, utc_s):
                 self._send(self._topics.notice, notice)
             self._share(now_s, utc_s, self.periods.gather(self.orders, utc_s))
