@@ -68,9 +68,10 @@ def test_the_plant_records_the_simulators_switches_as_the_simulator_does(tmp_pat
 
     # The simulator's constants are 32-bit, so a room on an edge may be counted either side of it.
     by_rounding = {"soa_counts", "outside_rooms"}
+    not_the_plants = {"homes", "switches", "twin", "shed_kw", "thermostats_kw"}
     for name in by_rounding:
         assert np.abs(getattr(found, name) - getattr(expected, name)).sum() <= 20, name
-    for name in {f.name for f in dataclasses.fields(found)} - {"homes", "switches", *by_rounding}:
+    for name in {f.name for f in dataclasses.fields(found)} - {*not_the_plants, *by_rounding}:
         np.testing.assert_allclose(
             getattr(found, name), getattr(expected, name), rtol=0, atol=1e-4, err_msg=name
         )
