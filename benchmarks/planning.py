@@ -155,7 +155,7 @@ def variations(checks: Checks, data: Path) -> None:
     for name, (dates, flags) in cases.items():
         days = [day_of(houston(data, date, **flags(date))) for date in dates]
         if name in errors:
-            checks.at_least(f"{name}: saving", saved_pct(days), 25.5)
+            checks.at_least(f"{name}: saving", saved_pct(days), 26)
         carbon, warmer = saved_pct(days, "carbon_kg"), worst(days, "warmer_c")
         rows.append(
             [name, f"{saved_pct(days):.1f}%", f"{carbon:.1f}%", starts(days), f"{warmer:+.2f} °C"]

@@ -22,7 +22,7 @@ from thermofleet.aggregator.control.orders import LONGEST_SHOULDER_S, Orders
 from thermofleet.aggregator.control.plan import CAP_HEADROOM, Reach, event_edges_s, plan_at
 from thermofleet.aggregator.control.sums import Totals
 from thermofleet.common.series import Floats, Series
-from thermofleet.common.timing import DAY_S, PERIOD_S
+from thermofleet.common.timing import DAY_S, HOUR_S, PERIOD_S
 
 _SHORTEST_SLOT_S, _LATER_SLOT_S = 60.0, 600.0
 """Many brief orders must not swell the program."""
@@ -89,7 +89,7 @@ class Foresight:
     def open_period(self, orders: Orders, start_s: float, totals: Totals) -> None:
         ended = self.battery.observe(start_s, totals, self.warmer_c, self.forecasts.weather)
         self._went_kw = -math.inf, math.inf
-        if ended and self.course:
+        if ended and self.course and ended.hours * HOUR_S >= PERIOD_S / 2:
             self._note_miss(ended, float(self.course.power_kw[0]))
         if ended:
             both_kw = ended.baseline_kw * totals.devices, ended.power_kw * totals.devices
@@ -232,6 +232,7 @@ class Foresight:
         need_kw -= fleet.leak_per_h * charge_kwh
         usual_kwh = fleet.on_thermostats(self._usual_kwh * devices, need_kw * devices, hours)
         self._spare_kwh_h += hours * (charge_kwh - (self._usual_kwh + usual_kwh / devices) / 2)
+        self._spare_kwh_h += hours * limits.MEAN_SLACK * fleet.span_kwh / devices
         rate = limits.starts_per_h(fleet, need_kw * devices, charge_kwh * devices)
         risen_kw = ended.power_kw - (self._last_kw if self._last_kw >= 0 else ended.baseline_kw)
         self._spare_starts += hours * (self.aims.plan_starts * _STARTS_MARGIN - rate)

@@ -18,6 +18,9 @@ NEAREST_H = 0.026
 SPREAD = 9.0
 """Some devices are always ahead of the mean, so it leaves this many times the room it needs."""
 
+MEAN_SLACK = 0.0075
+"""Of the capacity: how far the mean charge may be under the thermostats'. In a room, 0.03 °C."""
+
 _CYCLING = 0.55
 _TOPPED_UP = 0.75, 0.62
 """The share of the need that empty tanks meet unasked, and how much less full ones do."""
@@ -25,7 +28,7 @@ _TANK_NEED_PER_H = 0.16
 """Of a tank's store."""
 _RESERVE_PER_H, _GAINED_OF_REST = 0.085, 0.27
 _KEPT_OF_LEAST = (0.03, 0.15), (0.4, 0.62)
-_DARE = 0.02
+_DARE = 0.025
 """Of rated power. To ask a little too much costs a little error, and too little costs money."""
 
 

@@ -151,6 +151,7 @@ def cheapest_kw(
     if slots > 1:
         program.rows(0, inf, (rises[1:], 1), (power[1:], -1), (power[:-1], 1))
 
+    slack = limits.MEAN_SLACK * ahead.span_kwh / rated_kw
     for end in sorted({*account.slots, slots - 1}):
         upto, (overdraft, lack, debt) = (
             slice(end + 1),
@@ -160,7 +161,7 @@ def cheapest_kw(
         spent = (cycling[upto], hours[upto]), (rises[upto], 1)
         program.row(-inf, allowed, *spent, (overdraft, -1))
         weights = np.convolve(hours[upto], [0.5, 0.5])
-        owed = weights @ usual[: end + 2] - account.spare_kwh_h / rated_kw
+        owed = weights @ (usual[: end + 2] - slack) - account.spare_kwh_h / rated_kw
         program.row(float(owed), inf, (charges[: end + 2], weights), (lack, 1))
         if end == slots - 1:
             program.row(usual[-1], inf, (after[-1:], 1), (debt, 1))
