@@ -10,7 +10,7 @@ from thermofleet.common.notice import LATEST_S, MOST_EVENTS, EventNotice, Notice
 
 _REPEAT_S, _LIFE_S = 10.0, 300.0
 _ABOUT_THE_BASELINE = ("released", "baseline", "plan", "precool", "recover")
-_EMPTY_REPEAT_S = 120.0
+_EMPTY_REPEAT_S = 600.0
 """Every device is sent it, so one that says nothing is seldom worth the deliveries."""
 _OF_THE_CAP = 0.75
 """No trim holds thermostats under a cap, so they keep further from it than relays."""

@@ -22,6 +22,8 @@ def skip_the_waits(monkeypatch):
     waits_s, luck = [], random.Random(0)
 
     class Draws:
+        shuffle = luck.shuffle
+
         @staticmethod
         def uniform(low_s, high_s):
             waits_s.append(luck.uniform(low_s, high_s))

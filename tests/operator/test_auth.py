@@ -19,7 +19,7 @@ async def routes(rig):
 
 async def test_every_change_needs_the_token(rig):
     changes = [(method, path) for method, path in await routes(rig) if method != "get"]
-    assert len(changes) == 6
+    assert len(changes) == 8
     rig.client.headers.clear()
     for given in (None, "Bearer wrong", f"Basic {TOKEN}", f"Bearer {TOKEN}x", b"Bearer \xe9"):
         for method, path in changes:

@@ -11,6 +11,7 @@ from thermofleet.cli import aggregator
 
 HOUR = {"duration_s": 3600}
 SCHEDULE = "time,power_kw\n13:00,900\n14:00,800"
+PRICES = "time,price_per_mwh\n00:00,40\n17:00,90\n20:00,40"
 
 
 async def changes(rig):
@@ -20,12 +21,13 @@ async def changes(rig):
     bodies = {
         ("POST", "/api/events"): {"json": {"start": at(7200), "replace": True, **HOUR}},
         ("PUT", "/api/schedule"): {"content": SCHEDULE},
+        ("PUT", "/api/forecasts/{subject}"): {"content": PRICES},
     }
     paths = (await rig.client.get("/openapi.json")).json()["paths"]
     found = [(verb.upper(), path) for path in paths for verb in paths[path] if verb != "get"]
     assert len(found) >= 6
     return [
-        (verb, path.format(event_id=planned["id"]), bodies.get((verb, path), {}))
+        (verb, path.format(event_id=planned["id"], subject="prices"), bodies.get((verb, path), {}))
         for verb, path in found
     ]
 
