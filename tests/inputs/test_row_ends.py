@@ -143,7 +143,7 @@ def test_between_rows_the_simulator_and_the_demo_aim_at_the_baseline(saved, tmp_
     np.testing.assert_allclose(result.target_kw, np.where(ordered, 50, result.baseline_kw))
     experiment = prepare(scenario)
     write_script(tmp_path / "script.json", experiment, experiment.outdoor_c)
-    orders, _ = read_script(tmp_path / "script.json", 1e9)
+    orders, *_ = read_script(tmp_path / "script.json", 1e9)
     assert ordered_kw(orders.schedule, 1e9, [9, 10, 63]) == [BASELINE, 50, BASELINE]
 
 
