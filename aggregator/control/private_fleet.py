@@ -162,12 +162,15 @@ class PrivateFleet:
         return messages.Meter(**self._stamp(utc_s, CENSUS_S), power_kw=power_kw, feeder=False)
 
     def recount(self, named: dict[messages.DeviceState, int]) -> dict[messages.DeviceState, int]:
-        """By name, every private device that is connected is online."""
+        """By name, every private device is online until its will comes, which it may never do."""
         counted = (it.census.counts for it in self._shufflers.values() if self._is_counted(it))
         counts: Counter[Standing] = sum(counted, Counter())
         out, faulty = counts[Standing.OPTED_OUT] + counts[Standing.OFF], counts[Standing.FAULT]
-        return named | {
-            "online": max(named["online"] - out - faulty, 0),
+        if not counts:
+            return named
+        return {
+            "online": self._roster.named_online + counts[Standing.STEERED],
+            "offline": named["offline"] + max(self._roster.private_online - counts.total(), 0),
             "opted_out": named["opted_out"] + out,
             "fault": named["fault"] + faulty,
         }

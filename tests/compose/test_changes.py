@@ -8,6 +8,7 @@ from tests.compose.stack import DEVICES, health_of, soon, time_of
 from tests.docker_support import docker
 from tests.security.peer import PATIENCE_S, Peer, admits
 from thermofleet.common import messages
+from thermofleet.common.sealed_reports import COHORTS
 from thermofleet.common.topics import Topics
 
 pytestmark = [pytest.mark.docker, pytest.mark.timeout(2400)]
@@ -22,7 +23,9 @@ def test_a_device_is_enrolled_and_revoking_cuts_it_off(stack, tmp_path):
         soon(lambda: TOPICS.period in dict(device.received))
         stack.compose("run", "--rm", "-T", "enroll", "--id", "kitchen", "--revoke")
         assert device.cut.wait(PATIENCE_S)
-    assert set(dict(device.received)) <= {TOPICS.period, TOPICS.trim, TOPICS.weather}
+    for_all = {TOPICS.period, TOPICS.trim, TOPICS.weather, TOPICS.notice, TOPICS.call}
+    for_all |= {TOPICS.keys("main"), *map(TOPICS.cohort_trim, range(COHORTS))}
+    assert set(dict(device.received)) <= for_all
     assert not admits(broker)
     assert broker.password not in stack.compose("logs").stdout
     stack.wait_for_online(DEVICES)

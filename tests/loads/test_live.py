@@ -46,7 +46,8 @@ def test_the_cluster_runs_a_mix():
             return len(errors_kw) == 10 and statistics.mean(errors_kw) < 0.04 * target_kw
 
         soon(holds_it)
-        rated_kw = [device["rated_kw"] for device in stack.api("GET", "devices")]
-        assert sum(kw < 0.2 for kw in rated_kw) == DEVICES // 5
+        devices = stack.api("GET", "devices")
+        assert sum(device["id"].startswith("fr") for device in devices) == DEVICES // 5
+        assert {device["rated_kw"] for device in devices} == {None}
     finally:
         stack.remove()

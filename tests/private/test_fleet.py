@@ -213,6 +213,7 @@ def test_a_revoked_device_leaves_the_sums():
     fleet.run(200)
     assert fleet.snapshot.rated_kw == pytest.approx(fleet.homes.rated_kw[1:].sum(), abs=0.8)
     assert party.link.drops.counts["not enrolled"]
+    assert fleet.snapshot.devices == {"online": 23, "offline": 1, "opted_out": 0, "fault": 0}
 
 
 def test_an_event_is_shed_and_settled_from_nameless_reports():
