@@ -3,6 +3,7 @@
 import contextlib
 import socket
 import statistics
+import struct
 import time
 from typing import NamedTuple
 
@@ -41,6 +42,8 @@ def _connect(port, name, filters):
     """MQTT 3.1.1, a clean session and no keep-alive."""
     sock = socket.create_connection(("127.0.0.1", port), _TIMEOUT_S)
     sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    # No TIME_WAIT, or the fleet that follows would run out of ports.
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
     hello = _packet(0x10, _text("MQTT") + b"\x04\x02\x00\x00" + _text(name))
     sock.sendall(hello + _packet(0x82, b"\x00\x01" + b"".join(_text(f) + b"\0" for f in filters)))
     _read(sock, 4 + 4 + len(filters))  # CONNACK and SUBACK.

@@ -23,11 +23,12 @@ from benchmarks.inputs import data_dir, write_signal
 from benchmarks.load import SETPOINTS, Bench, clear_of_the_half_hour, until
 from benchmarks.tables import Checks, print_table
 from benchmarks.usage import peak_mb
+from tests.security.secured import free_port_pair
 from thermofleet.common import sealing
 from thermofleet.common.broker import Broker
 from thermofleet.common.link import Link
 from thermofleet.common.sealed_reports import CENSUS_S, SECRET_BYTES, Lane, unpack_piece
-from thermofleet.demo.local_broker import LocalBroker, find_program, free_port
+from thermofleet.demo.local_broker import LocalBroker, find_program
 from thermofleet.demo.processes import spawn, stop
 from thermofleet.device_agent.membership import Membership
 from thermofleet.shuffler.members import members_text
@@ -96,7 +97,7 @@ async def rounds(bench, batches, api, power_kw, devices):
 
 
 async def run_fleet(broker, devices, folder):
-    identity, token, port = sealing.new_identity(), secrets.token_hex(16), free_port()
+    identity, token, port = sealing.new_identity(), secrets.token_hex(16), free_port_pair()
     membership = Membership("main", sealing.public_of(identity), os.urandom(SECRET_BYTES))
     signed = {"Authorization": f"Bearer {token}"}
     async with contextlib.AsyncExitStack() as stack:
