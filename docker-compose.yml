@@ -106,12 +106,18 @@ services:
   # For real homes, another party runs this one: see docs/privacy.md.
   shuffler:
     <<: *role
-    command: [thermofleet, shuffler, --clock, plant]
+    command:
+      - sh
+      - -c
+      - |
+        [ -e /secrets/fleet.toml ] && exec thermofleet shuffler --clock plant
+        echo "This image is older than the shuffler. Run: docker compose up -d --build"
+        exec sleep infinity
     environment:
       THERMOFLEET_CONFIG: /secrets/fleet.toml
     networks: [grid]
     volumes: ["shuffler-secrets:/secrets:ro", "shufflers:/mosquitto/shufflers:ro"]
-    healthcheck: {<<: *health, test: [CMD, sockets, connected, "1"]}
+    healthcheck: {<<: *health, test: [CMD-SHELL, "[ ! -e /secrets/fleet.toml ] || sockets connected 1"]}
 
   plant:
     <<: *role

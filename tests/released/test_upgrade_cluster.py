@@ -78,7 +78,7 @@ def before(stack, tmp_path_factory):
 
 def test_the_accounts_and_the_token_are_kept(stack, before):
     assert stack.token == before.token
-    assert accounts(stack) == before.accounts
+    assert {*accounts(stack).splitlines()} == {*before.accounts.splitlines(), "role\tshuffler-main"}
     with Peer(before.kept) as device:
         device.subscribe("#")
         soon(lambda: f"{views.FLEET}/trim" in dict(device.received))
