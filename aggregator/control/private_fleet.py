@@ -14,12 +14,12 @@ from thermofleet.aggregator.control.snapshot import Alert
 from thermofleet.common import messages, sealing
 from thermofleet.common.private_messages import Beat, Call
 from thermofleet.common.sealed_reports import CENSUS_S, COHORTS, FEWEST, Lane, Piece, Standing
-from thermofleet.common.timing import DAY_S, PERIOD_S
+from thermofleet.common.timing import DAY_S, PERIOD_S, STEP_S
 from thermofleet.common.topics import Topics
 
 _SPREAD_S = CENSUS_S - 10
 _HURRIED_EVERY_S, _FIRST_WAIT_S = 12.0, 20.0
-_GREET_S = 600.0
+_GREET_S, _ANSWERS_PER_S = 600.0, 500
 _CALL_LIFE_S = CENSUS_S + 15
 _FEEDER_LIFE_S, _RANGES_WAIT_S = 150.0, 36.0
 _WORTH_A_ROUND = 0.02
@@ -114,7 +114,7 @@ class PrivateFleet:
         there = [it for it in self._shufflers.values() if it.is_there(now_s)]
         lacking = self._roster.private_online >= FEWEST and not any(map(self._is_counted, there))
         hurries = self._hurried or (lacking and any(not it.too_few for it in there))
-        if now_s >= self._census_s + (_HURRIED_EVERY_S if hurries else CENSUS_S):
+        if now_s >= self._census_s + (_HURRIED_EVERY_S + self._hurry_s if hurries else CENSUS_S):
             self._call_census(hurries, there)
         counts = [it.census.counts.total() for it in there if self._is_counted(it)]
         metered = now_s < self._feeder_s + _FEEDER_LIFE_S
@@ -185,6 +185,11 @@ class PrivateFleet:
             and any(it.too_few and it.is_there(now_s) for it in known),
         }
 
+    @property
+    def _hurry_s(self) -> float:
+        """A large fleet's answers take a while, and a new call would make them all late."""
+        return min(self._roster.private_online // _ANSWERS_PER_S, _SPREAD_S - STEP_S)
+
     def _is_counted(self, shuffler: Shuffled) -> bool:
         """Devices correct only their last two censuses."""
         return shuffler.census.round in self._censuses
@@ -196,7 +201,7 @@ class PrivateFleet:
             self._keyed_s = now_s
             self._openers.append(sealing.Opener())
         self._censuses.append(secrets.randbits(32))
-        self._census_s, self._spread_s = now_s, 0.0 if hurries else _SPREAD_S
+        self._census_s, self._spread_s = now_s, self._hurry_s if hurries else _SPREAD_S
         arrivals, greeted_s = self._greeted
         self._greets = hurries or arrivals != self._roster.arrivals or now_s >= greeted_s + _GREET_S
         if self._greets:

@@ -76,7 +76,7 @@ class Shuffler:
         if before is None or before.ranges != call.ranges:
             self._open(Lane.RANGES, call.ranges, now_s)
         if before is None or (before.census, before.key) != (call.census, call.key):
-            self._open(Lane.CENSUS, call.census, now_s + min(call.spread_s, CENSUS_S))
+            self._open(Lane.CENSUS, call.census, now_s, min(call.spread_s, CENSUS_S))
             self._seen = dict(list(self._seen.items())[-1:]) | {call.census: {}}
         if before and (before.key, before.ranges) == (call.key, call.ranges) and not call.greets:
             return None
@@ -127,9 +127,9 @@ class Shuffler:
                 if not self.too_few:
                     yield _mixed(Lane(lane), held.number, list(held.reports.values()))
 
-    def _open(self, lane: Lane, number: int, due_s: float) -> None:
-        wait_s = _LONGEST_WAIT_S if lane == Lane.RANGES else _LULL_S
-        self._rounds[lane] = _Round(number, self._openers[0], due_s + _LULL_S, due_s + wait_s)
+    def _open(self, lane: Lane, number: int, now_s: float, spread_s: float = 0.0) -> None:
+        latest_s = max(now_s + _LONGEST_WAIT_S, now_s + spread_s + 2 * _LULL_S)
+        self._rounds[lane] = _Round(number, self._openers[0], now_s + spread_s + _LULL_S, latest_s)
 
     def _hold_quick(self, name: str, envelope: Envelope, now_s: float) -> str | None:
         by_name = self._seen.get(envelope.round)
