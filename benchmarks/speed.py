@@ -17,8 +17,8 @@ from thermofleet import Scenario, Simulation, simulate
 
 MIX = "ac=3,heat-pump=3,water-heater=2,fridge=2"
 LEAST_SPEEDUP, MOST_MIX, MOST_TENFOLD, MOST_MB = 2.5, 2, 12, 1000
-MOST_FIRST_RUN = 1.4
-"""Of the released version's. Half was the aim: docs/results.md says why it is missed."""
+MOST_FIRST_RUN = 0.5
+"""Of the released version's. docs/results.md says why it is missed."""
 MOST_STEP_RATIO, MOST_STEP_US = 5, 50
 
 
