@@ -1,7 +1,9 @@
 """A run's folder."""
 
+import base64
 import dataclasses
 import hashlib
+import io
 import itertools
 import json
 import logging
@@ -27,14 +29,13 @@ from thermofleet.thermal_plant.control.record import Record, Switches
 from thermofleet.thermal_plant.run_files import RunFiles
 
 FORMAT_VERSION = 1
-DETAIL, INPUTS, INTERVALS = "detail.npz", "inputs", "intervals.csv"
+INPUTS, INTERVALS = "inputs", "intervals.csv"
 FILES = (
     "devices.csv",
     "fleet.csv",
     "switches.csv",
     "summary.json",
     "report.html",
-    DETAIL,
     INTERVALS,
 )
 _EARLIER = "earlier"
@@ -107,14 +108,19 @@ def write_run(
     if settlement := settlement_of(scenario, experiment, record):
         summary["settlement"] = settlement.figures()
         settlement.write_intervals(folder / INTERVALS)
-    write_summary(folder, "run", summary | {key: value for key, value in rare.items() if value})
-    np.savez_compressed(
-        folder / DETAIL, excursion_c=record.excursion_c, starts=record.device_starts
-    )
+    summary |= {key: value for key, value in rare.items() if value}
+    write_summary(folder, "run", summary | {"detail": _detail(record)})
     page = run_page(scenario, experiment, record, figures, live, learning, twins, own_steps)
     # A file name that is not valid UTF-8 must not cost the run its page.
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
     return figures
+
+
+def _detail(record: Record) -> str:
+    """What a `Result` has and the CSV files have not."""
+    arrays = io.BytesIO()
+    np.savez_compressed(arrays, excursion_c=record.excursion_c, starts=record.device_starts)
+    return base64.b64encode(arrays.getvalue()).decode()
 
 
 def _with_tables_as_files(scenario: Scenario, folder: Path) -> dict[str, Any]:

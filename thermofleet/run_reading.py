@@ -1,5 +1,6 @@
 """Reads a run's folder back."""
 
+import base64
 import contextlib
 import csv
 import dataclasses
@@ -22,7 +23,7 @@ from thermofleet.inputs.table.cells import quoted
 from thermofleet.inputs.table.delimited import read_table
 from thermofleet.inputs.table.layout import without_footer
 from thermofleet.results.scoring import Figures
-from thermofleet.run_folder import DETAIL, FILES, FORMAT_VERSION, INPUTS
+from thermofleet.run_folder import FILES, FORMAT_VERSION, INPUTS
 from thermofleet.scenario import TABLES, Scenario
 from thermofleet.thermal_plant.control.homes import Homes
 from thermofleet.thermal_plant.control.record import Switches
@@ -89,11 +90,12 @@ def read_run(folder: Path) -> SavedRun:
         with _reading(folder / "switches.csv"):
             switches = _switches(files["switches.csv"], homes)
         starts = np.bincount(switches.device[switches.on], minlength=len(homes))
-    if DETAIL in files:
-        with _reading(folder / DETAIL), np.load(io.BytesIO(files[DETAIL])) as detail:
+    if "detail" in summary:
+        with _reading(folder / "summary.json"):
+            detail = np.load(io.BytesIO(base64.b64decode(summary["detail"])))
             excursion_c, starts = detail["excursion_c"], detail["starts"]
             if (len(excursion_c), len(starts)) != (count, len(homes)):
-                raise ValueError("it is of another run")
+                raise ValueError("its detail is of another run")
         if switches is not None and starts.any() and not len(switches.on):
             raise InputError(f"{folder / 'switches.csv'} is damaged: it has lost its rows")
     return SavedRun(

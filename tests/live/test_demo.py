@@ -49,7 +49,6 @@ def test_the_demo_prints_its_link_and_figures_and_writes_its_folder(run):
         "switches.csv",
         "summary.json",
         "report.html",
-        "detail.npz",
     }
     assert {path.name for path in out.iterdir()} == names
     assert table(out / "fleet.csv")["time_s"].tolist() == list(range(0, 2160, 2))

@@ -134,7 +134,7 @@ def test_a_released_runs_folder_loads():
         ("fleet.csv", lambda text: text[: text.index("\n20,")], "has 10 rows"),
         ("fleet.csv", lambda text: text.replace("power_kw", "power"), "lacks power_kw"),
         ("switches.csv", lambda text: text + "8,stranger,1\n", "has no 'stranger'"),
-        ("detail.npz", lambda text: "x", "detail.npz is damaged"),
+        ("summary.json", lambda text: text.replace("{", '{"detail": "AAAA",', 1), "is damaged"),
     ],
 )
 def test_a_damaged_folder_is_refused_by_its_file(name, damage, cause, tmp_path):
