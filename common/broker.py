@@ -10,6 +10,7 @@ from urllib.parse import unquote, urlsplit
 from thermofleet.common.errors import InputError
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+LOOPBACK_NAMES = frozenset({"localhost", "127.0.0.1", "::1"})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,9 +74,12 @@ class Broker:
         """Always verifies the certificate and the host name."""
         return _context(self.ca_file) if self.tls else None
 
+    @property
+    def url_host(self) -> str:
+        return f"[{self.host}]" if ":" in self.host else self.host
+
     def __str__(self) -> str:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        own = f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+        own = f"{'mqtts' if self.tls else 'mqtt'}://{self.url_host}:{self.port}"
         return ",".join([own, *map(str, self.others)])
 
 

@@ -15,6 +15,9 @@ MAX_DEVICE_KWH = 50.0
 MAX_EVENT_KWH = 1e5
 MAX_FLEET_KW = 1e8
 MAX_LIFE_S = 7200.0
+LEAST_GRACE_S = 120.0
+"""A target or a level outlasts its period by this, and by each device's own turn: if the
+aggregator is gone, the fleet returns to its thermostats a few at a time."""
 
 _Time = Annotated[float, Field(ge=0, le=1e11)]
 _Count = Annotated[int, Field(ge=0, lt=2**53)]

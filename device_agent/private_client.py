@@ -17,9 +17,6 @@ from thermofleet.device_agent.control.reporter import Reporter
 from thermofleet.device_agent.fleet_client import FleetClient, Member, Presence
 from thermofleet.device_agent.membership import Membership
 
-_LEAST_GRACE_S = 120.0
-"""A level outlasts its period by this, and by each device's own turn."""
-
 
 class PrivateClient(FleetClient):
     def __init__(
@@ -128,7 +125,7 @@ class PrivateClient(FleetClient):
             if member.offered == self._round and member.agent.state == "online":
                 low_kw, high_kw = (self._ranges[name][edge] for edge in ("min_kw", "max_kw"))
                 turn, member.served = self._turns[name], self._round
-                until_s = self._level_until_s + _LEAST_GRACE_S + turn * HANDOVER_S
+                until_s = self._level_until_s + messages.LEAST_GRACE_S + turn * HANDOVER_S
                 if not member.agent.holdout.held:
                     member.agent.set_target(low_kw + level * (high_kw - low_kw), until_s, turn)
 

@@ -26,9 +26,6 @@ _OPEN_AHEAD_S = 2 * STEP_S
 _REPEAT_S = 10.0
 _CROWD = 2000
 _PERIOD_LIFE_S = 60.0
-# Targets outlast their period, each by its own amount: if the aggregator is gone, the fleet
-# returns to its thermostats a few at a time.
-_LEAST_GRACE_S = 120.0
 
 Send = Callable[[str, messages.Message], None]
 
@@ -191,7 +188,7 @@ class Periods:
         for device, power_kw, turn in zip(devices, targets_kw.tolist(), places, strict=True):
             device.target_kw = min(power_kw, device.max_kw)
             target = messages.Target(
-                **self._stamp(utc_s, left_s + _LEAST_GRACE_S + turn * HANDOVER_S),
+                **self._stamp(utc_s, left_s + messages.LEAST_GRACE_S + turn * HANDOVER_S),
                 period=period.number,
                 power_kw=device.target_kw,
                 turn=turn,

@@ -8,7 +8,7 @@ from functools import partial
 from pydantic import SecretStr
 
 from thermofleet.cli.connection import reveal
-from thermofleet.common.broker import Broker
+from thermofleet.common.broker import LOOPBACK_NAMES, Broker
 from thermofleet.common.errors import InputError
 from thermofleet.common.sealed_reports import SECRET_BYTES
 from thermofleet.common.text import check_name
@@ -54,7 +54,7 @@ def check_hex(flag: str, text: str | None, size: int) -> None:
 
 def warn_unenrolled(broker: Broker, flags: str) -> None:
     """A trial on one machine needs no keys. Anywhere else, whoever runs the broker could pose."""
-    if {node.host for node in broker.nodes} - {"localhost", "127.0.0.1", "::1"}:
+    if {node.host for node in broker.nodes} - LOOPBACK_NAMES:
         raise InputError(
             f"a private fleet needs {flags}; `thermofleet enroll --private` gives them"
         )

@@ -1,11 +1,10 @@
 """Mosquitto's settings, and how a running one is told that they changed."""
 
-import os
 import pwd
-import signal
 from pathlib import Path
 
 from thermofleet.common.messages import MAX_PAYLOAD_BYTES
+from thermofleet.security.reloading import send_reload
 
 _SETTINGS = """\
 # Written by `thermofleet enroll`, which will write it again. Add your own settings in local/*.conf.
@@ -67,15 +66,7 @@ def reload(folder: Path) -> bool:
 
     False if none could be reached.
     """
-    try:
-        pid = int((folder / "mosquitto.pid").read_text())
-        # After a crash the number may be another program's, and SIGHUP would end it.
-        if Path(f"/proc/{pid}/comm").read_text().strip() != "mosquitto":
-            return False
-        os.kill(pid, signal.SIGHUP)
-    except (OSError, ValueError):
-        return False
-    return True
+    return send_reload(folder / "mosquitto.pid", "mosquitto")
 
 
 def _owner(folder: Path) -> str:

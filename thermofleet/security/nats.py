@@ -1,8 +1,6 @@
 """The settings of a cluster of NATS servers, which speak MQTT under the same access rules."""
 
 import json
-import os
-import signal
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -11,6 +9,7 @@ import bcrypt
 from thermofleet.common.broker import Broker
 from thermofleet.common.messages import MAX_PAYLOAD_BYTES
 from thermofleet.security.access import Rights
+from thermofleet.security.reloading import send_reload
 
 # The least there is: the passwords are 192 random bits, and a whole fleet may reconnect at once.
 _COST = 4
@@ -39,7 +38,7 @@ def settings(folder: Path, nodes: list[Broker], number: int, loopback: bool) -> 
     """Of node `number`, from 1. Nodes reach each other one port above their MQTT port."""
     port, bind = nodes[number - 1].port, "127.0.0.1" if loopback else "0.0.0.0"
     tls = {"cert_file": str(folder / "server.crt"), "key_file": str(folder / "server.key")}
-    routes = [f"nats-route://{_host(node)}:{node.port + 1}" for node in nodes]
+    routes = [f"nats-route://{node.url_host}:{node.port + 1}" for node in nodes]
     values = {
         "server_name": f"node-{number}",
         "listen": "127.0.0.1:-1",
@@ -64,20 +63,7 @@ def settings(folder: Path, nodes: list[Broker], number: int, loopback: bool) -> 
 
 def reload(folder: Path) -> int:
     """Have this machine's nodes read their files again. Returns how many were reached."""
-    reached = 0
-    for pid_file in folder.glob("nats-*.pid"):
-        try:
-            pid = int(pid_file.read_text())
-            if Path(f"/proc/{pid}/comm").read_text().strip() == "nats-server":
-                os.kill(pid, signal.SIGHUP)
-                reached += 1
-        except (OSError, ValueError):
-            pass
-    return reached
-
-
-def _host(node: Broker) -> str:
-    return f"[{node.host}]" if ":" in node.host else node.host
+    return sum(send_reload(path, "nats-server") for path in folder.glob("nats-*.pid"))
 
 
 def _only(filters: list[str]) -> dict[str, list[str]]:

@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from thermofleet.common.broker import Broker
+from thermofleet.common.broker import LOOPBACK_NAMES, Broker
 from thermofleet.common.errors import InputError
 from thermofleet.config_file import read_toml
 
@@ -37,7 +37,7 @@ class Site(BaseModel):
 
     @property
     def on_loopback(self) -> bool:
-        return set(self.hosts) <= {"localhost", "127.0.0.1", "::1"}
+        return set(self.hosts) <= LOOPBACK_NAMES
 
     def naming(self, address: Broker) -> Self:
         if address.others and not self.cluster:

@@ -4,7 +4,7 @@ import functools
 import hashlib
 import itertools
 import json
-import operator
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -43,7 +43,7 @@ def cases_of(scenario: Scenario, grid: Grid, seeds: int | Iterable[int]) -> list
     if "seed" in axes and listed != [scenario.seed]:
         raise InputError("give seeds or vary seed, not both")
     axes["seed"] = axes.pop("seed", []) or _axis("seed", listed)
-    if functools.reduce(operator.mul, map(len, axes.values())) > MAX_CASES:
+    if math.prod(map(len, axes.values())) > MAX_CASES:
         raise InputError(f"the grid has more than the limit of {MAX_CASES:,} cases")
     read, digest = functools.cache(_read), functools.cache(_digest)
     places = (dict(zip(axes, place, strict=True)) for place in itertools.product(*axes.values()))
